@@ -1,0 +1,59 @@
+/** Every error that the product raises on purpose, with the HTTP status under which a role reports it. */
+export const ERROR_STATUS = {
+  "bad-usage": 400,
+  "bad-input": 400,
+  "bad-model": 422,
+  "over-limit": 422,
+  malformed: 400,
+  "unknown-version": 400,
+  "too-large": 413,
+  unauthenticated: 401,
+  forbidden: 403,
+  "quota-exceeded": 403,
+  "not-found": 404,
+  "unknown-key": 404,
+  "already-used": 409,
+  "not-prepared": 409,
+  "roster-mismatch": 409,
+  expired: 410,
+  busy: 503,
+  "out-of-stock": 503,
+  unreachable: 502,
+  timeout: 504,
+  "bad-checksum": 400,
+  damaged: 500,
+  unconfigured: 500,
+  internal: 500,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+export interface ErrorDetails {
+  /** The role that raised the error or, for `timeout` and `unreachable`, the one that was silent. */
+  role?: string;
+  /** Seconds after which the same request is worth sending again. */
+  retryAfter?: number;
+  cause?: unknown;
+}
+
+export class PrivateMdiError extends Error {
+  override readonly name = "PrivateMdiError";
+  readonly code: ErrorCode;
+  readonly role?: string;
+  readonly retryAfter?: number;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, "cause" in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    this.role = details.role;
+    this.retryAfter = details.retryAfter;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PrivateMdiError {
+  return error instanceof PrivateMdiError && codes.includes(error.code);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

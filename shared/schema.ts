@@ -1,0 +1,33 @@
+import * as v from "valibot";
+import { type ErrorCode, PrivateMdiError } from "./errors.ts";
+
+export const integer = (min: number, max: number) => v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max));
+export const count = integer(0, 2 ** 31 - 1);
+export const positive = integer(1, 2 ** 31 - 1);
+export const int32 = integer(-(2 ** 31), 2 ** 31 - 1);
+export const finite = v.pipe(v.number(), v.finite());
+
+/** Checks `value` against `schema`. The error names the field but not its value, which may be a secret. */
+export function parse<S extends v.GenericSchema>(
+  schema: S,
+  value: unknown,
+  what: string,
+  code: ErrorCode = "malformed",
+): v.InferOutput<S> {
+  const result = v.safeParse(schema, value, { abortEarly: true, message: (issue) => expectation(issue) });
+  if (result.success) return result.output;
+  const [issue] = result.issues;
+  throw new PrivateMdiError(code, `${what}: ${v.getDotPath(issue) ?? "it"} ${issue.message}`);
+}
+
+function expectation(issue: v.BaseIssue<unknown>): string {
+  return issue.input === undefined ? "is missing" : `must be ${issue.expected ?? `a valid ${issue.type}`}`;
+}
+
+/** Refuses a format version other than `known` by name, before the rest of the value is looked at. */
+export function checkVersion(value: unknown, known: number, what: string): void {
+  const found = (value as { version?: unknown } | null)?.version;
+  if (typeof found === "number" && found !== known) {
+    throw new PrivateMdiError("unknown-version", `${what} has format version ${found}; this release reads ${known}`);
+  }
+}
