@@ -1,0 +1,126 @@
+// NumPy's .npy format, versions 1 to 3 (numpy.lib.format).
+import { LIMITS, quote, refuse, showShape } from "./refusal.ts";
+
+export interface NpyArray {
+  shape: number[];
+  /** Kind and size as NumPy writes them, such as `f4` or `u1`. */
+  type: string;
+  /** Converts `count` elements from `start` on, counted in C order. */
+  read(start: number, count: number): Float64Array;
+}
+
+type ElementReader = (view: DataView, at: number, little: boolean) => number;
+
+const ELEMENT_READERS: Record<string, ElementReader> = {
+  b1: (view, at) => (view.getUint8(at) ? 1 : 0),
+  i1: (view, at) => view.getInt8(at),
+  u1: (view, at) => view.getUint8(at),
+  i2: (view, at, little) => view.getInt16(at, little),
+  u2: (view, at, little) => view.getUint16(at, little),
+  i4: (view, at, little) => view.getInt32(at, little),
+  u4: (view, at, little) => view.getUint32(at, little),
+  i8: (view, at, little) => Number(view.getBigInt64(at, little)),
+  u8: (view, at, little) => Number(view.getBigUint64(at, little)),
+  f2: (view, at, little) => fromFloat16(view.getUint16(at, little)),
+  f4: (view, at, little) => view.getFloat32(at, little),
+  f8: (view, at, little) => view.getFloat64(at, little),
+};
+
+const OTHER_KINDS: Record<string, string> = {
+  O: "Python objects",
+  U: "text",
+  S: "text",
+  c: "complex numbers",
+  M: "dates",
+  m: "durations",
+  f: "long doubles, whose layout depends on the machine",
+};
+
+const MAX_HEADER_BYTES = 65_536;
+
+export const isNpy = (bytes: Uint8Array): boolean => latin1(bytes.subarray(0, 6)) === "\x93NUMPY";
+
+/** A whole array, in C order. */
+export function readNpy(bytes: Uint8Array): { shape: number[]; data: Float64Array } {
+  const { shape, read } = openNpy(bytes);
+  const size = shape.reduce((a, b) => a * b, 1);
+  if (size > LIMITS.values) refuse(`the array holds ${size} numbers; the limit is ${LIMITS.values}`);
+  return { shape, data: read(0, size) };
+}
+
+/** Checks an array and converts none of it yet, since a caller may want only its first rows. */
+export function openNpy(bytes: Uint8Array): NpyArray {
+  const { header, body } = splitHeader(bytes);
+  const { type, little } = elementType(header);
+  const shape = shapeOf(header);
+  const order = /["']fortran_order["']\s*:\s*(True|False)/.exec(header) ?? refuse("the .npy header gives no order");
+  const width = Number(type.slice(1));
+  const expected = shape.reduce((a, b) => a * b, width);
+  if (body.length !== expected) {
+    const cause = body.length < expected ? "is cut short" : "has more after its array (several saves to one file?)";
+    refuse(`the .npy file ${cause}: shape ${showShape(shape)} takes ${expected} bytes, and ${body.length} are there`);
+  }
+  const view = new DataView(body.buffer, body.byteOffset, body.length);
+  const element = ELEMENT_READERS[type];
+  const position = order[1] === "True" ? fortranPosition(shape) : (index: number) => index;
+  const read = (start: number, count: number) => {
+    const values = new Float64Array(count);
+    for (let i = 0; i < count; i++) values[i] = element(view, position(start + i) * width, little);
+    return values;
+  };
+  return { shape, type, read };
+}
+
+function splitHeader(bytes: Uint8Array): { header: string; body: Uint8Array } {
+  if (!isNpy(bytes)) refuse("this is not a .npy file");
+  if (bytes.length < 12) refuse("the .npy file is cut short in its header");
+  const version = bytes[6];
+  if (version < 1 || version > 3) refuse(`the .npy file has format version ${version}; this release reads 1 to 3`);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const [start, length] = version === 1 ? [10, view.getUint16(8, true)] : [12, view.getUint32(8, true)];
+  if (length > MAX_HEADER_BYTES) refuse(`the .npy header claims ${length} bytes; the limit is ${MAX_HEADER_BYTES}`);
+  if (start + length > bytes.length) refuse("the .npy file is cut short in its header");
+  return { header: latin1(bytes.subarray(start, start + length)), body: bytes.subarray(start + length) };
+}
+
+function elementType(header: string): { type: string; little: boolean } {
+  const advice = "save it with astype('float32')";
+  if (/["']descr["']\s*:\s*\[/.test(header)) refuse(`the array holds records with named fields; ${advice}`);
+  const match = /["']descr["']\s*:\s*["']([<>|=]?)([^"']+)["']/.exec(header);
+  const [, order, type] = match ?? refuse("the .npy header gives no element type");
+  if (!Object.hasOwn(ELEMENT_READERS, type)) {
+    refuse(`the array holds ${OTHER_KINDS[type[0]] ?? "an unknown type"} (dtype ${quote(type)}); ${advice}`);
+  }
+  return { type, little: order !== ">" };
+}
+
+function shapeOf(header: string): number[] {
+  // Python 2 wrote lengths with an L behind them.
+  const match = /["']shape["']\s*:\s*\(([\dL, ]{0,1000})\)/.exec(header) ?? refuse("the .npy header gives no shape");
+  const shape = (match[1].match(/\d+/g) ?? []).map(Number);
+  if (!shape.every(Number.isSafeInteger)) refuse("the .npy header gives an impossible shape");
+  return shape;
+}
+
+/** Where the element with a given C-order index lies when the first axis varies fastest. */
+function fortranPosition(shape: number[]): (index: number) => number {
+  return (index) => {
+    let position = 0;
+    let rest = index;
+    for (let axis = shape.length - 1; axis >= 0; axis--) {
+      position = position * shape[axis] + (rest % shape[axis]);
+      rest = Math.floor(rest / shape[axis]);
+    }
+    return position;
+  };
+}
+
+function fromFloat16(bits: number): number {
+  const sign = bits & 0x8000 ? -1 : 1;
+  const exponent = (bits >> 10) & 31;
+  const fraction = bits & 1023;
+  if (exponent === 31) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
+  return exponent === 0 ? sign * fraction * 2 ** -24 : sign * (1024 + fraction) * 2 ** (exponent - 25);
+}
+
+const latin1 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("latin1");
