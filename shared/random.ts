@@ -26,3 +26,21 @@ export function expandBytes(seed: Uint8Array, length: number): Uint8Array {
 export function expandWords(seed: Uint8Array, length: number): Uint32Array {
   return asWords(expandBytes(seed, 4 * length));
 }
+
+/** A seed's streams through WebCrypto, which in workerd is four times as fast on large inputs. Stream 0 is `xorStream`. */
+export interface Streams {
+  /** Reads `data` before it returns, so `data` may be overwritten before the promise settles. */
+  xor(stream: number, data: Uint8Array): Promise<Uint8Array>;
+}
+
+export async function openStreams(seed: Uint8Array): Promise<Streams> {
+  const key = await crypto.subtle.importKey("raw", seed as Uint8Array<ArrayBuffer>, "AES-CTR", false, ["encrypt"]);
+  return {
+    async xor(stream, data) {
+      const counter = new Uint8Array(16);
+      new DataView(counter.buffer).setBigUint64(0, BigInt(stream));
+      const algorithm = { name: "AES-CTR", counter, length: 64 };
+      return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, data as Uint8Array<ArrayBuffer>));
+    },
+  };
+}

@@ -19,3 +19,17 @@ export function asWords(view: ArrayBufferView): Uint32Array {
   const aligned = view.byteOffset % 4 ? asBytes(view).slice() : view;
   return new Uint32Array(aligned.buffer, aligned.byteOffset, aligned.byteLength >>> 2);
 }
+
+export function xorInto(target: Uint8Array, other: Uint8Array): Uint8Array {
+  const [words, otherWords] = [new Uint32Array(target.buffer, target.byteOffset, target.length >> 2), asWords(other)];
+  for (let i = 0; i < words.length; i++) words[i] ^= otherWords[i];
+  return target;
+}
+
+/**
+ * Frees the whole buffer behind each view now. The collector would let tens of megabytes pile up first, and an isolate
+ * has 128.
+ */
+export function discard(...views: ArrayBufferView[]): void {
+  for (const { buffer } of views as ArrayBufferView<ArrayBuffer>[]) if (buffer.byteLength > 0) buffer.transfer?.(0);
+}

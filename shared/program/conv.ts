@@ -57,3 +57,8 @@ export function dense(inputs: number, outputs: number): Conv {
   const point: Axis = { input: 1, output: 1, kernel: 1, stride: 1, dilation: 1, pad: 0 };
   return { inputs, outputs, groups: 1, rows: point, columns: point };
 }
+
+/** An axis's length with all the padding that its kernel reaches. */
+export function paddedLength({ input, output, kernel, stride, dilation, pad }: Axis): number {
+  return Math.max(pad + input, (output - 1) * stride + (kernel - 1) * dilation + 1);
+}

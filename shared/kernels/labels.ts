@@ -1,0 +1,24 @@
+// Bulk work on 128-bit labels.
+import { kernels, workspace } from "./wasm.ts";
+
+export const LABEL_BYTES = 16;
+
+/** `delta` for each set bit among the first `count`, and 0 for the others. Valid until the next kernel runs. */
+export function spreadOffset(delta: Uint8Array, bits: Uint8Array, count: number): Uint8Array {
+  const at = workspace({ delta: LABEL_BYTES, bits: bits.length, out: count * LABEL_BYTES });
+  at.heap.set(delta, at.delta);
+  at.heap.set(bits, at.bits);
+  kernels.spreadOffset(at.out, at.bits, at.delta, count);
+  return at.heap.subarray(at.out, at.out + count * LABEL_BYTES);
+}
+
+/** The first `count` rows of a bit matrix given as 128 columns, each a multiple of 16 bytes long. */
+export function transposeColumns(columns: Uint8Array[], count: number): Uint8Array {
+  const squares = columns[0].length / LABEL_BYTES;
+  // Columns a power of two apart would all fall into the same cache sets.
+  const stride = columns[0].length + 64;
+  const at = workspace({ columns: 128 * stride, out: 128 * LABEL_BYTES * squares });
+  for (const [index, column] of columns.entries()) at.heap.set(column, at.columns + index * stride);
+  kernels.transposeColumns(at.out, at.columns, stride, squares);
+  return at.heap.slice(at.out, at.out + count * LABEL_BYTES);
+}

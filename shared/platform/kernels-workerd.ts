@@ -1,0 +1,2 @@
+// workerd compiles an imported .wasm file itself.
+export { default as kernelModule } from "./kernels.wasm";
