@@ -1,0 +1,17 @@
+// BFV on Microsoft SEAL, with tensors packed into coefficients so that nothing is rotated.
+import type { HeScheme } from "../scheme.ts";
+import { generateKeys, openClient } from "./client.ts";
+import { evaluate } from "./cloud.ts";
+import { costOf, jobCount } from "./layout.ts";
+import { planOf } from "./plan.ts";
+
+export const bfv: HeScheme = {
+  ticketsPerRequest: 1,
+  jobs(conv) {
+    const plan = planOf(conv);
+    return Array.from({ length: jobCount(plan) }, (_, index) => costOf(plan, index));
+  },
+  generateKeys,
+  openClient,
+  evaluate,
+};

@@ -1,0 +1,97 @@
+// The client's side of BFV: keys, encryption under the secret key, and decryption.
+import type { Plaintext } from "node-seal/allows";
+import { PrivateMdiError } from "../../errors.ts";
+import { inputSize, outputSize } from "../../program/conv.ts";
+import { freshSeed, SEED_BYTES } from "../../random.ts";
+import { bodyOf, closeFrame, cursor, FRAME_BYTES, openFrame } from "../frame.ts";
+import { checkTensors } from "../jobs.ts";
+import type { HeClient, HeKeys } from "../scheme.ts";
+import { inputCoefficients, outputsOf } from "./coefficients.ts";
+import { type Engine, loadEngine, Scope, scoped } from "./engine.ts";
+import { layoutOf, members } from "./layout.ts";
+import { DEGREE } from "./parameters.ts";
+import { planOf } from "./plan.ts";
+import { setSmall } from "./residues.ts";
+import { sampleError, sampleTernary, sampleUniform } from "./sample.ts";
+import { FRESH_BYTES, PUBLIC_KEY_BYTES, readResult, resultBytes, writeFresh } from "./wire.ts";
+
+/** A secret key is the seed of its ternary polynomial. */
+const SECRET_KEY_BYTES = FRAME_BYTES + SEED_BYTES;
+
+export async function generateKeys(): Promise<HeKeys> {
+  const engine = await loadEngine();
+  const [secretKey, publicKey] = [new Uint8Array(SECRET_KEY_BYTES), new Uint8Array(PUBLIC_KEY_BYTES)];
+  bodyOf(secretKey).set(freshSeed());
+  scoped((scope) => {
+    const secret = engine.factor(scope, sampleTernary(bodyOf(secretKey)));
+    encrypt(engine, secret, new Int32Array(DEGREE), bodyOf(publicKey));
+  });
+  return { secretKey: closeFrame("BFV secret key", secretKey), publicKey: closeFrame("BFV public key", publicKey) };
+}
+
+export async function openClient(keys: HeKeys): Promise<HeClient> {
+  const ternary = sampleTernary(openFrame("BFV secret key", keys.secretKey, SECRET_KEY_BYTES));
+  openFrame("BFV public key", keys.publicKey, PUBLIC_KEY_BYTES);
+  const engine = await loadEngine();
+  const lifetime = new Scope();
+  const secret = engine.factor(lifetime, ternary);
+  const decryptor = engine.decryptor(lifetime, ternary);
+  const checkOpen = (): void => {
+    if (secret.isDeleted()) throw new PrivateMdiError("bad-usage", "The BFV client is closed.");
+  };
+  return {
+    encrypt({ conv, index }, masks) {
+      checkOpen();
+      checkTensors("masks", masks, inputSize(conv), 1);
+      const plan = planOf(conv);
+      const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index);
+      const request = new Uint8Array(requestBytes);
+      const take = cursor(bodyOf(request));
+      for (const block of members(inputBlocks)) {
+        for (const tile of tiles) {
+          encrypt(engine, secret, inputCoefficients(plan, block, tile, masks[0]), take(FRESH_BYTES));
+        }
+      }
+      return closeFrame("BFV request", request);
+    },
+
+    decrypt({ conv, index }, reply, outputs) {
+      checkOpen();
+      checkTensors("outputs", outputs, outputSize(conv), 1);
+      const plan = planOf(conv);
+      const { tiles, passes, replyBytes } = layoutOf(plan, index);
+      const take = cursor(openFrame("BFV reply", reply, replyBytes));
+      for (const channels of passes.flat()) {
+        for (const tile of tiles) {
+          const { positions, indices } = outputsOf(plan, channels, tile);
+          const bytes = take(resultBytes(positions.length));
+          const words = scoped((scope) => {
+            const result = engine.ciphertext(scope, "reply", (c0, c1) => readResult(bytes, positions, c0, c1));
+            return engine.decrypt(scope, decryptor, result);
+          });
+          for (let i = 0; i < indices.length; i++) outputs[0][indices[i]] = words[2 * positions[i]];
+        }
+      }
+    },
+
+    close: () => lifetime.close(),
+  };
+}
+
+/**
+ * Writes (c0, c1) = (round(Q message / 2^32) + error - a secret, a). Unlike SEAL's encryptor this draws `a` in NTT
+ * form and sends c0 in it, so the cloud transforms nothing to read a request.
+ */
+function encrypt(engine: Engine, secret: Plaintext, message: Int32Array, bytes: Uint8Array): void {
+  const { evaluator } = engine;
+  const publicSeed = freshSeed();
+  scoped((scope) => {
+    const body = engine.ciphertext(scope, "coefficients", (c0) => setSmall(c0, sampleError(freshSeed())));
+    evaluator.addPlainInplace(body, engine.plaintext(scope, message));
+    evaluator.cipherTransformToNttInplace(body);
+    const pad = engine.ciphertext(scope, "ntt", (c0) => sampleUniform(publicSeed, c0));
+    evaluator.multiplyPlainInplace(pad, secret);
+    evaluator.subInplace(body, pad);
+    writeFresh(bytes, publicSeed, engine.polynomials(body)[0]);
+  });
+}

@@ -1,0 +1,43 @@
+// Turns a sum of products, which gives the weights away to the key's owner, into a result that holds only outputs.
+import type { Ciphertext } from "node-seal/allows";
+import { derive } from "../../random.ts";
+import type { Outputs } from "./coefficients.ts";
+import { type Engine, type Scope, scoped } from "./engine.ts";
+import { DEGREE } from "./parameters.ts";
+import { setSmall } from "./residues.ts";
+import { sampleError, sampleFlood, sampleTernary } from "./sample.ts";
+import { writeResult } from "./wire.ts";
+
+export interface Result extends Outputs {
+  /** The secret source of this result's randomness. */
+  seed: Uint8Array;
+  /** Its place in the reply. */
+  bytes: Uint8Array;
+}
+
+/** The public key times a fresh ternary polynomial. With the errors that `finish` adds, it is an encryption of zero. */
+export function blindingOf(engine: Engine, scope: Scope, publicKey: Ciphertext, { seed }: Result): Ciphertext {
+  return scoped((temporary) =>
+    engine.product(scope, publicKey, engine.factor(temporary, sampleTernary(derive(seed, "blinding")))),
+  );
+}
+
+/** Adds the addend and the errors to a sum that began as `blindingOf`, switches it down and writes it. */
+export function finish(engine: Engine, sum: Ciphertext, addend: Uint32Array, result: Result): void {
+  const { seed, positions, indices, bytes } = result;
+  const { evaluator } = engine;
+  const message = new Int32Array(DEGREE);
+  for (let i = 0; i < positions.length; i++) message[positions[i]] = addend[indices[i]];
+  scoped((scope) => {
+    // The rest of c0 is never sent, so it needs no error.
+    const errors = engine.ciphertext(scope, "coefficients", (c0, c1) => {
+      sampleFlood(derive(seed, "flood"), positions, c0);
+      setSmall(c1, sampleError(derive(seed, "error")));
+    });
+    evaluator.cipherTransformFromNttInplace(sum);
+    evaluator.addInplace(sum, errors);
+    evaluator.addPlainInplace(sum, engine.plaintext(scope, message));
+  });
+  engine.switchToReply(sum);
+  writeResult(bytes, positions, ...engine.polynomials(sum));
+}
