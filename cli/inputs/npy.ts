@@ -1,13 +1,6 @@
 // NumPy's .npy format, versions 1 to 3 (numpy.lib.format).
+import { latin1, type NumberArray, sizeOf } from "./reader.ts";
 import { LIMITS, quote, refuse, showShape } from "./refusal.ts";
-
-export interface NpyArray {
-  shape: number[];
-  /** Kind and size as NumPy writes them, such as `f4` or `u1`. */
-  type: string;
-  /** Converts `count` elements from `start` on, counted in C order. */
-  read(start: number, count: number): Float64Array;
-}
 
 type ElementReader = (view: DataView, at: number, little: boolean) => number;
 
@@ -38,24 +31,22 @@ const OTHER_KINDS: Record<string, string> = {
 
 const MAX_HEADER_BYTES = 65_536;
 
-export const isNpy = (bytes: Uint8Array): boolean => latin1(bytes.subarray(0, 6)) === "\x93NUMPY";
-
 /** A whole array, in C order. */
 export function readNpy(bytes: Uint8Array): { shape: number[]; data: Float64Array } {
   const { shape, read } = openNpy(bytes);
-  const size = shape.reduce((a, b) => a * b, 1);
+  const size = sizeOf(shape);
   if (size > LIMITS.values) refuse(`the array holds ${size} numbers; the limit is ${LIMITS.values}`);
   return { shape, data: read(0, size) };
 }
 
 /** Checks an array and converts none of it yet, since a caller may want only its first rows. */
-export function openNpy(bytes: Uint8Array): NpyArray {
+export function openNpy(bytes: Uint8Array): NumberArray {
   const { header, body } = splitHeader(bytes);
   const { type, little } = elementType(header);
   const shape = shapeOf(header);
   const order = /["']fortran_order["']\s*:\s*(True|False)/.exec(header) ?? refuse("the .npy header gives no order");
   const width = Number(type.slice(1));
-  const expected = shape.reduce((a, b) => a * b, width);
+  const expected = sizeOf(shape) * width;
   if (body.length !== expected) {
     const cause = body.length < expected ? "is cut short" : "has more after its array (several saves to one file?)";
     refuse(`the .npy file ${cause}: shape ${showShape(shape)} takes ${expected} bytes, and ${body.length} are there`);
@@ -68,11 +59,11 @@ export function openNpy(bytes: Uint8Array): NpyArray {
     for (let i = 0; i < count; i++) values[i] = element(view, position(start + i) * width, little);
     return values;
   };
-  return { shape, type, read };
+  return { shape, isBytes: type === "u1", read };
 }
 
 function splitHeader(bytes: Uint8Array): { header: string; body: Uint8Array } {
-  if (!isNpy(bytes)) refuse("this is not a .npy file");
+  if (latin1(bytes.subarray(0, 6)) !== "\x93NUMPY") refuse("this is not a .npy file");
   if (bytes.length < 12) refuse("the .npy file is cut short in its header");
   const version = bytes[6];
   if (version < 1 || version > 3) refuse(`the .npy file has format version ${version}; this release reads 1 to 3`);
@@ -122,5 +113,3 @@ function fromFloat16(bits: number): number {
   if (exponent === 31) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
   return exponent === 0 ? sign * fraction * 2 ** -24 : sign * (1024 + fraction) * 2 ** (exponent - 25);
 }
-
-const latin1 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("latin1");

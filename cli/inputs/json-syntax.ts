@@ -1,0 +1,69 @@
+// JSON with the line of any error. Comments and trailing commas pass; a key given twice does not.
+import jsonc from "jsonc-parser";
+import { quote, refuse } from "./refusal.ts";
+
+const MAX_DEPTH = 32;
+
+export function parseJson(text: string, firstLine = 1): unknown {
+  const root: unknown[] = [];
+  const open: (unknown[] | Record<string, unknown>)[] = [root];
+  let key = "";
+  const add = (value: unknown) => {
+    const parent = open[open.length - 1];
+    if (Array.isArray(parent)) parent.push(value);
+    else parent[key] = value;
+  };
+  const begin = (container: (typeof open)[number], line: number) => {
+    add(container);
+    if (open.push(container) > MAX_DEPTH) refuse(`line ${firstLine + line}: nested deeper than ${MAX_DEPTH} levels`);
+  };
+  jsonc.visit(
+    text,
+    {
+      onArrayBegin: (_offset, _length, line) => begin([], line),
+      onObjectBegin: (_offset, _length, line) => begin(Object.create(null), line),
+      onArrayEnd: () => open.pop(),
+      onObjectEnd: () => open.pop(),
+      onLiteralValue: add,
+      onObjectProperty: (name, _offset, _length, line) => {
+        if (name in open[open.length - 1]) refuse(`line ${firstLine + line}: the key ${quote(name)} is given twice`);
+        key = name;
+      },
+      onError: (code, offset, length, line, column) => {
+        const cause = jsonc.printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, " $&");
+        const found = offset < text.length ? `at ${quote(text.slice(offset, offset + length))}` : "at its end";
+        refuse(`line ${firstLine + line}, column ${column + 1}: not valid JSON (${cause.toLowerCase()} ${found})`);
+      },
+    },
+    { allowTrailingComma: true },
+  );
+  return root[0];
+}
+
+/** The documents of JSON Lines, or the single document of any other JSON. */
+export function* jsonDocuments(text: string): Generator<{ line?: number; value: unknown }> {
+  const content = text.trim();
+  const firstBreak = content.indexOf("\n");
+  if (firstBreak < 0 || !isWhole(content.slice(0, firstBreak))) {
+    yield { value: parseJson(text) };
+    return;
+  }
+  for (let start = 0, line = 1; start < text.length; line++) {
+    const end = text.indexOf("\n", start) + 1 || text.length;
+    const document = text.slice(start, end).trimEnd();
+    if (!/^\s*(\/\/|$)/.test(document)) yield { line, value: parseJson(document, line) };
+    start = end;
+  }
+}
+
+function isWhole(line: string): boolean {
+  try {
+    parseJson(line);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
