@@ -8,25 +8,9 @@ const MAX_TICKET_OUTPUTS = 2 ** 23;
 export const HIDING_BITS = 40 + 23;
 /** Each output's weights have an L1 norm below 2^NORM_BITS. */
 export const NORM_BITS = 31;
-/** The cloud's predicted time for one job. A machine half as fast still stays under five seconds. */
-export const JOB_SECONDS = 2.5;
-
-const CACHED_PLANS = 256;
-
-/** Remembers the plans of the latest shapes. */
-export function cached<Plan>(plan: (conv: Conv) => Plan): (conv: Conv) => Plan {
-  const plans = new Map<string, Plan>();
-  return (conv) => {
-    const key = JSON.stringify(conv);
-    const found = plans.get(key) ?? plan(structuredClone(conv));
-    plans.delete(key);
-    plans.set(key, found);
-    if (plans.size > CACHED_PLANS) plans.delete(plans.keys().next().value as string);
-    return found;
-  };
-}
 
 export const size = (span: Span): number => span.to - span.from;
+export const members = (span: Span): number[] => Array.from({ length: size(span) }, (_, i) => span.from + i);
 
 /** Span number `index` when `0..total` is cut into spans of `step`. */
 export const nthSpan = (index: number, step: number, total: number): Span => ({
@@ -41,6 +25,17 @@ export function channelsRead(conv: Conv, outputs: Span): Span {
     from: Math.floor(outputs.from / outputsPerGroup) * inputsPerGroup,
     to: Math.ceil(outputs.to / outputsPerGroup) * inputsPerGroup,
   };
+}
+
+/** The most groups that a span meets when the output channels are cut into spans of `outputs`. */
+export function groupsMet(conv: Conv, outputs: number): number {
+  return Math.min(conv.groups, spansMet(outputs, outputs, conv.outputs / conv.groups));
+}
+
+/** The most spans of `step` met by a span of `length` that starts at a multiple of `alignment`. */
+export function spansMet(length: number, alignment: number, step: number): number {
+  const worstStart = alignment % step === 0 ? 0 : step % alignment === 0 ? step - alignment : step - 1;
+  return Math.ceil((worstStart + length) / step);
 }
 
 export function checkJobIndex(index: number, jobs: number): void {

@@ -5,8 +5,7 @@ let memory: WebAssembly.Memory | undefined;
 
 export async function loadSeal(): Promise<MainModule> {
   const { initialize } = await import("node-seal/allows");
-  // node-seal's export map hides the file, so only a path reaches it.
-  const { default: compiled } = await import("../../node_modules/node-seal/dist/seal_allows.wasm");
+  const { default: compiled } = await import("./seal.wasm");
   const instantiateWasm = (imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void): void => {
     const instance = new WebAssembly.Instance(compiled, imports);
     memory = Object.values(instance.exports).find((item) => item instanceof WebAssembly.Memory);

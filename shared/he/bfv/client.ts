@@ -4,14 +4,14 @@ import { PrivateMdiError } from "../../errors.ts";
 import { inputSize, outputSize } from "../../program/conv.ts";
 import { freshSeed, SEED_BYTES } from "../../random.ts";
 import { bodyOf, closeFrame, cursor, FRAME_BYTES, openFrame } from "../frame.ts";
-import { checkTensors } from "../jobs.ts";
+import { checkTensors, members } from "../jobs.ts";
 import type { HeClient, HeKeys } from "../scheme.ts";
 import { inputCoefficients, outputsOf } from "./coefficients.ts";
 import { type Engine, loadEngine, Scope, scoped } from "./engine.ts";
-import { layoutOf, members } from "./layout.ts";
+import { layoutOf } from "./layout.ts";
 import { DEGREE } from "./parameters.ts";
 import { planOf } from "./plan.ts";
-import { setSmall } from "./residues.ts";
+import { addMessage, setSmall } from "./residues.ts";
 import { sampleError, sampleTernary, sampleUniform } from "./sample.ts";
 import { FRESH_BYTES, PUBLIC_KEY_BYTES, readResult, resultBytes, writeFresh } from "./wire.ts";
 
@@ -65,11 +65,11 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
         for (const tile of tiles) {
           const { positions, indices } = outputsOf(plan, channels, tile);
           const bytes = take(resultBytes(positions.length));
-          const words = scoped((scope) => {
+          const values = scoped((scope) => {
             const result = engine.ciphertext(scope, "reply", (c0, c1) => readResult(bytes, positions, c0, c1));
-            return engine.decrypt(scope, decryptor, result);
+            return engine.decrypt(scope, decryptor, result, positions);
           });
-          for (let i = 0; i < indices.length; i++) outputs[0][indices[i]] = words[2 * positions[i]];
+          for (let i = 0; i < indices.length; i++) outputs[0][indices[i]] = Math.round(values[i]);
         }
       }
     },
@@ -86,8 +86,10 @@ function encrypt(engine: Engine, secret: Plaintext, message: Int32Array, bytes: 
   const { evaluator } = engine;
   const publicSeed = freshSeed();
   scoped((scope) => {
-    const body = engine.ciphertext(scope, "coefficients", (c0) => setSmall(c0, sampleError(freshSeed())));
-    evaluator.addPlainInplace(body, engine.plaintext(scope, message));
+    const body = engine.ciphertext(scope, "coefficients", (c0) => {
+      setSmall(c0, sampleError(freshSeed()));
+      addMessage(c0, message);
+    });
     evaluator.cipherTransformToNttInplace(body);
     const pad = engine.ciphertext(scope, "ntt", (c0) => sampleUniform(publicSeed, c0));
     evaluator.multiplyPlainInplace(pad, secret);

@@ -12,8 +12,8 @@ import type {
 import { loadSeal } from "#seal";
 import { PrivateMdiError } from "../../errors.ts";
 import { asWords } from "../../ring.ts";
-import { DEGREE, PRIMES, RESERVED_PRIME } from "./parameters.ts";
-import { POLYNOMIAL_WORDS, ROW_WORDS } from "./residues.ts";
+import { CARRIER_PRIME, DEGREE, PRIMES, RESERVED_PRIME } from "./parameters.ts";
+import { POLYNOMIAL_WORDS, ROW_WORDS, residueAt, setSigned, WORD } from "./residues.ts";
 
 /** Where a serialised ciphertext says whether it is in NTT form: after SEAL's header and the parameters' id. */
 const NTT_FLAG = 16 + 32;
@@ -103,9 +103,9 @@ export class Engine {
     return halves(asWords(this.#save(ciphertext).subarray(-8 * ROW_WORDS * ciphertext.coeffModulusSize())));
   }
 
-  plaintext(scope: Scope, coefficients: Int32Array): Plaintext {
+  #plaintext(scope: Scope, coefficients: Int32Array): Plaintext {
     const { bytes, words } = this.#plain;
-    for (let i = 0; i < DEGREE; i++) words[2 * i] = coefficients[i];
+    setSigned(words, coefficients, CARRIER_PRIME);
     const plaintext = scope.own(new this.#seal.Plaintext());
     plaintext.loadFromArray(this.#context, bytes);
     return plaintext;
@@ -113,7 +113,7 @@ export class Engine {
 
   /** Signed coefficients in NTT form, ready to multiply ciphertexts. */
   factor(scope: Scope, coefficients: Int32Array): Plaintext {
-    const plaintext = this.plaintext(scope, coefficients);
+    const plaintext = this.#plaintext(scope, coefficients);
     this.evaluator.plainTransformToNttInplace(plaintext, this.#fullLevel);
     return plaintext;
   }
@@ -131,7 +131,7 @@ export class Engine {
   decryptor(scope: Scope, secret: Int32Array): Decryptor {
     return scoped((temporary) => {
       // SEAL stores a secret key as a plaintext in NTT form modulo every prime, the reserved one included.
-      const plaintext = this.plaintext(temporary, secret);
+      const plaintext = this.#plaintext(temporary, secret);
       this.evaluator.plainTransformToNttInplace(plaintext, temporary.own(this.#context.keyParmsId()));
       const key = temporary.own(new this.#seal.SecretKey());
       key.loadFromArray(this.#context, this.#save(plaintext));
@@ -139,12 +139,15 @@ export class Engine {
     });
   }
 
-  /** Every coefficient of the plaintext, as a low and a high word. */
-  decrypt(scope: Scope, decryptor: Decryptor, ciphertext: Ciphertext): Uint32Array {
+  /** Some coefficients of the message, from 0 to 2^32 and not yet rounded: the fraction is the noise. */
+  decrypt(scope: Scope, decryptor: Decryptor, ciphertext: Ciphertext, positions: Int32Array): Float64Array {
     const plaintext = scope.own(new this.#seal.Plaintext());
     decryptor.decrypt(ciphertext, plaintext);
     plaintext.resize(DEGREE);
-    return asWords(this.#save(plaintext).subarray(-4 * ROW_WORDS));
+    const residues = asWords(this.#save(plaintext).subarray(-4 * ROW_WORDS));
+    const values = new Float64Array(positions.length);
+    for (let i = 0; i < values.length; i++) values[i] = residueAt(residues, positions[i]) * (WORD / CARRIER_PRIME);
+    return values;
   }
 
   #save(object: Ciphertext | Plaintext): Uint8Array {
@@ -164,7 +167,7 @@ function createContext(seal: MainModule, scope: Scope): SEALContext {
   const parameters = scope.own(new seal.EncryptionParameters(seal.SchemeType.bfv));
   parameters.setPolyModulusDegree(DEGREE);
   parameters.setCoeffModulus(primes);
-  parameters.setPlainModulus(modulus(2 ** 32));
+  parameters.setPlainModulus(modulus(CARRIER_PRIME));
   const context = new seal.SEALContext(parameters, true, seal.SecLevelType.tc128);
   if (!context.parametersSet()) throw new PrivateMdiError("internal", "SEAL refuses the parameters at 128 bits.");
   return context;

@@ -4,7 +4,7 @@ import { derive } from "../../random.ts";
 import type { Outputs } from "./coefficients.ts";
 import { type Engine, type Scope, scoped } from "./engine.ts";
 import { DEGREE } from "./parameters.ts";
-import { setSmall } from "./residues.ts";
+import { addMessage, setSmall } from "./residues.ts";
 import { sampleError, sampleFlood, sampleTernary } from "./sample.ts";
 import { writeResult } from "./wire.ts";
 
@@ -32,11 +32,11 @@ export function finish(engine: Engine, sum: Ciphertext, addend: Uint32Array, res
     // The rest of c0 is never sent, so it needs no error.
     const errors = engine.ciphertext(scope, "coefficients", (c0, c1) => {
       sampleFlood(derive(seed, "flood"), positions, c0);
+      addMessage(c0, message);
       setSmall(c1, sampleError(derive(seed, "error")));
     });
     evaluator.cipherTransformFromNttInplace(sum);
     evaluator.addInplace(sum, errors);
-    evaluator.addPlainInplace(sum, engine.plaintext(scope, message));
   });
   engine.switchToReply(sum);
   writeResult(bytes, positions, ...engine.polynomials(sum));

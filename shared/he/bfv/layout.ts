@@ -1,7 +1,7 @@
 // The ciphertexts of one job, in the order of its request and its reply.
 import { type Span, spans } from "../../program/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
-import { channelsRead, checkJobIndex, nthSpan, size } from "../jobs.ts";
+import { channelsRead, checkJobIndex, members, nthSpan, size } from "../jobs.ts";
 import type { JobCost } from "../scheme.ts";
 import { blockCount, type Packing, type Plan, predictSeconds, tileCount } from "./plan.ts";
 import { POLYNOMIAL_WORDS } from "./residues.ts";
@@ -26,7 +26,6 @@ export interface Layout {
 const blockCuts = (plan: Plan): number => Math.ceil(blockCount(plan) / plan.jobBlocks);
 export const jobCount = (plan: Plan): number => Math.ceil(tileCount(plan) / plan.jobTiles) * blockCuts(plan);
 
-export const members = (span: Span): number[] => Array.from({ length: size(span) }, (_, i) => span.from + i);
 export const joined = (parts: Span[]): Span => ({ from: parts[0].from, to: parts[parts.length - 1].to });
 export const outputCount = (channels: Span, tile: Tile): number =>
   size(channels) * size(tile.rows) * size(tile.columns);

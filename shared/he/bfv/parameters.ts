@@ -15,7 +15,12 @@ export const PRIMES: Prime[] = [
   { value: 281474976694273, bits: 48 },
 ];
 /** SEAL sets one more prime aside for key switching. Nothing is ever encrypted under it. */
-export const RESERVED_PRIME = 1099511480321;
+export const RESERVED_PRIME = 17592186028033;
+/**
+ * What SEAL takes for the plain modulus. It only carries signed weights in and decryptions out, the latter with ten
+ * bits to spare. Given 2^32 itself SEAL would throw and catch an exception, which seal.wasm is built without.
+ */
+export const CARRIER_PRIME = 4398046150657;
 
 /** A fresh error is the difference of two sums of this many coins, as in SEAL: deviation 3.24. */
 export const ERROR_COINS = 21;

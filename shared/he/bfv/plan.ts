@@ -3,7 +3,7 @@
 import { PrivateMdiError } from "../../errors.ts";
 import { type Conv, fanIn, TILE_WEIGHTS } from "../../program/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
-import { cached, JOB_SECONDS } from "../jobs.ts";
+import { groupsMet, spansMet } from "../jobs.ts";
 import { MAX_JOB_BYTES } from "../scheme.ts";
 import { type AxisLayout, axisLayouts, partSizes } from "./axis.ts";
 import { DEGREE, MAX_BLOCK_OUTPUTS } from "./parameters.ts";
@@ -28,6 +28,8 @@ export interface Plan extends Packing {
 
 /** Processor seconds for each step, on one core of the benchmark's machine. */
 const SECONDS = { encrypt: 0.003, read: 0.0005, transform: 0.0006, multiply: 0.0005, finish: 0.0035, decrypt: 0.0007 };
+/** The cloud's predicted time for one job. A machine half as fast still stays under five seconds. */
+const JOB_SECONDS = 2.5;
 /** A second of processor time is worth this many bytes of traffic. */
 const BYTES_PER_SECOND = 4e6;
 
@@ -62,7 +64,20 @@ export function predictSeconds({
   ];
 }
 
-export const planOf = cached((conv: Conv): Plan => {
+const CACHED_PLANS = 256;
+const plans = new Map<string, Plan>();
+
+/** Remembers the plans of the shapes that were last asked for. */
+export function planOf(conv: Conv): Plan {
+  const key = JSON.stringify(conv);
+  const plan = plans.get(key) ?? cheapestPlan(structuredClone(conv));
+  plans.delete(key);
+  plans.set(key, plan);
+  if (plans.size > CACHED_PLANS) plans.delete(plans.keys().next().value as string);
+  return plan;
+}
+
+function cheapestPlan(conv: Conv): Plan {
   let best: { plan: Plan; price: number } | undefined;
   for (const packing of packings(conv)) {
     for (let tiles = Math.min(tileCount(packing), MAX_JOB_TILES); tiles >= 1; tiles >>= 1) {
@@ -76,7 +91,7 @@ export const planOf = cached((conv: Conv): Plan => {
     `One output reads ${fanIn(conv)} inputs, which do not fit a BFV request of ${MAX_JOB_BYTES} bytes. ` +
       "Pool or narrow the layer before it.",
   );
-});
+}
 
 function* packings(conv: Conv): Generator<Packing> {
   const widest = Math.min(MAX_BLOCK_OUTPUTS, Math.max(1, Math.floor(MAX_PASS_WEIGHTS / fanIn(conv))));
@@ -123,11 +138,6 @@ function cutIntoJobs(packing: Packing, jobTiles: number): { plan: Plan; price: n
   }
 }
 
-/** The most groups that a span meets when the output channels are cut into spans of `outputs`. */
-function groupsMet(conv: Conv, outputs: number): number {
-  return Math.min(conv.groups, spansMet(outputs, outputs, conv.outputs / conv.groups));
-}
-
 /** The most input blocks that a job's or a pass's `blocks` output blocks read. */
 function mostInputs({ conv, rows, columns, blockPlanes, blockOutputs }: Packing, blocks: number): number {
   const groupPlanes = (conv.inputs / conv.groups) * rows.lanes * columns.lanes;
@@ -137,10 +147,4 @@ function mostInputs({ conv, rows, columns, blockPlanes, blockOutputs }: Packing,
   const planes = groupsMet(conv, outputs) * groupPlanes;
   const wholeGroups = outputs % (conv.outputs / conv.groups) === 0;
   return Math.min(all, spansMet(planes, wholeGroups ? planes : groupPlanes, blockPlanes));
-}
-
-/** The most spans of `step` met by a span of `length` that starts at a multiple of `alignment`. */
-function spansMet(length: number, alignment: number, step: number): number {
-  const worstStart = alignment % step === 0 ? 0 : step % alignment === 0 ? step - alignment : step - 1;
-  return Math.ceil((worstStart + length) / step);
 }

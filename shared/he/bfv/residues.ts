@@ -25,18 +25,19 @@ export function findUnreduced(residues: Uint32Array, prime: Prime, start = 0): n
   return -1;
 }
 
-/** Writes small signed coefficients modulo every prime. */
+/** Writes signed words modulo a prime above 2^32. */
+export function setSigned(residues: Uint32Array, coefficients: Int32Array, prime: number): void {
+  // Every prime here has a low word above 2^31, so adding a negative word borrows nothing from the high one.
+  const [low, high] = [prime | 0, (prime / WORD) | 0];
+  for (let i = 0; i < DEGREE; i++) {
+    const negative = coefficients[i] >> 31;
+    residues[2 * i] = coefficients[i] + (low & negative);
+    residues[2 * i + 1] = high & negative;
+  }
+}
+
 export function setSmall(polynomial: Uint32Array, coefficients: Int32Array): void {
-  PRIMES.forEach(({ value }, prime) => {
-    const residues = row(polynomial, prime);
-    // Each prime's low word is far from 0, so adding a small negative number borrows nothing from the high one.
-    const [low, high] = [value | 0, (value / WORD) | 0];
-    for (let i = 0; i < DEGREE; i++) {
-      const negative = coefficients[i] >> 31;
-      residues[2 * i] = coefficients[i] + (low & negative);
-      residues[2 * i + 1] = high & negative;
-    }
-  });
+  for (const [prime, { value }] of PRIMES.entries()) setSigned(row(polynomial, prime), coefficients, value);
 }
 
 /** A number within `2 * modulus` of zero that is congruent to `word * factor`, for a factor and modulus below 2^48. */
@@ -45,4 +46,26 @@ export function multiplyWord(word: number, factor: number, modulus: number): num
   // Doubles give the remainder to within 2^28, and 32-bit products give its low word exactly.
   const near = word * factor - quotient * modulus;
   return near + ((Math.imul(word, factor) - Math.imul(quotient, modulus) - near) | 0);
+}
+
+/** The residue of a number that is no more than a few times the modulus from zero. */
+export const reduce = (value: number, modulus: number): number => value - Math.floor(value / modulus) * modulus;
+
+const MODULUS_LOW_WORD = PRIMES.reduce((product, { value }) => Math.imul(product, value), 1);
+
+/**
+ * Adds round(Q m / 2^32) for each coefficient m, where Q is the product of the primes. Modulo a prime that is minus
+ * the signed low word of Q m, over 2^32.
+ */
+export function addMessage(polynomial: Uint32Array, message: Int32Array): void {
+  PRIMES.forEach(({ value }, prime) => {
+    const residues = row(polynomial, prime);
+    let inverse = 1;
+    for (let bit = 0; bit < 32; bit++) inverse = (inverse + (inverse % 2) * value) / 2;
+    for (let i = 0; i < DEGREE; i++) {
+      if (message[i] === 0) continue;
+      const scaled = multiplyWord(Math.imul(MODULUS_LOW_WORD, message[i]), inverse, value);
+      setResidue(residues, i, reduce(residueAt(residues, i) - scaled, value));
+    }
+  });
 }

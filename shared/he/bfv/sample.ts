@@ -1,7 +1,7 @@
 // Random polynomials from seeds. SEAL's own generator cannot be seeded through node-seal, so nothing uses it.
 import { derive, expandWords } from "../../random.ts";
 import { DEGREE, ERROR_COINS, FLOOD_BITS, PRIMES } from "./parameters.ts";
-import { findUnreduced, multiplyWord, ROW_WORDS, row, setResidue, WORD } from "./residues.ts";
+import { findUnreduced, multiplyWord, ROW_WORDS, reduce, row, setResidue, WORD } from "./residues.ts";
 
 /** Fills a polynomial with uniform residues. It is then as uniform in NTT form as in any other. */
 export function sampleUniform(seed: Uint8Array, polynomial: Uint32Array): void {
@@ -53,7 +53,7 @@ export function sampleFlood(seed: Uint8Array, positions: Int32Array, polynomial:
     for (let i = 0; i < positions.length; i++) {
       let sum = words[FLOOD_WORDS * i] - centre;
       for (let k = 1; k < FLOOD_WORDS; k++) sum += multiplyWord(words[FLOOD_WORDS * i + k], placeValues[k], value);
-      setResidue(residues, positions[i], sum - Math.floor(sum / value) * value);
+      setResidue(residues, positions[i], reduce(sum, value));
     }
   });
 }
