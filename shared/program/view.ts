@@ -11,6 +11,8 @@ export type View =
   | { op: "product" }
   /** Element `i` of `shape` is `of[offset + sum(i * strides)]`: slices, transposes and broadcasts. */
   | { op: "strided"; of: View; offset: number; shape: number[]; strides: number[] }
+  /** Picks `indices` along the middle axis of an [outer, length, inner] tensor. */
+  | { op: "take"; of: View; length: number; inner: number; indices: number[] }
   /** Each part is cut into `outer` rows, and rows are joined side by side. */
   | { op: "concat"; parts: View[]; outer: number }
   | { op: "zeros"; size: number }
@@ -25,6 +27,13 @@ export const ViewSchema: v.GenericSchema<View> = v.variant("op", [
   v.object({ op: v.literal("tensor"), id: count }),
   v.object({ op: v.literal("product") }),
   v.object({ op: v.literal("strided"), of: inner, offset: count, shape: v.array(positive), strides: v.array(int32) }),
+  v.object({
+    op: v.literal("take"),
+    of: inner,
+    length: positive,
+    inner: positive,
+    indices: v.pipe(v.array(count), v.nonEmpty()),
+  }),
   v.object({ op: v.literal("concat"), parts: v.pipe(v.array(inner), v.nonEmpty()), outer: positive }),
   v.object({ op: v.literal("zeros"), size: positive }),
   v.object({ op: v.literal("sum"), terms: v.pipe(v.array(v.object({ of: inner, factor: int32 })), v.nonEmpty()) }),
@@ -37,7 +46,7 @@ export type Source = Extract<View, { op: "tensor" | "product" }>;
 /** No tensor or view may be larger, since a role holds each one whole. */
 export const MAX_ELEMENTS = 2 ** 21;
 
-function children(view: View): View[] {
+export function children(view: View): View[] {
   if ("of" in view) return [view.of];
   if (view.op === "concat") return view.parts;
   return view.op === "sum" ? view.terms.map((term) => term.of) : [];
@@ -68,6 +77,10 @@ function combinedSize(view: Exclude<View, Source>, sizes: number[]): number | un
       return sizes.every((size) => size === sizes[0]) ? sizes[0] : undefined;
     case "concat":
       return sizes.every((size) => size % view.outer === 0) ? sizes.reduce((a, b) => a + b) : undefined;
+    case "take": {
+      const fits = sizes[0] % (view.length * view.inner) === 0 && view.indices.every((at) => at < view.length);
+      return fits ? (sizes[0] / view.length) * view.indices.length : undefined;
+    }
     case "strided": {
       const reach = (pick: (a: number, b: number) => number): number =>
         view.shape.reduce((at, length, axis) => at + pick(0, (length - 1) * view.strides[axis]), view.offset);
@@ -90,6 +103,7 @@ export function applyView(view: View, read: (source: Source) => Uint32Array): Ui
   const sizes = parts.map((part) => part.length);
   const out = new Uint32Array(combinedSize(view, sizes) ?? 0);
   if (view.op === "strided") gather(out, parts[0], view);
+  else if (view.op === "take") take(out, parts[0], view);
   else if (view.op === "concat") interleave(out, parts, view.outer);
   else if (view.op === "sum") {
     for (const [k, { factor }] of view.terms.entries()) {
@@ -109,6 +123,13 @@ function gather(out: Uint32Array, from: Uint32Array, { offset, shape, strides }:
     else for (let i = 0; i < length; i++) walk(axis + 1, at + i * stride);
   };
   walk(0, offset);
+}
+
+function take(out: Uint32Array, from: Uint32Array, { length, inner, indices }: View & { op: "take" }): void {
+  let next = 0;
+  for (let base = 0; base < from.length; base += length * inner) {
+    for (const index of indices) for (let i = 0; i < inner; i++) out[next++] = from[base + index * inner + i];
+  }
 }
 
 function interleave(out: Uint32Array, parts: Uint32Array[], outer: number): void {

@@ -1,0 +1,75 @@
+// The compiler's own graph: a few kinds of step on flat vectors of real numbers. Every ONNX operator becomes these.
+import type { Axis, Conv } from "../../shared/program/conv.ts";
+import type { TailStep } from "../../shared/program/encoding.ts";
+import type { View } from "../../shared/program/view.ts";
+
+export type Reals = Float64Array;
+export type Unary = (x: number) => number;
+
+/** The ONNX node that a step came from. */
+export interface Origin {
+  name: string;
+  op: string;
+}
+
+export interface Window {
+  rows: Axis;
+  columns: Axis;
+}
+
+export interface Activation {
+  fn: Unary;
+  /** Set where `fn` only cuts to a range, which needs no table. */
+  clip?: [min: number, max: number];
+  /** `fn` never falls, so a maximum can be taken before it. */
+  rising?: boolean;
+}
+
+export interface MaxPool extends Window {
+  taps: number;
+  /** The `windows` view, as in a move. */
+  picks: Uint32Array;
+}
+
+export type Step =
+  | { kind: "input" }
+  /** Element `i` is number `picks[i]`, from 1, of the inputs laid end to end, or zero where that is 0. */
+  | { kind: "move"; picks: Uint32Array; wrap(views: View[]): View }
+  | { kind: "affine"; gain: Reals; offset: Reals }
+  | { kind: "conv"; conv: Conv; weights: Reals }
+  | { kind: "sum-pool"; window: Window }
+  | { kind: "add" }
+  | { kind: "multiply" }
+  | { kind: "prelu"; slopes: Reals }
+  /** The maximum of each window, if there is a pool, and then the function. */
+  | { kind: "activation"; activation: Activation; pool?: MaxPool };
+
+export type Node = Step & {
+  inputs: Node[];
+  size: number;
+  origins: Origin[];
+  /** Set where this is one function of each element of `of`. `cost` counts the operators in that function. */
+  pointwise?: { of: Node; fn: Unary; cost: number };
+  /** Set where the client could compute this from `of`. */
+  tail?: { of: Node; step: TailStep };
+};
+
+export type NodeOf<Kind extends Step["kind"]> = Node & { kind: Kind };
+
+/** In order of execution: the input first, the output last. */
+export type Graph = Node[];
+
+export function clipping(min: number, max: number): Activation {
+  return { fn: (x) => Math.min(max, Math.max(min, x)), clip: [min, max], rising: true };
+}
+
+export const IDENTITY = clipping(-Infinity, Infinity);
+
+export const describe = ({ op, name }: Origin): string => `${op} "${name}"`;
+
+/** Who reads each node, once for each time that they do. */
+export function readersOf(graph: Graph): Map<Node, Node[]> {
+  const readers = new Map(graph.map((node) => [node, [] as Node[]]));
+  for (const node of graph) for (const input of node.inputs) readers.get(input)?.push(node);
+  return readers;
+}

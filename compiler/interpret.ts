@@ -1,0 +1,158 @@
+// Walks the ONNX nodes, folding constants and building the compiler's graph.
+import { hasCode, messageOf, PrivateMdiError } from "../shared/errors.ts";
+import { describe, type Node, type Origin } from "./graph/node.ts";
+import { type Constant, isConstant } from "./graph/tensor.ts";
+import { badModel, checkLimit, MAX_NODES, MAX_TOTAL_VALUES } from "./limits.ts";
+import { isStandardDomain, neededInOrder, nodeName, type OnnxFile } from "./onnx/read.ts";
+import type { FunctionProto, GraphProto, NodeProto, TensorProto } from "./onnx/schema.ts";
+import { type ReadExternal, readTensor } from "./onnx/tensor.ts";
+import { Call, type Context, isLabel, type Value } from "./operators/call.ts";
+import { operatorFor } from "./operators/table.ts";
+
+const MAX_NESTING = 32;
+
+/** Stands for the outputs of a refused node, so that the walk can go on and find the other refusals. */
+const REFUSED = Symbol("refused");
+type Slot = Value | typeof REFUSED | undefined;
+type Scope = (name: string) => Slot;
+
+export class Interpreter {
+  /** In order of execution. */
+  readonly nodes = new Set<Node>();
+  readonly #file: OnnxFile;
+  readonly #context: Context;
+  readonly #readExternal?: ReadExternal;
+  readonly #refusals = new Map<string, Origin[]>();
+  readonly #counted = new WeakSet<object>();
+  #onlyLimits = true;
+  #values = 0;
+  #calls = 0;
+
+  constructor(file: OnnxFile, context: Context, readExternal?: ReadExternal) {
+    this.#file = file;
+    this.#context = context;
+    this.#readExternal = readExternal;
+  }
+
+  /** The graph's outputs. Throws one error that names every node that cannot be compiled. */
+  run(inputs: Map<string, Value>): Value[] {
+    for (const [name, value] of inputs) this.record(value, { name, op: "Input" });
+    const outputs = this.#runGraph(this.#file.graph, (name) => inputs.get(name), 0);
+    if (!this.#refusals.size) return outputs as Value[];
+    const lines = [...this.#refusals].map(([why, origins]) => `\n  ${origins.map(describe).join(", ")}: ${why}`);
+    throw new PrivateMdiError(
+      this.#onlyLimits ? "over-limit" : "bad-model",
+      `the model has nodes that cannot be compiled:${lines.join("")}`,
+    );
+  }
+
+  /** Adds the nodes that are new behind `value`. */
+  record(value: Value, origin?: Origin): void {
+    const add = (node: Node): void => {
+      if (this.nodes.has(node)) return;
+      for (const earlier of [...node.inputs, ...(node.tail ? [node.tail.of] : [])]) add(earlier);
+      if (origin) node.origins.push(origin);
+      this.nodes.add(node);
+      this.#count(node, node.size);
+    };
+    const tensor = isLabel(value) ? value.scores : value;
+    if (isConstant(tensor)) this.#count(tensor.data, tensor.data.length);
+    else add(tensor.node);
+  }
+
+  #count(holder: object, values: number): void {
+    if (!this.#counted.has(holder)) this.#values += values;
+    this.#counted.add(holder);
+    checkLimit("the number of weights and intermediate values", this.#values, MAX_TOTAL_VALUES);
+  }
+
+  #read(tensor: TensorProto): Constant {
+    const value = readTensor(tensor, this.#readExternal);
+    this.record(value);
+    return value;
+  }
+
+  #runGraph(graph: GraphProto, outer: Scope, depth: number): Slot[] {
+    const outputs = graph.outputs.map(({ name }) => name);
+    return this.#runNodes(graph.nodes, graph.initializers, outputs, outer, depth);
+  }
+
+  #runNodes(nodes: NodeProto[], weights: TensorProto[], outputs: string[], outer: Scope, depth: number): Slot[] {
+    checkLimit("the depth of nested functions and branches", depth, MAX_NESTING);
+    const stored = new Map(weights.map((tensor) => [tensor.name, tensor]));
+    const slots = new Map<string, Slot>();
+    const scope: Scope = (name) => {
+      const tensor = stored.get(name);
+      if (tensor && !slots.has(name)) slots.set(name, this.#read(tensor));
+      return slots.get(name) ?? outer(name);
+    };
+    for (const node of neededInOrder(nodes, outputs)) {
+      checkLimit("the number of nodes", ++this.#calls, MAX_NODES);
+      const results = this.#runNode(node, scope, depth);
+      for (const [k, name] of node.outputs.entries()) {
+        const missing = k >= results.length && name && isRead(name, nodes, outputs);
+        if (missing) this.#refuse(node, `its output ${k + 1} is not supported; export the model without it`);
+        slots.set(name, missing ? REFUSED : results[k]);
+      }
+    }
+    return outputs.map((name) => scope(name) ?? badModel(`nothing computes the output "${name}"`));
+  }
+
+  #runNode(node: NodeProto, scope: Scope, depth: number): Slot[] {
+    const operands = node.inputs.map((name) => (name ? scope(name) : undefined));
+    const body = this.#file.functions.find(({ name, domain }) => name === node.op && domain === node.domain);
+    if (body) return this.#runFunction(body, node, operands, depth);
+    const refused = node.outputs.map((): Slot => REFUSED);
+    const stored = node.op === "Constant" && node.attributes[0]?.t;
+    if (stored) return [this.#read(stored)];
+    const isBranch = node.op === "If" && isStandardDomain(node.domain);
+    let results: Value[];
+    try {
+      const operator = isBranch ? undefined : operatorFor(node);
+      if (operands.includes(REFUSED)) return refused;
+      const call = new Call(node, operands as (Value | undefined)[], this.#context);
+      const unknown = node.inputs.find((name, k) => name && !call.has(k));
+      if (unknown) badModel(`it reads "${unknown}", which nothing computes`);
+      if (!operator) {
+        const branch = call.attribute(call.constant(0).data[0] ? "then_branch" : "else_branch")?.g;
+        return this.#runGraph(branch ?? badModel("a branch is missing"), scope, depth + 1);
+      }
+      results = [operator(call)].flat();
+    } catch (error) {
+      // A damaged attribute can make a typed array or an index fail in ways that no operator foresees.
+      const why = error instanceof PrivateMdiError ? "" : "its operands or attributes are not valid: ";
+      this.#refuse(node, why + messageOf(error), hasCode(error, "over-limit"));
+      return refused;
+    }
+    for (const value of results) this.record(value, { name: nodeName(node), op: node.op });
+    return results;
+  }
+
+  #runFunction(body: FunctionProto, call: NodeProto, operands: Slot[], depth: number): Slot[] {
+    const given = [...call.attributes, ...body.defaults];
+    const absent = new Set(body.inputs.filter((_, k) => !call.inputs[k]));
+    const nodes = body.nodes.map((node) => ({
+      op: node.op,
+      domain: node.domain,
+      name: `${nodeName(call)}/${nodeName(node)}`,
+      inputs: node.inputs.map((name) => (absent.has(name) ? "" : name)),
+      outputs: node.outputs,
+      attributes: node.attributes.flatMap((attribute) => {
+        const source = attribute.reference ? given.find(({ name }) => name === attribute.reference) : attribute;
+        return source ? [Object.create(source, { name: { value: attribute.name } })] : [];
+      }),
+    }));
+    return this.#runNodes(nodes, [], body.outputs, (name) => operands[body.inputs.indexOf(name)], depth + 1);
+  }
+
+  #refuse(node: NodeProto, why: string, overLimit = false): void {
+    this.#onlyLimits &&= overLimit;
+    const origins = this.#refusals.get(why) ?? [];
+    origins.push({ name: nodeName(node), op: node.op });
+    this.#refusals.set(why, origins);
+  }
+}
+
+function isRead(name: string, nodes: NodeProto[], outputs: string[]): boolean {
+  return outputs.includes(name) || nodes.some((node) => node.inputs.includes(name));
+}

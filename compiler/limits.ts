@@ -1,0 +1,18 @@
+import { PrivateMdiError } from "../shared/errors.ts";
+
+export const MAX_FILE_BYTES = 2 ** 29;
+export const MAX_NODES = 20_000;
+/** Values in one constant. */
+export const MAX_CONSTANT = 2 ** 27;
+/** Values in all of a model's constants and intermediate tensors together. */
+export const MAX_TOTAL_VALUES = 2 ** 28;
+export const MAX_STAGES = 1024;
+export const MAX_MULTIPLY_ADDS = 2 ** 35;
+
+export function checkLimit(what: string, found: number, limit: number): void {
+  if (found > limit) throw new PrivateMdiError("over-limit", `${what} is ${found}, and the limit is ${limit}`);
+}
+
+export function badModel(why: string): never {
+  throw new PrivateMdiError("bad-model", why);
+}

@@ -1,0 +1,130 @@
+// Rounds a form into integers that cannot wrap: the one place where weights are rounded and their sums are bounded.
+import { fanIn, outputSize } from "../../shared/program/conv.ts";
+import type { Stage, StageWeights } from "../../shared/program/program.ts";
+import type { View } from "../../shared/program/view.ts";
+import type { Reals } from "../graph/node.ts";
+import { extent, isZero, peak, powerOfTwoBelow } from "../graph/reals.ts";
+import {
+  type Bounds,
+  channelGains,
+  channelOf,
+  type Form,
+  type Held,
+  type Pending,
+  productBounds,
+  runGains,
+} from "./form.ts";
+import { diagonal } from "./layers.ts";
+
+/** A private map with integer weights. */
+export interface Rounded {
+  linear: NonNullable<Stage["linear"]>;
+  weights: StageWeights;
+  wrap(product: View): View;
+}
+
+/** The integers `scale * form`, as the sum of some private maps and some public multiples of tensors. */
+export interface Accumulator extends Bounds {
+  maps: Rounded[];
+  skips: { of: View; factor: number }[];
+  scale: number;
+  /** How many bits hold every value, with its sign. */
+  bits: number;
+}
+
+export interface Fitting {
+  bits: number;
+  powerOfTwo?: boolean;
+  /** How many low bits the reader drops at a given scale. Half of that step is added, so that it rounds. */
+  shiftAt?(scale: number): number;
+}
+
+/** The bits of a two's complement number that holds every value. */
+export function signedBits({ low, high }: Bounds): number {
+  const most = Math.max(-extent(low)[0], extent(high)[1] + 1);
+  let bits = 2;
+  while (2 ** (bits - 1) < most) bits++;
+  return bits;
+}
+
+function addScaled(total: Bounds, index: number, factor: number, low: number, high: number): void {
+  total.low[index] += factor * (factor < 0 ? high : low);
+  total.high[index] += factor * (factor < 0 ? low : high);
+}
+
+function addHeld(total: Bounds, term: Held, factor: (index: number) => number): void {
+  for (let i = 0; i < term.low.length; i++) addScaled(total, i, factor(i), term.low[i], term.high[i]);
+}
+
+function addPending(total: Bounds, term: Pending, weights: Reals | Int32Array, gain?: Reals): void {
+  const { low, high } = productBounds(term.layer, weights);
+  for (let i = 0; i < term.picks.length; i++) {
+    const channel = channelOf(term, i);
+    if (channel >= 0) addScaled(total, i, gain ? gain[i] : 1, low[channel], high[channel]);
+  }
+}
+
+/** The largest size that each element can have, in real units. */
+export function reachOf({ held, pending, offset }: Form): Reals {
+  const total = { low: offset.slice(), high: offset.slice() };
+  for (const term of held) addHeld(total, term, (i) => term.gain[i]);
+  for (const term of pending) addPending(total, term, term.layer.weights, term.gain);
+  return total.high.map((high, i) => Math.max(high, -total.low[i]));
+}
+
+const singleGain = (term: Held): number | undefined => runGains(term, term.gain.length)?.[0];
+
+/** Leaves as held only what one public number can scale. Gains that vary, and any offset, need a private map. */
+function withSecretsPending(form: Form): Form {
+  const lacksBias = !form.pending.length && !isZero(form.offset);
+  const secret = form.held.filter((term) => lacksBias || singleGain(term) === undefined);
+  if (!secret.length) return form;
+  const held = form.held.filter((term) => !secret.includes(term));
+  return { ...form, held, pending: [...form.pending, diagonal(secret)] };
+}
+
+function round({ held, pending, offset }: Form, scale: number, half: number): Accumulator {
+  const unplaced = offset.map((value) => (pending.length ? Math.round(value * scale) + half : 0));
+  const total = { low: unplaced.slice(), high: unplaced.slice() };
+  const maps = pending.map((term): Rounded => {
+    const { conv, input, weights: reals } = term.layer;
+    const weights = new Int32Array(reals.length);
+    const depth = fanIn(conv);
+    for (const [o, gain] of (channelGains(term) as Reals).entries()) {
+      for (let w = o * depth; w < (o + 1) * depth; w++) weights[w] = Math.round(reals[w] * gain * scale);
+    }
+    const bias = new Int32Array(outputSize(conv));
+    for (let i = 0; i < unplaced.length; i++) {
+      if (!term.picks[i]) continue;
+      bias[term.picks[i] - 1] = unplaced[i];
+      unplaced[i] = 0;
+    }
+    addPending(total, term, weights);
+    return { linear: { input, conv }, weights: { weights, bias }, wrap: term.wrap };
+  });
+  const skips = held.map((term) => {
+    const factor = Math.round((singleGain(term) as number) * scale) | 0;
+    addHeld(total, term, () => factor);
+    return { of: term.view, factor };
+  });
+  return { ...total, maps, skips, scale, bits: signedBits(total) };
+}
+
+/** The form at the largest scale at which no input in the declared range can take it beyond `bits`. */
+export function accumulate(given: Form, { bits, powerOfTwo, shiftAt }: Fitting): Accumulator {
+  const form = withSecretsPending(given);
+  const gains = form.held.map((term) => Math.abs(singleGain(term) as number)).filter((gain) => gain > 0);
+  if (!form.pending.length && form.held.length === 1 && gains.length && !powerOfTwo) {
+    const asItIs = round(form, 1 / gains[0], 0);
+    if (asItIs.bits <= 32) return asItIs;
+  }
+  // The bounds that count are those of the rounded weights, so the scale from the real ones is only a first try.
+  const capacity = 2 ** (bits - 1);
+  for (let most = (0.998 * capacity) / (peak(reachOf(form)) || 1); ; ) {
+    const skip = gains.find((gain) => gain * most >= 1);
+    const scale = powerOfTwo ? powerOfTwoBelow(most) : skip ? Math.floor(skip * most) / skip : most;
+    const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));
+    if (result.bits <= bits) return result;
+    most = scale * Math.max(0.5, (0.98 * capacity) / peak(result.low, result.high));
+  }
+}

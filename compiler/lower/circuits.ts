@@ -1,0 +1,204 @@
+// Chooses each circuit's scale, shift and width, and adds its stage.
+import { curveRange } from "../../shared/circuit/curve.ts";
+import { type Factor, PRODUCT_SLACK } from "../../shared/circuit/product.ts";
+import type { View } from "../../shared/program/view.ts";
+import type { Seen, Statistics } from "../calibrate.ts";
+import { poolMaxima } from "../graph/evaluate.ts";
+import type { MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
+import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
+import { accumulate, reachOf, signedBits } from "./accumulate.ts";
+import { channelOf, type Form, type Held, heldForm, scaled, times } from "./form.ts";
+import type { Lookahead } from "./lookahead.ts";
+import { fitPieces } from "./pieces.ts";
+import type { Stages } from "./stages.ts";
+
+export interface Setting {
+  bits: number;
+  /** Circuits saturate at between this and twice this many times the largest calibrated value. */
+  headroom: number;
+  statistics: Statistics;
+  lookahead: Lookahead;
+  stages: Stages;
+}
+
+/** A table's error, as a share of its function's root mean square. */
+const CURVE_TOLERANCE = 2 ** -10;
+
+const seenAt = ({ statistics }: Setting, node: Node): Seen => statistics.get(node) as Seen;
+const sizesAt = (setting: Setting, node: Node): Reals => {
+  const { min, max } = seenAt(setting, node);
+  return max.map((high, i) => Math.max(high, -min[i]));
+};
+
+/** The largest calibrated value. A layer that calibration hardly woke borrows from its input. */
+function peakAt(setting: Setting, node: Node): number {
+  const awake = node.kind === "activation" && node.activation.clip ? peak(sizesAt(setting, node.inputs[0])) / 16 : 0;
+  return Math.max(peak(sizesAt(setting, node)), awake) || 1;
+}
+
+const windowsOf = (pool?: MaxPool) => (of: View) =>
+  pool ? ({ op: "windows", of, rows: pool.rows, columns: pool.columns } as const) : of;
+const perLane = (values: Reals, pool?: MaxPool): Reals => (pool ? poolMaxima(pool, values) : values);
+const tapsField = (pool?: MaxPool): { taps?: number } => (pool ? { taps: pool.taps } : {});
+
+/** Which bits of a `bits`-bit accumulator hold magnitudes up to `limit`, keeping at most `most` of them. */
+function bitWindow(limit: number, most: number, bits: number): { shift: number; width: number } {
+  const top = Math.max(1, Math.min(bits - 1, Math.ceil(Math.log2(limit) - 1e-9)));
+  return { shift: Math.max(0, top - most), width: Math.min(top, most) };
+}
+
+/**
+ * Units for each element in which all channels are about equally large, where that costs nothing. They follow what a
+ * channel's weights could reach, not what it did reach, so a channel that slept through calibration keeps its room.
+ */
+function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool): Reals | undefined {
+  const { held, pending, offset } = form;
+  const sameInWindows = (values: Reals): boolean =>
+    !pool ||
+    sharedBy(
+      tabulate(pool.picks.length, (k) => values[pool.picks[k] - 1]),
+      node.size,
+      (k) => k % node.size,
+    ) !== undefined;
+  if (held.length === 1 && !pending.length && isZero(offset)) {
+    const { gain } = held[0];
+    return extent(gain)[0] > 0 && sameInWindows(gain) ? gain : undefined;
+  }
+  if (held.length || pending.length !== 1) return undefined;
+  const channels = offset.map((_, i) => channelOf(pending[0], i) + 1);
+  if (!sameInWindows(channels) || !setting.lookahead.absorbs(node, perLane(channels, pool))) return undefined;
+  const channelReach = filled(pending[0].layer.conv.outputs + 1, 0);
+  for (const [i, reach] of reachOf(form).entries())
+    channelReach[channels[i]] = Math.max(channelReach[channels[i]], reach);
+  const reach = channels.map((channel) => channelReach[channel]);
+  const laneReach = perLane(reach, pool);
+  const used = peak(sizesAt(setting, node).map((size, i) => size / (laneReach[i] || 1)));
+  const largest = peakAt(setting, node);
+  if (!used) return undefined;
+  return reach.map((most) => Math.max(Math.min(used * most, largest), (used * most) / 64) || largest);
+}
+
+interface Cut {
+  range: [min: number, max: number];
+  pool?: MaxPool;
+  /** Forbids a scale per channel. */
+  evenly?: boolean;
+}
+
+/** `node` is `form`, after the pool if there is one, cut to a range. With no bounds this only rescales. */
+export function clip(setting: Setting, node: Node, form: Form, { range: [min, max], pool, evenly }: Cut): Form {
+  const { bits, headroom, lookahead, stages } = setting;
+  const room = headroom * peakAt(setting, node);
+  const signed = min <= -room && max >= room;
+  const floor = signed ? 0 : Math.max(min, -room);
+  const capped = max < room && max > floor;
+  const most = lookahead.width(node) - (capped ? 1 : 0);
+  const size = form.offset.length;
+
+  // A cap is met exactly, by a scale that puts it at the circuit's own ceiling.
+  const own = capped || floor || evenly ? undefined : channelUnits(setting, node, form, pool);
+  const units = own ?? filled(size, capped ? (max - floor) / (1 - 2 ** -most) : room - floor);
+  const laneUnits = perLane(units, pool);
+  const limit = own ? headroom * peak(sizesAt(setting, node).map((seen, i) => seen / laneUnits[i])) || Infinity : 1;
+  const inUnits = scaled(
+    form,
+    units.map((unit) => 1 / unit),
+    units.map((unit) => -floor / unit),
+  );
+  const shiftAt = (scale: number): number => bitWindow(limit * scale, most, bits).shift;
+  const sum = accumulate(inUnits, { bits, powerOfTwo: capped, shiftAt });
+  const { shift, width } = bitWindow(limit * sum.scale, most, sum.bits);
+
+  const gain = laneUnits.map((unit) => (unit * 2 ** shift) / sum.scale);
+  const ceiling = max > floor ? 2 ** width - 1 : 0;
+  const cut = (bound: Reals): Reals =>
+    perLane(bound, pool).map((value) =>
+      Math.min(2 ** width - 1, Math.max(signed ? -(2 ** width) : 0, Math.floor(value / 2 ** shift))),
+    );
+  const circuit = { kind: signed ? "rescale" : "relu", bits: sum.bits, shift, width, ...tapsField(pool) } as const;
+  const view = stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / peak(gain) }, windowsOf(pool));
+  const term = { view, gain: ceiling ? gain : gain.fill(0), low: cut(sum.low), high: cut(sum.high) };
+  return heldForm(term, filled(node.size, Math.min(floor, max)));
+}
+
+/** The slopes are trained, so the circuit gives both halves of its operand and the next private map weighs them. */
+export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form {
+  const { size, slopes } = node;
+  const limit = setting.headroom * peakAt(setting, node.inputs[0]);
+  const windowAt = (scale: number, bits = setting.bits) =>
+    bitWindow(limit * scale, setting.lookahead.width(node), bits);
+  const sum = accumulate(form, { bits: setting.bits, shiftAt: (scale) => windowAt(scale).shift });
+  const { shift, width } = windowAt(sum.scale, sum.bits);
+  const step = 2 ** shift / sum.scale;
+  const circuit = { kind: "halves", bits: sum.bits, shift, width } as const;
+  const of = setting.stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / step });
+  const half = (word: number, gain: Reals): Held => ({
+    view: { op: "strided", of, offset: word * size, shape: [size], strides: [1] },
+    gain,
+    low: filled(size, 0),
+    high: filled(size, 2 ** width),
+  });
+  const negative = slopes.map((slope) => -slope * step);
+  return { held: [half(0, filled(size, step)), half(1, negative)], pending: [], offset: filled(size, 0), origins: [] };
+}
+
+/** Any other function of one variable, as a table of straight pieces. */
+export function curve(setting: Setting, node: NodeOf<"activation">, form: Form): Form {
+  const { bits, headroom, lookahead, stages } = setting;
+  const { activation, pool, size } = node;
+  const before = seenAt(setting, node.inputs[0]);
+  const [from, to] = [extent(before.min)[0], extent(before.max)[1]];
+  const most = lookahead.width(node);
+  const sum = accumulate(form, { bits });
+  const { shift, width } = bitWindow(headroom * (peak([from, to]) || 1) * sum.scale, most + 5, sum.bits);
+  const step = 2 ** shift / sum.scale;
+
+  // Beyond the calibrated range the function may be huge or undefined.
+  const room = 2 * headroom * peakAt(setting, node);
+  const tamed = (x: number): number => {
+    const y = activation.fn(x);
+    const defined = Number.isNaN(y) ? activation.fn(Math.min(to, Math.max(from, x))) || 0 : y;
+    return Math.min(room, Math.max(-room, defined));
+  };
+  const sampled = tabulate(257, (k) => tamed((k / 128 - 1) * 2 ** width * step));
+  // Steps in a ratio that is a power of two make a slope of 1 exact.
+  const outputStep =
+    step / powerOfTwoBelow((2 ** (most + 0.5) * step) / Math.max(peak(sampled), peakAt(setting, node)));
+  const { squares, count } = seenAt(setting, node);
+  const allowed = Math.max(0.75, (CURVE_TOLERANCE * Math.sqrt(squares / count)) / outputStep);
+  const tolerance = (first: number, last: number) => (last * step < from || first * step > to ? 4 * allowed : allowed);
+  const pieces = fitPieces((at) => tamed(at * step) / outputStep, width, tolerance);
+
+  const circuit = { kind: "curve", bits: sum.bits, shift, width, ...tapsField(pool), pieces } as const;
+  const view = stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / outputStep }, windowsOf(pool));
+  const [low, high] = curveRange(pieces).map((bound) => filled(size, bound));
+  return heldForm({ view, gain: filled(size, outputStep), low, high });
+}
+
+/** The product of two tensors. It is `loose` if its bound is so far above its values that a rescale should follow. */
+export function product(setting: Setting, node: Node, [x, y]: Form[]): { form: Form; loose: boolean } {
+  const [a, b] = [x.held[0], y.held[0]];
+  const factor = (term: Held): Factor => {
+    const signed = extent(term.low)[0] < 0;
+    return { bits: Math.max(2, signedBits(term) - (signed ? 0 : 1)), signed };
+  };
+  const corners = [a.low, a.high].flatMap((p) => [b.low, b.high].map((q) => times(p, q)));
+  const exactGain = times(a.gain, b.gain);
+  const bound = peak(...corners) || 1;
+  const typical = setting.headroom * peak(sizesAt(setting, node).map((seen, i) => seen / (exactGain[i] || Infinity)));
+  const spare = Math.max(0, Math.log2(bound / (typical || bound)));
+  const loose = spare > 3;
+  const width = Math.min(setting.bits - 2, setting.lookahead.width(node) + (loose ? spare + 2 : spare / 2 + 1));
+  const shift = Math.max(0, Math.ceil(Math.log2(bound) - width));
+
+  const gain = exactGain.map((value) => value * 2 ** shift);
+  const slack = shift ? PRODUCT_SLACK : 0;
+  const low = gain.map((_, i) => Math.floor(Math.min(...corners.map((corner) => corner[i])) / 2 ** shift) - slack);
+  const high = gain.map((_, i) => Math.ceil(Math.max(...corners.map((corner) => corner[i])) / 2 ** shift) + slack);
+  const view = setting.stages.add(
+    { op: "concat", parts: [a.view, b.view], outer: 1 },
+    { kind: "product", factors: [factor(a), factor(b)], shift },
+    { nodes: [...x.origins, ...y.origins, ...node.origins], scale: 1 / peak(gain) },
+  );
+  return { form: heldForm({ view, gain, low, high }), loose };
+}

@@ -1,0 +1,144 @@
+// How a real tensor stands in the ring. Real factors and offsets stay with the compiler, which keeps them secret,
+// until a private map takes them into its weights and bias.
+import { type Conv, fanIn, pixels } from "../../shared/program/conv.ts";
+import type { View } from "../../shared/program/view.ts";
+import { planeOf, sumPool } from "../graph/convolve.ts";
+import type { NodeOf, Origin, Reals, Window } from "../graph/node.ts";
+import { filled, pick, sharedBy } from "../graph/reals.ts";
+
+/** Bounds that hold for every input in the declared range. */
+export interface Bounds {
+  low: Reals;
+  high: Reals;
+}
+
+/** `gain * view`, for integers that earlier stages have computed. */
+export interface Held extends Bounds {
+  view: View;
+  gain: Reals;
+}
+
+/** A private map whose weights are not rounded yet, since its scale depends on what reads it. */
+export interface Layer {
+  conv: Conv;
+  weights: Reals;
+  input: View;
+  /** Per input channel. */
+  inputBounds: Bounds;
+}
+
+/** `gain * wrap(product)`. No element of the product appears twice, so its bias can serve each of them. */
+export interface Pending {
+  layer: Layer;
+  wrap(product: View): View;
+  /** Which element of the product each one is, from 1, or 0 for none. */
+  picks: Reals;
+  gain: Reals;
+}
+
+/** The sum of its terms and `offset`. If there are pending terms, they cover every element between them. */
+export interface Form {
+  held: Held[];
+  pending: Pending[];
+  offset: Reals;
+  /** The ONNX nodes that no stage has accounted for yet. */
+  origins: Origin[];
+}
+
+export const heldForm = (term: Held, offset = filled(term.gain.length, 0)): Form => ({
+  held: [term],
+  pending: [],
+  offset,
+  origins: [],
+});
+
+export const times = (a: Reals, b: Reals): Reals => a.map((value, i) => value * b[i]);
+
+export const channelOf = ({ layer, picks }: Pending, index: number): number =>
+  picks[index] ? Math.floor((picks[index] - 1) / pixels(layer.conv)) : -1;
+
+/** The term's gain on each output channel, unless it varies within one. */
+export const channelGains = (term: Pending): Reals | undefined =>
+  sharedBy(term.gain, term.layer.conv.outputs, (i) => channelOf(term, i));
+
+/** The term's gain on each run of elements, unless it varies within one. Padding agrees with any gain. */
+export const runGains = ({ gain, low, high }: Held, run: number): Reals | undefined =>
+  sharedBy(gain, gain.length / run, (i) => (low[i] || high[i] ? Math.floor(i / run) : -1));
+
+/** Per output channel, for any weights in the layer's shape. */
+export function productBounds({ conv, inputBounds }: Layer, weights: Reals | Int32Array): Bounds {
+  const [low, high] = [filled(conv.outputs, 0), filled(conv.outputs, 0)];
+  const channels = conv.inputs / conv.groups;
+  const taps = fanIn(conv) / channels;
+  for (let o = 0, w = 0; o < conv.outputs; o++) {
+    const first = Math.floor(o / (conv.outputs / conv.groups)) * channels;
+    for (let c = first; c < first + channels; c++) {
+      let [sum, size] = [0, 0];
+      for (const end = w + taps; w < end; w++) {
+        sum += weights[w];
+        size += Math.abs(weights[w]);
+      }
+      const [positive, negative] = [(sum + size) / 2, (sum - size) / 2];
+      low[o] += positive * inputBounds.low[c] + negative * inputBounds.high[c];
+      high[o] += positive * inputBounds.high[c] + negative * inputBounds.low[c];
+    }
+  }
+  return { low, high };
+}
+
+export function scaled(form: Form, gain: Reals, offset?: Reals): Form {
+  return {
+    held: form.held.map((term) => ({ ...term, gain: times(term.gain, gain) })),
+    pending: form.pending.map((term) => ({ ...term, gain: times(term.gain, gain) })),
+    offset: form.offset.map((value, i) => value * gain[i] + (offset?.[i] ?? 0)),
+    origins: form.origins,
+  };
+}
+
+export function summed(a: Form, b: Form): Form {
+  return {
+    held: [...a.held, ...b.held],
+    pending: [...a.pending, ...b.pending],
+    offset: a.offset.map((value, i) => value + b.offset[i]),
+    origins: [...a.origins, ...b.origins],
+  };
+}
+
+export function moved({ picks, wrap }: NodeOf<"move">, parts: Form[]): Form {
+  const nothing = parts.map(({ offset: { length: size } }): Held => {
+    const zeros = filled(size, 0);
+    return { view: { op: "zeros", size }, gain: zeros, low: zeros, high: zeros };
+  });
+  const move = <T>(items: T[], field: (item: T, index: number) => Reals): Reals => pick(picks, items.map(field));
+  const held = Array.from({ length: Math.max(...parts.map((part) => part.held.length)) }, (_, k): Held => {
+    const terms = parts.map((part, p) => part.held[k] ?? nothing[p]);
+    const [gain, low, high] = (["gain", "low", "high"] as const).map((field) => move(terms, (term) => term[field]));
+    return { view: wrap(terms.map((term) => term.view)), gain, low, high };
+  });
+  const empty = nothing.map((term) => term.view);
+  const pending = parts.flatMap((part, p) =>
+    part.pending.map((term): Pending => {
+      const alone = (values: Reals): Reals => move(nothing, (other, q) => (q === p ? values : other.gain));
+      return {
+        layer: term.layer,
+        wrap: (product) => wrap(empty.with(p, term.wrap(product))),
+        picks: alone(term.picks),
+        gain: alone(term.gain),
+      };
+    }),
+  );
+  return { held, pending, offset: move(parts, (part) => part.offset), origins: parts.flatMap((part) => part.origins) };
+}
+
+/** The sum of each window, unless a map is pending or a gain varies within a channel. */
+export function pooled(form: Form, window: Window): Form | undefined {
+  const gains = form.held.map((term) => runGains(term, planeOf(window)));
+  if (form.pending.length || gains.includes(undefined)) return undefined;
+  const area = window.rows.output * window.columns.output;
+  const held = form.held.map((term, k): Held => {
+    const [low, high] = [sumPool(window, term.low), sumPool(window, term.high)];
+    const gain = low.map((_, i) => (gains[k] as Reals)[Math.floor(i / area)]);
+    return { view: { op: "sum-pool", of: term.view, ...window }, gain, low, high };
+  });
+  return { ...form, held, offset: sumPool(window, form.offset) };
+}

@@ -1,0 +1,130 @@
+// Walks the graph and turns it into stages. A form is carried along until something forces it through a circuit.
+import { children, type View } from "../../shared/program/view.ts";
+import { tapsOf } from "../graph/convolve.ts";
+import { type Graph, IDENTITY, type Node, type NodeOf } from "../graph/node.ts";
+import { filled, isZero, peak } from "../graph/reals.ts";
+import { signedBits } from "./accumulate.ts";
+import { clip, curve, prelu, product, type Setting } from "./circuits.ts";
+import { channelGains, type Form, type Held, moved, pooled, scaled, summed } from "./form.ts";
+import { convolved } from "./layers.ts";
+import { MAX_FREE_POOL } from "./lookahead.ts";
+
+/** Beyond these a form is computed into a tensor, so that the program stays small. */
+const MAX_TERMS = 8;
+const MAX_VIEW_STEPS = 48;
+
+const stepsIn = (view: View): number => children(view).reduce((count, child) => count + stepsIn(child), 1);
+
+export class Lowering {
+  /** The form of each node that came straight out of a circuit, to compare with the float model. */
+  readonly results = new Map<Node, Form>();
+  readonly #setting: Setting;
+  readonly #forms = new Map<Node, Form>();
+
+  constructor(setting: Setting) {
+    this.#setting = setting;
+  }
+
+  /** The form of the graph's last node. */
+  run(graph: Graph, input: Form): Form {
+    const { lookahead } = this.#setting;
+    for (const node of graph) {
+      const form = node.kind === "input" ? input : this.#lower(node);
+      this.#forms.set(node, { ...form, held: form.held.map((term) => this.#shortened(term)) });
+      const shared = form.pending.length > 0 && lookahead.readers(node).length > 1;
+      if (shared || form.held.length + form.pending.length > MAX_TERMS) this.#settle(node);
+      for (const read of node.inputs) if (lookahead.readers(read).at(-1) === node) this.#forms.delete(read);
+    }
+    return this.#form(graph[graph.length - 1]);
+  }
+
+  #form(node: Node): Form {
+    return this.#forms.get(node) as Form;
+  }
+
+  #shortened(term: Held): Held {
+    if (stepsIn(term.view) <= MAX_VIEW_STEPS) return term;
+    return { ...term, view: this.#setting.stages.add(term.view, undefined, { nodes: [], scale: 1 / peak(term.gain) }) };
+  }
+
+  #result(node: Node, form: Form): Form {
+    this.results.set(node, form);
+    return form;
+  }
+
+  /** Passes a node through a rescaling circuit. With `evenly`, all of its elements come out at one scale. */
+  #settle(node: Node, form = this.#form(node), evenly = false): Form {
+    const settled = clip(this.#setting, node, form, { range: IDENTITY.clip as [number, number], evenly });
+    this.#forms.set(node, settled);
+    return this.#result(node, settled);
+  }
+
+  /** Takes a step on a node's form, after a circuit if it cannot be taken at once. */
+  #step(input: Node, step: (form: Form) => Form | undefined): Form {
+    return step(this.#form(input)) ?? (step(this.#settle(input, this.#form(input), true)) as Form);
+  }
+
+  #lower(node: Exclude<Node, { kind: "input" }>): Form {
+    const [input] = node.inputs;
+    const named = (form: Form): Form => ({ ...form, origins: [...new Set([...form.origins, ...node.origins])] });
+    switch (node.kind) {
+      case "move":
+        return named(this.#move(node));
+      case "add":
+        return named(summed(this.#form(input), this.#form(node.inputs[1])));
+      case "conv":
+        return named(this.#step(input, (form) => convolved(form, node.conv, node.weights)));
+      case "affine":
+        return named(
+          this.#step(input, (form) => {
+            const result = scaled(form, node.gain, node.offset);
+            return result.pending.every(channelGains) ? result : undefined;
+          }),
+        );
+      case "sum-pool": {
+        const sums = named(this.#step(input, (form) => pooled(form, node.window)));
+        return tapsOf(node.window) > MAX_FREE_POOL ? this.#settle(node, sums) : sums;
+      }
+      case "multiply": {
+        const factors = node.inputs.map((factor) => this.#factor(factor));
+        const { form, loose } = product(this.#setting, node, factors);
+        return loose ? this.#settle(node, { ...form, origins: node.origins }, true) : this.#result(node, form);
+      }
+      case "prelu":
+        return this.#result(node, prelu(this.#setting, node, named(this.#form(input))));
+      case "activation": {
+        const [form, range] = [named(this.#form(input)), node.activation.clip];
+        const setting = this.#setting;
+        return this.#result(
+          node,
+          range ? clip(setting, node, form, { range, pool: node.pool }) : curve(setting, node, form),
+        );
+      }
+    }
+  }
+
+  /** Pending maps pass through a move only if each element still has a bias of its own. */
+  #move(node: NodeOf<"move">): Form {
+    const waiting = node.inputs.filter((input) => this.#form(input).pending.length > 0);
+    const passes = waiting.length === node.inputs.length && picksEachOnce(node);
+    if (!passes) for (const input of waiting) this.#settle(input);
+    const parts = node.inputs.map((input) => this.#form(input));
+    return moved(node, parts);
+  }
+
+  /** A node as one narrow integer tensor with no offset. */
+  #factor(node: Node): Form {
+    const form = this.#form(node);
+    const { held, pending, offset } = form;
+    const plain = held.length === 1 && !pending.length && isZero(offset);
+    return plain && signedBits(held[0]) <= this.#setting.bits / 2 + 4 ? form : this.#settle(node);
+  }
+}
+
+function picksEachOnce({ picks, inputs }: NodeOf<"move">): boolean {
+  const taken = filled(
+    inputs.reduce((size, input) => size + input.size, 1),
+    0,
+  );
+  return picks.every((at) => at > 0 && taken[at]++ === 0);
+}

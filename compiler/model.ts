@@ -1,0 +1,136 @@
+// From the bytes of an ONNX file to a graph with one input and one output, for one sample.
+import { PrivateMdiError } from "../shared/errors.ts";
+import type { TailStep } from "../shared/program/encoding.ts";
+import { evaluate } from "./graph/evaluate.ts";
+import type { Graph } from "./graph/node.ts";
+import { joined, peak, tabulate } from "./graph/reals.ts";
+import { simplify } from "./graph/simplify.ts";
+import { concat, isConstant, reshape, showShape, sizeOf, slice, type Variable, variable } from "./graph/tensor.ts";
+import { Interpreter } from "./interpret.ts";
+import { badModel } from "./limits.ts";
+import { type OnnxFile, readOnnx } from "./onnx/read.ts";
+import type { ValueInfoProto } from "./onnx/schema.ts";
+import { isNumeric, type ReadExternal } from "./onnx/tensor.ts";
+import { type Context, isLabel, type Value } from "./operators/call.ts";
+
+export interface LoadOptions {
+  /** Reads a file of weights. `location` is relative, and never leads out of the model's folder by `..`. */
+  readExternal?(location: string): Uint8Array;
+  /** One sample's shape, for a model that leaves more than its batch axis open. */
+  inputShape?: number[];
+}
+
+export interface Model {
+  /** One sample, without a batch axis. */
+  inputShape: number[];
+  outputShape: number[];
+  /** Ends at the scores, from which `tail` leads to the model's output. */
+  graph: Graph;
+  tail: TailStep[];
+  /** The model's only output is a label. */
+  labelOnly: boolean;
+  classes?: string[];
+  warnings: string[];
+}
+
+export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
+  const file = readOnnx(bytes);
+  const weights = new Set(file.graph.initializers.map(({ name }) => name));
+  const inputs = file.graph.inputs.filter(({ name }) => !weights.has(name));
+  if (!inputs.length) badModel("the model has no input");
+  const shapes = new Map(inputs.map((input) => [input.name, fullShape(input, inputs.length, options.inputShape)]));
+  const readExternal = options.readExternal && readOnce(options.readExternal);
+  const model = build(file, shapes, readExternal);
+  const [[name, [batch, ...sample]]] = shapes;
+  if (shapes.size > 1 || batch === 1 || !sample.length) return model;
+
+  // A first axis of fixed length is a batch if the model treats its rows apart.
+  try {
+    const single = build(file, new Map([[name, [1, ...sample]]]), readExternal, batch);
+    if (treatsRowsApart(model, single, batch)) return single;
+  } catch (error) {
+    if (!(error instanceof PrivateMdiError)) throw error;
+  }
+  model.warnings.push(`The input's first axis is not a batch, so one sample is all of ${showShape(model.inputShape)}.`);
+  return model;
+}
+
+function readOnce(read: ReadExternal): ReadExternal {
+  const files = new Map<string, Uint8Array>();
+  return (location) => files.get(location) ?? (files.set(location, read(location)).get(location) as Uint8Array);
+}
+
+/** An input's shape as the graph sees it, with an open batch axis set to 1. */
+function fullShape({ name, type }: ValueInfoProto, inputs: number, sample?: number[]): number[] {
+  if (!type?.tensor || !isNumeric(type.tensor.element)) {
+    badModel(`the input "${name}" is not a tensor of numbers; encode such features before the model`);
+  }
+  const declared = type.tensor.shape?.dims.map(({ size }) => (Number(size) > 0 ? Number(size) : undefined));
+  const shape = declared?.map((length, axis) => length ?? (axis === 0 ? 1 : undefined));
+  if (shape?.every((length) => length !== undefined)) return shape;
+  const shown = declared ? `[${declared.map((length) => length ?? "?").join(", ")}]` : "unknown";
+  const problem = `the shape of the input "${name}" is ${shown}`;
+  if (!sample || inputs > 1) {
+    throw new PrivateMdiError("bad-usage", `${problem}; give the shape of one sample, or export with fixed sizes`);
+  }
+  const full = [shape?.[0] ?? 1, ...sample];
+  if (shape && (shape.length !== full.length || shape.some((length, axis) => (length ?? full[axis]) !== full[axis]))) {
+    throw new PrivateMdiError("bad-usage", `${problem}, which a ${showShape(sample)} sample does not fit`);
+  }
+  return full;
+}
+
+const withoutBatch = (shape: number[]): number[] =>
+  shape.length > 1 && shape[0] === 1 ? shape.slice(1) : shape.length ? shape : [1];
+
+function build(file: OnnxFile, shapes: Map<string, number[]>, readExternal?: ReadExternal, fixedBatch?: number): Model {
+  const context: Context = { opset: file.opset, warnings: new Set(), fixedBatch };
+  const sizes = [...shapes.values()].map(sizeOf);
+  const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input" });
+  const parts = [...shapes].map(([name, shape], k): [string, Value] => {
+    const start = sizes.slice(0, k).reduce((a, b) => a + b, 0);
+    return [name, reshape(slice(input, 0, start, sizes[k]), shape)];
+  });
+  if (shapes.size > 1) {
+    context.warnings.add(
+      `A sample is the inputs ${[...shapes.keys()].join(", ")}, flattened and joined in that order.`,
+    );
+  }
+  const interpreter = new Interpreter(file, context, readExternal);
+  const outputs = interpreter.run(new Map(parts));
+  const { scores, labelOnly } = chooseOutput(outputs, context);
+  interpreter.record(scores);
+  const tail: TailStep[] = [];
+  let { node } = scores;
+  for (; node.tail && tail.length < 8; node = node.tail.of) tail.unshift(node.tail.step);
+  return {
+    inputShape: shapes.size > 1 ? input.shape : withoutBatch([...shapes.values()][0]),
+    outputShape: withoutBatch(scores.shape),
+    graph: simplify([...interpreter.nodes], node),
+    tail,
+    labelOnly,
+    classes: context.classes?.length === node.size ? context.classes : undefined,
+    warnings: [...context.warnings],
+  };
+}
+
+/** A label beside the scores adds nothing, since every answer names its largest score. */
+function chooseOutput(outputs: Value[], { warnings }: Context): { scores: Variable; labelOnly: boolean } {
+  const tensors = outputs.filter((output): output is Variable => !isLabel(output) && !isConstant(output));
+  if (tensors.length > 1) warnings.add(`The model's ${tensors.length} outputs are flattened and joined in order.`);
+  const flat = tensors.map((tensor) => reshape(tensor, [sizeOf(tensor.shape)]));
+  const scores = tensors.length > 1 ? concat(flat, 0) : (tensors[0] ?? outputs.find(isLabel)?.scores);
+  if (!scores || isConstant(scores)) return badModel("no output of the model depends on its input");
+  return { scores, labelOnly: !tensors.length };
+}
+
+function treatsRowsApart(whole: Model, single: Model, batch: number): boolean {
+  if (JSON.stringify(whole.tail) !== JSON.stringify(single.tail)) return false;
+  const rows = Array.from({ length: batch }, (_, row) =>
+    tabulate(sizeOf(single.inputShape), (i) => 1 + Math.sin(1 + row * 7.3 + i * (1.7 + row))),
+  );
+  const together = evaluate(whole.graph, joined(rows));
+  const apart = joined(rows.map((row) => evaluate(single.graph, row)));
+  const gaps = together.map((value, i) => value - apart[i]);
+  return together.length === apart.length && peak(gaps) <= 1e-9 * peak(together);
+}

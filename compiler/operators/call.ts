@@ -1,0 +1,97 @@
+import { type Constant, isConstant, type Tensor, type Variable } from "../graph/tensor.ts";
+import { badModel } from "../limits.ts";
+import { ATTRIBUTE, type AttributeProto, type NodeProto } from "../onnx/schema.ts";
+import { text } from "../onnx/tensor.ts";
+
+/** The position of the largest score. It can be an output, but nothing can be computed from it. */
+export interface Label {
+  scores: Tensor;
+}
+
+export type Value = Tensor | Label;
+export const isLabel = (value: Value): value is Label => "scores" in value;
+
+/** What the operators share while one model is read. */
+export interface Context {
+  opset: number;
+  warnings: Set<string>;
+  classes?: string[];
+  /** While a model exported for a fixed batch of this size is tried on one sample. */
+  fixedBatch?: number;
+}
+
+export type Operator = (call: Call) => Value | Value[];
+export type Operators = Record<string, Operator>;
+
+/** One ONNX node, with its operands. */
+export class Call {
+  readonly node: NodeProto;
+  readonly values: (Value | undefined)[];
+  readonly context: Context;
+
+  constructor(node: NodeProto, values: (Value | undefined)[], context: Context) {
+    this.node = node;
+    this.values = values;
+    this.context = context;
+  }
+
+  has(index: number): boolean {
+    return this.values[index] !== undefined;
+  }
+
+  value(index: number): Value {
+    return this.values[index] ?? badModel(`operand ${index + 1} is missing`);
+  }
+
+  tensor(index: number): Tensor {
+    const value = this.value(index);
+    return isLabel(value) ? badModel("it computes with a class label; end the model at the label or before") : value;
+  }
+
+  tensors(): Tensor[] {
+    return Array.from({ length: Math.max(1, this.values.length) }, (_, index) => this.tensor(index));
+  }
+
+  constant(index: number): Constant {
+    const tensor = this.tensor(index);
+    if (isConstant(tensor)) return tensor;
+    return badModel(`operand ${index + 1} depends on the model's input, and only a constant can stand there`);
+  }
+
+  variable(index: number): Variable {
+    const tensor = this.tensor(index);
+    return isConstant(tensor) ? badModel("it reads only constants; fold them away with onnxsim") : tensor;
+  }
+
+  attribute(name: string): AttributeProto | undefined {
+    return this.node.attributes.find((attribute) => attribute.name === name);
+  }
+
+  number(name: string, fallback?: number): number {
+    return this.list(name)?.[0] ?? fallback ?? badModel(`the attribute ${name} is missing`);
+  }
+
+  text(name: string, fallback: string): string {
+    const found = this.attribute(name)?.s;
+    return found ? text(found) : fallback;
+  }
+
+  /** A list that is an attribute, or in later opsets the constant operand `index`. */
+  list(name: string, index?: number): number[] | undefined {
+    if (index !== undefined && this.has(index)) return [...this.constant(index).data];
+    const found = this.attribute(name);
+    if (!found) return undefined;
+    if (found.type === ATTRIBUTE.f) return [found.f];
+    return (found.type === ATTRIBUTE.i ? [found.i] : [...found.floats, ...found.ints]).map(Number);
+  }
+
+  requiredList(name: string, index?: number): number[] {
+    return this.list(name, index) ?? badModel(`${name} is missing`);
+  }
+}
+
+/** An axis counted from the front. */
+export function axisIn(rank: number, axis: number): number {
+  if (!(axis >= -rank && axis < rank)) badModel(`axis ${axis} does not exist in a tensor of rank ${rank}`);
+  return axis < 0 ? axis + rank : axis;
+}

@@ -1,0 +1,70 @@
+// What scikit-learn's exporter writes, and the label at the end of a classifier.
+import { multiply, negate } from "../graph/pointwise.ts";
+import { constant, reshape, scalar, sizeOf, type Tensor, take } from "../graph/tensor.ts";
+import { badModel } from "../limits.ts";
+import { text } from "../onnx/tensor.ts";
+import { logistic } from "./activations.ts";
+import { axisIn, type Call, isLabel, type Label, type Operators } from "./call.ts";
+import { nameClasses } from "./layout.ts";
+import { project, trainedAffine } from "./linear.ts";
+import { normalise, softmax } from "./normalising.ts";
+
+function noteClasses(call: Call): string[] {
+  const listed = call.node.attributes.find(({ name }) => name.startsWith("classlabels_"));
+  const names = [...(listed?.strings.map(text) ?? []), ...(listed?.ints.map(String) ?? [])];
+  if (names.length) call.context.classes = names;
+  return names;
+}
+
+function linearScores(call: Call): Tensor {
+  const x = call.tensor(0);
+  const rows = x.shape.length > 1 ? x : reshape(x, [1, sizeOf(x.shape)]);
+  const features = rows.shape[rows.shape.length - 1];
+  const coefficients = constant(call.requiredList("coefficients"));
+  const weights = reshape(coefficients, [coefficients.data.length / features, features]);
+  const intercepts = call.list("intercepts");
+  return trainedAffine(project(rows, weights), scalar(1), intercepts?.length ? constant(intercepts) : scalar(0));
+}
+
+function postTransform(call: Call, scores: Tensor): Tensor {
+  const transform = call.text("post_transform", "NONE");
+  if (transform === "NONE") return scores;
+  if (transform === "LOGISTIC") return logistic(scores);
+  if (transform === "SOFTMAX") return softmax(scores, scores.shape.length - 1);
+  return badModel(`its post_transform is ${transform}; export raw scores (raw_scores=True in skl2onnx)`);
+}
+
+function winner(call: Call, scores: Tensor): Label {
+  if (scores.shape[axisIn(scores.shape.length, call.number("axis", 0))] !== sizeOf(scores.shape)) {
+    badModel("it gives more than one label for a sample; end the model at the scores");
+  }
+  if (call.number("select_last_index", 0)) badModel("it has select_last_index, and here the first index wins a tie");
+  return { scores };
+}
+
+export const classical: Operators = {
+  Scaler(call) {
+    const [offset, scale] = [constant(call.list("offset") ?? [0]), constant(call.list("scale") ?? [1])];
+    return trainedAffine(call.tensor(0), scale, negate(multiply(offset, scale)));
+  },
+  Normalizer: (call) =>
+    normalise(call.tensor(0), call.tensor(0).shape.length - 1, call.text("norm", "MAX").toLowerCase()),
+  LinearRegressor: (call) => postTransform(call, linearScores(call)),
+  LinearClassifier(call) {
+    const scores = linearScores(call);
+    if (noteClasses(call).length !== scores.shape.at(-1)) {
+      badModel("it does not have one row of coefficients per class; export it with skl2onnx");
+    }
+    return [{ scores }, postTransform(call, scores)];
+  },
+  ZipMap(call) {
+    noteClasses(call);
+    return call.tensor(0);
+  },
+  ArrayFeatureExtractor(call) {
+    if (isLabel(call.value(1))) return nameClasses(call, call.constant(0), call.value(1));
+    return take(call.tensor(0), call.tensor(0).shape.length - 1, [...call.constant(1).data]);
+  },
+  ArgMax: (call) => winner(call, call.tensor(0)),
+  ArgMin: (call) => winner(call, negate(call.tensor(0))),
+};

@@ -1,0 +1,113 @@
+// Operators with trained weights.
+import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/program/conv.ts";
+import { convolveReals } from "../graph/convolve.ts";
+import type { Reals } from "../graph/node.ts";
+import { activate, add, divide, multiply, subtract } from "../graph/pointwise.ts";
+import {
+  affine,
+  broadcast,
+  type Constant,
+  checkedSize,
+  checkFinite,
+  isConstant,
+  reshape,
+  scalar,
+  showShape,
+  sizeOf,
+  type Tensor,
+  transpose,
+  variable,
+} from "../graph/tensor.ts";
+import { badModel, checkLimit, MAX_CONSTANT, MAX_MULTIPLY_ADDS } from "../limits.ts";
+import type { Call, Operators } from "./call.ts";
+import { blocks, sliding } from "./window.ts";
+
+function convolution(x: Tensor, conv: Conv, weights: Reals, shape: number[]): Tensor {
+  if (weights.length !== weightCount(conv) || conv.inputs % conv.groups || conv.outputs % conv.groups) {
+    badModel(`its ${weights.length} weights do not fit a ${showShape(x.shape)} tensor`);
+  }
+  checkLimit("the number of weights for one output", fanIn(conv), TILE_WEIGHTS);
+  checkLimit("the number of multiply-adds", multiplyAdds(conv), MAX_MULTIPLY_ADDS);
+  checkFinite(weights);
+  if (!isConstant(x)) return variable(shape, [x], { kind: "conv", conv, weights });
+  checkedSize(shape, MAX_CONSTANT);
+  return { shape, type: x.type, data: convolveReals(conv, weights, x.data) };
+}
+
+/** A list with one value per channel, shaped to broadcast against `x`. */
+export function perChannel(values: Constant, x: Tensor): Constant {
+  return values.shape.length > 1 ? values : reshape(values, [values.data.length, ...x.shape.slice(2).map(() => 1)]);
+}
+
+/** `gain * x + offset` for values known to be trained, which must never become part of an activation's table. */
+export function trainedAffine(x: Tensor, gain: Tensor, offset: Tensor): Tensor {
+  if (isConstant(x) || !isConstant(gain) || !isConstant(offset)) return add(multiply(x, gain), offset);
+  return affine(x, broadcast(gain, x.shape).data, broadcast(offset, x.shape).data);
+}
+
+function conv(call: Call): Tensor {
+  const [x, kernels] = [call.tensor(0), call.constant(1)];
+  const { window, shape } = sliding(call, x.shape, kernels.shape.slice(2));
+  const [images, channels] = x.shape;
+  const [outputs, groups] = [kernels.shape[0], call.number("group", 1)];
+  // Several images in one sample are as many more groups, each with a copy of the weights.
+  const layer = { ...window, inputs: images * channels, outputs: images * outputs, groups: images * groups };
+  const y = convolution(x, layer, broadcast(kernels, [images, ...kernels.shape]).data, [images, outputs, ...shape]);
+  return call.has(2) ? add(y, perChannel(call.constant(2), y)) : y;
+}
+
+/** `rows @ weights^T` over the last axis of `rows`, for weights of shape [outputs, inputs]. */
+export function project(rows: Tensor, weights: Constant): Tensor {
+  const [outputs, inputs] = weights.shape;
+  if (rows.shape.at(-1) !== inputs) {
+    badModel(`weights for ${inputs} inputs do not fit a ${showShape(rows.shape)} tensor`);
+  }
+  const count = sizeOf(rows.shape) / inputs;
+  const layer = { inputs, outputs, groups: 1, rows: blocks(1), columns: blocks(count) };
+  const y = convolution(transpose(reshape(rows, [count, inputs]), [1, 0]), layer, weights.data, [outputs, count]);
+  return reshape(transpose(y, [1, 0]), rows.shape.with(-1, outputs));
+}
+
+function swapLastAxes<T extends Tensor>(x: T): T {
+  const rank = x.shape.length;
+  return rank < 2 ? x : transpose(x, [...x.shape.keys()].toSpliced(-2, 2, rank - 1, rank - 2));
+}
+
+/** `a @ b^T`, where one of them is a constant matrix or vector. */
+function timesTransposed(a: Tensor, b: Tensor): Tensor {
+  if (!isConstant(b)) {
+    if (!isConstant(a)) badModel("both operands depend on the input, as in attention; one must be a weight matrix");
+    const y = timesTransposed(b, a);
+    return a.shape.length > 1 && b.shape.length > 1 ? swapLastAxes(y) : y;
+  }
+  if (b.shape.length === 1) return reshape(project(a, reshape(b, [1, ...b.shape])), a.shape.slice(0, -1));
+  if (sizeOf(b.shape.slice(0, -2)) > 1) badModel("its weights are a stack of matrices; use a grouped Conv instead");
+  const y = project(a, reshape(b, b.shape.slice(-2)));
+  const missing = b.shape.length - Math.max(2, a.shape.length);
+  return missing > 0 ? reshape(y, [...b.shape.slice(0, missing), ...y.shape]) : y;
+}
+
+function gemm(call: Call): Tensor {
+  const a = call.number("transA", 0) ? swapLastAxes(call.tensor(0)) : call.tensor(0);
+  const b = call.number("transB", 0) ? call.tensor(1) : swapLastAxes(call.tensor(1));
+  const scaled = (x: Tensor, factor: number): Tensor => (factor === 1 ? x : multiply(x, scalar(factor)));
+  const y = scaled(timesTransposed(a, b), call.number("alpha", 1));
+  return call.has(2) ? add(y, scaled(call.tensor(2), call.number("beta", 1))) : y;
+}
+
+function batchNormalization(call: Call): Tensor {
+  if (call.number("training_mode", 0) || call.node.outputs.filter(Boolean).length > 1) {
+    badModel("it is in training mode; export after model.eval()");
+  }
+  const x = call.tensor(0);
+  const [scale, bias, mean, variance] = [1, 2, 3, 4].map((index) => perChannel(call.constant(index), x));
+  const gain = divide(scale, activate(add(variance, scalar(call.number("epsilon", 1e-5))), { fn: Math.sqrt }));
+  return trainedAffine(x, gain, subtract(bias, multiply(mean, gain)));
+}
+
+export const linear: Operators = {
+  Conv: conv,
+  Gemm: gemm,
+  MatMul: (call) => timesTransposed(call.tensor(0), swapLastAxes(call.tensor(1))),
+  BatchNormalization: batchNormalization,
+};

@@ -1,0 +1,42 @@
+// Arithmetic on wires. A number is its bits in two's complement, lowest first.
+import { type Bit, type Builder, FALSE, not, type Term } from "./builder.ts";
+
+export const signOf = (x: Bit[]): Bit => x[x.length - 1];
+
+/** The bits as an unsigned number, times `factor`. */
+export const binary = (x: Bit[], factor = 1): Term[] => x.map((bit, i) => ({ bit, weight: factor * 2 ** i }));
+
+/** Each operand, from its two shares, shifted right. One AND a bit, less one. */
+export function operands(c: Builder, shift = 0): Bit[][] {
+  return c.a.map((share, k) => {
+    let carry: Bit = FALSE;
+    const sum = share.map((a, i) => {
+      const differs = c.xor(a, carry);
+      carry = c.xor(c.and(differs, c.xor(c.b[k][i], carry)), carry);
+      return c.xor(differs, c.b[k][i]);
+    });
+    return sum.slice(shift);
+  });
+}
+
+/** Whether `x > y`. One AND a bit. */
+export function greater(c: Builder, x: Bit[], y: Bit[]): Bit {
+  return x.reduce((above, _, i) => {
+    const [p, q] = i === x.length - 1 ? [y[i], x[i]] : [x[i], y[i]];
+    return c.xor(p, c.and(c.xor(p, above), c.xor(q, above)));
+  }, FALSE);
+}
+
+/** `when ? x : y`. One AND a bit. */
+export function select(c: Builder, when: Bit, x: Bit[], y: Bit[]): Bit[] {
+  return x.map((bit, i) => c.xor(y[i], c.and(when, c.xor(bit, y[i]))));
+}
+
+export function maximum(c: Builder, values: Bit[][]): Bit[] {
+  return values.reduce((best, x) => select(c, greater(c, x, best), x, best));
+}
+
+/** Whether `-2^width <= x < 2^width`. */
+export function fitsIn(c: Builder, x: Bit[], width: number): Bit {
+  return not(x.slice(width, -1).reduce((any, bit) => c.or(any, c.xor(bit, signOf(x))), FALSE));
+}
