@@ -3,10 +3,12 @@ import { type ImageShape, imageShape, MIN_GUESSED_SIDE, type Picture, pictureToI
 import { type NumberArray, type Row, sizeOf, type Target } from "./reader.ts";
 import { refuse, showShape } from "./refusal.ts";
 
+type Pixels = Omit<ImageShape, "channels"> & { channels: number };
+
 /** The axes that one sample may have, and how its pixels lie if it is a picture. */
 interface Form {
   axes: readonly number[];
-  pixels?: Omit<ImageShape, "channels"> & { channels: number };
+  pixels?: Pixels;
 }
 
 export const arrayFits = (array: NumberArray, target: Target): boolean => formOf(array, target) !== undefined;
@@ -49,11 +51,11 @@ function pictureForms(image: ImageShape): Form[] {
     { ...image, channels: 4, layout: "HWC" as const },
     { ...image, channels: 3, layout: "CHW" as const },
   ];
-  // [N, 3, H, W] is never grey pictures, and [3, H, W] is three of them only to a grey model, which comes first.
+  // The model's own form comes first: [3, H, W] is one picture to a colour model and three to a grey one.
   return [image, ...others].map((pixels) => ({ axes: pictureAxes(pixels), pixels }));
 }
 
-function pictureAxes({ channels, height, width, layout }: NonNullable<Form["pixels"]>): number[] {
+function pictureAxes({ channels, height, width, layout }: Pixels): number[] {
   return layout === "CHW" ? [channels, height, width] : [height, width, channels];
 }
 
@@ -78,7 +80,7 @@ function mismatch(shape: readonly number[], wanted: readonly number[]): string {
   return problem;
 }
 
-function toPicture(values: Float64Array, { channels, height, width, layout }: NonNullable<Form["pixels"]>): Picture {
+function toPicture(values: Float64Array, { channels, height, width, layout }: Pixels): Picture {
   const area = height * width;
   const [pixelStride, channelStride] = layout === "CHW" ? [1, area] : [channels, 1];
   const rgba = new Uint8Array(area * 4).fill(255);

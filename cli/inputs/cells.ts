@@ -1,7 +1,7 @@
 // Splits delimited text into cells, finding the delimiter by itself.
 import Papa from "papaparse";
 import { isNumber } from "./numbers.ts";
-import { LIMITS, refuse } from "./refusal.ts";
+import { LIMITS, MiB, refuse } from "./refusal.ts";
 
 export interface Line {
   number: number;
@@ -10,39 +10,54 @@ export interface Line {
 
 /** In order of preference. A space stands for any run of blanks. */
 const DELIMITERS = ["\t", ";", "|", ",", " "];
+/** Blanks also occur inside cells, so they must win clearly. */
+const BLANKS_WEIGHT = 0.6;
+const LONGEST_NUMBER = 40;
 const PREVIEW = { lines: 100, characters: 200_000 };
 
-/** The lines that hold anything, with their cells trimmed. */
-export function splitCells(text: string): { delimiter: string; lines: Line[] } {
+/** The lines that hold anything, with their cells trimmed. `size` is the number of values in a sample. */
+export function splitCells(text: string, size: number): { delimiter: string; lines: Line[] } {
+  checkLines(text, size);
   // Excel's hint. Its line stays, empty, so that line numbers hold.
   const hint = /^"?sep=([^"\n])"?[^\w\n]*$/im.exec(text.slice(0, text.indexOf("\n")));
   const body = text.slice(hint?.[0].length ?? 0);
-  const delimiter = hint?.[1] ?? guessDelimiter(body);
+  const delimiter = hint?.[1] ?? guessDelimiter(body, size);
   const lines: Line[] = [];
   eachLine(body, delimiter, (line, badQuote) => {
     if (badQuote) refuse(`line ${line.number}: a quotation mark is not closed where its cell ends`);
-    if (lines.push(line) > LIMITS.samples) refuse(`there are more than ${LIMITS.samples} lines, which is the limit`);
+    lines.push(line);
   });
   return { delimiter, lines };
 }
 
+/** Refuses at once what would take long to split. */
+function checkLines(text: string, size: number): void {
+  const longest = MiB + size * LONGEST_NUMBER;
+  for (let start = 0, line = 1; start < text.length; line++) {
+    const end = text.indexOf("\n", start) + 1 || text.length;
+    if (line > LIMITS.samples) refuse(`there are more than ${LIMITS.samples} lines, which is the limit`);
+    if (end - start > longest) refuse(`line ${line} has ${end - start} characters; the limit is ${longest}`);
+    start = end;
+  }
+}
+
 /** The delimiter under which the most cells are numbers. */
-function guessDelimiter(text: string): string {
-  const preview = text.slice(0, PREVIEW.characters).trimStart().split("\n", PREVIEW.lines).join("\n");
+function guessDelimiter(text: string, size: number): string {
+  const preview = text.trimStart().slice(0, PREVIEW.characters).split("\n", PREVIEW.lines);
+  // "5,1" under the header "length" is one number.
+  const [first, ...rest] = preview;
+  if (size === 1 && !/[\d,]/.test(first) && rest.every((line) => line === "" || isNumber(line))) return "\t";
+
   const scores = DELIMITERS.map((delimiter) => {
-    let score = 0;
-    if (preview.includes(delimiter)) {
-      eachLine(preview, delimiter, ({ cells }) => {
-        if (cells.length > 1) score += cells.filter(isNumber).length;
-      });
-    }
-    return score;
+    let numbers = 0;
+    eachLine(preview.join("\n"), delimiter, ({ cells }) => {
+      numbers += cells.filter(isNumber).length;
+    });
+    return delimiter === " " ? numbers * BLANKS_WEIGHT : numbers;
   });
-  const best = DELIMITERS[scores.indexOf(Math.max(...scores))];
-  // A single column: "5,1" under the header "length" is one number, and a title's spaces split nothing.
-  const [first, ...rest] = preview.trimEnd().split("\n");
-  const oneColumn = !/[\d,]/.test(first) && best === "," && rest.every((line) => line === "" || isNumber(line));
-  return oneColumn ? ";" : Math.max(...scores) > 0 ? best : preview.includes(",") ? "," : best;
+  const most = Math.max(...scores);
+  if (most === 0) return DELIMITERS.find((delimiter) => first.includes(delimiter)) ?? ",";
+  return DELIMITERS[scores.indexOf(most)];
 }
 
 function eachLine(text: string, delimiter: string, take: (line: Line, badQuote: boolean) => void): void {
@@ -51,8 +66,6 @@ function eachLine(text: string, delimiter: string, take: (line: Line, badQuote: 
   Papa.parse<string[]>(tidy, {
     delimiter,
     newline: "\n",
-    // The fast mode splits the whole text into lines before the first can be counted.
-    fastMode: false,
     step: ({ data, errors }) => {
       const cells = data.map((cell) => cell.trim().replace(/^"(.*)"$/, "$1"));
       if (cells.some((cell) => cell !== "")) take({ number, cells }, errors.length > 0);

@@ -32,8 +32,8 @@ export function chooseColumns(names: string[], holdsNumbers: (column: number) =>
   const used = new Set(columns);
   const leftOut = names.filter((name, column) => !used.has(column) && !ROW_NUMBERS.test(name));
   if (leftOut.length > 0) target.note(`leaving out ${quoteList(leftOut)}`);
-  const doubtful = columns.map((column) => names[column]).filter((name) => /^(id|index|label|target)$/i.test(name));
-  if (doubtful.length > 0) target.note(`${quoteList(doubtful)} counts as one of the model's ${size} inputs`);
+  const order = quoteList(columns.map((column) => names[column]));
+  target.note(`the model's features have no published names, so its inputs are taken in the order ${order}`);
   return columns;
 }
 

@@ -1,23 +1,26 @@
 // JSON with the line of any error. Comments and trailing commas pass; a key given twice does not.
-import jsonc from "jsonc-parser";
+import { printParseErrorCode, visit } from "jsonc-parser";
 import { quote, refuse } from "./refusal.ts";
 
 const MAX_DEPTH = 32;
+const MAX_CONTAINERS = 2_000_000;
 
 export function parseJson(text: string, firstLine = 1): unknown {
   const root: unknown[] = [];
   const open: (unknown[] | Record<string, unknown>)[] = [root];
   let key = "";
+  let containers = 0;
   const add = (value: unknown) => {
     const parent = open[open.length - 1];
     if (Array.isArray(parent)) parent.push(value);
     else parent[key] = value;
   };
   const begin = (container: (typeof open)[number], line: number) => {
+    if (++containers > MAX_CONTAINERS) refuse(`there are more than ${MAX_CONTAINERS} lists and objects; use .npy`);
     add(container);
     if (open.push(container) > MAX_DEPTH) refuse(`line ${firstLine + line}: nested deeper than ${MAX_DEPTH} levels`);
   };
-  jsonc.visit(
+  visit(
     text,
     {
       onArrayBegin: (_offset, _length, line) => begin([], line),
@@ -30,7 +33,7 @@ export function parseJson(text: string, firstLine = 1): unknown {
         key = name;
       },
       onError: (code, offset, length, line, column) => {
-        const cause = jsonc.printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, " $&");
+        const cause = printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, " $&");
         const found = offset < text.length ? `at ${quote(text.slice(offset, offset + length))}` : "at its end";
         refuse(`line ${firstLine + line}, column ${column + 1}: not valid JSON (${cause.toLowerCase()} ${found})`);
       },
@@ -42,7 +45,7 @@ export function parseJson(text: string, firstLine = 1): unknown {
 
 /** The documents of JSON Lines, or the single document of any other JSON. */
 export function* jsonDocuments(text: string): Generator<{ line?: number; value: unknown }> {
-  const content = text.trim();
+  const content = text.replace(/^\s*\/\/.*/, "").trim();
   const firstBreak = content.indexOf("\n");
   if (firstBreak < 0 || !isWhole(content.slice(0, firstBreak))) {
     yield { value: parseJson(text) };

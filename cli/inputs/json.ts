@@ -96,7 +96,6 @@ function record(fields: Fields, reading: Reading, names = Object.keys(fields)): 
   const holdsNumbers = (i: number) => fields[names[i]] === null || isNumeric(fields[names[i]]);
   if (!reading.keys || (reading.features.size > 0 && !reading.keys.every((key) => Object.hasOwn(fields, key)))) {
     reading.keys = chooseColumns(names, holdsNumbers, reading).map((i) => names[i]);
-    if (reading.features.size === 0) reading.note(`the keys are taken in the order ${quoteList(reading.keys)}`);
   }
   return { values: Float64Array.from(reading.keys, (key) => toNumber(fields[key], () => quote(key))) };
 }

@@ -13,10 +13,11 @@ const MAX_SPELLING = 400;
 function valueWith(mark: DecimalMark, cell: string): number | undefined {
   if (mark === "." && PLAIN.test(cell)) return Number(cell);
   if (cell.length > MAX_SPELLING) return undefined;
-  // Wide digits, narrow spaces, typeset minus signs, and the wrappers by which a spreadsheet keeps a number as text.
+  // Wide digits, narrow spaces, typeset and accountants' minus signs, and wrappers that keep a number as text.
   const text = cell
     .replace(/[\uFF0B-\uFF19\s]/g, (character) => character.normalize("NFKC"))
     .replace(/[−–]/g, "-")
+    .replace(/^\((\d.*)\)$|^(\d.*)-$/, "-$1$2")
     .replace(/^="(.*)"$|^'(.*?)'?$/, "$1$2");
   if (/^(true|false)$/i.test(text)) return Number(/^t/i.test(text));
   if (!SPELLING[mark].test(text)) return undefined;

@@ -9,29 +9,41 @@ import { LIMITS, MiB, refuse } from "./refusal.ts";
  */
 export function decodeText(bytes: Uint8Array, { guess = true } = {}): string {
   if (bytes.length > LIMITS.textBytes) refuse(`the text is over the limit of ${LIMITS.textBytes / MiB} MiB`);
-  const encoding = encodingOf(bytes);
-  const decoded = encoding.startsWith("utf-32") ? decodeUtf32(bytes, encoding) : decodeWith(encoding, bytes);
-  // Joined files keep their marks, and DOS ends a file with Ctrl-Z.
-  const text = decoded.replace(/\r\n?/g, "\n").replaceAll("\uFEFF", "");
-  const body = text.endsWith("\x1a") ? text.slice(0, -1) : text;
-  if (body.includes("\0")) refuse("this is neither text nor a .npy, .npz, PNG or JPEG file");
-  if (encoding === "windows-1252" && !guess) {
-    const line = body.slice(0, body.search(/\P{ASCII}/u)).split("\n").length;
-    refuse(`line ${line} is in a legacy code page; save the file as UTF-8`);
+  const encoding = wideEncodingOf(bytes);
+  const decoded = encoding ? decodeWide(bytes, encoding) : decodeNarrow(bytes, guess);
+  // Joined files keep their marks, DOS ends a file with Ctrl-Z, and text copied from Markdown keeps its fences.
+  const text = (decoded.endsWith("\x1a") ? decoded.slice(0, -1) : decoded)
+    .replace(/\r\n?/g, "\n")
+    .replaceAll("\uFEFF", "")
+    .replace(/^```\w*$/gm, "");
+  if (text.includes("\0")) {
+    refuse(`this is not a .npy, .npz, PNG or JPEG file, nor text: line ${lineOf(text, "\0")} holds a NUL byte`);
   }
-  return body;
+  return text;
 }
 
-function encodingOf(bytes: Uint8Array): string {
+const lineOf = (text: string, part: string): number => text.slice(0, text.indexOf(part)).split("\n").length;
+
+function decodeNarrow(bytes: Uint8Array, guess: boolean): string {
+  const text = new TextDecoder().decode(bytes);
+  if (isUtf8(bytes)) return text;
+  if (!guess) refuse(`line ${lineOf(text, "\uFFFD")} is in a legacy code page; save the file as UTF-8`);
+  const isDamagedUtf8 = /[^\p{ASCII}\uFFFD]/u.test(text);
+  return isDamagedUtf8 ? text : new TextDecoder("windows-1252").decode(bytes);
+}
+
+/** By the byte-order mark, or else by the zeros around a first character that is ASCII. */
+function wideEncodingOf(bytes: Uint8Array): string | undefined {
   const start = bufferOf(bytes).toString("hex", 0, 4);
   if (/^(fffe|(?!00)..00)0000/.test(start)) return "utf-32le";
   if (/^0000(feff|00(?!00))/.test(start)) return "utf-32be";
   if (/^(fffe|(?!00)..00)/.test(start)) return "utf-16le";
   if (/^(feff|00(?!00))/.test(start)) return "utf-16be";
-  return isUtf8(bytes) ? "utf-8" : "windows-1252";
+  return undefined;
 }
 
-function decodeWith(encoding: string, bytes: Uint8Array): string {
+function decodeWide(bytes: Uint8Array, encoding: string): string {
+  if (encoding.startsWith("utf-32")) return decodeUtf32(bytes, encoding);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
