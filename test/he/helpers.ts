@@ -1,3 +1,7 @@
+import assert from "node:assert/strict";
+import { generatePrimeSync } from "node:crypto";
+import { writePublicKey, writeSecretKey } from "../../shared/he/paillier/wire.ts";
+import { heScheme } from "../../shared/he/schemes.ts";
 import { fanIn, inputSize, outputSize, weightCount } from "../../shared/program/conv.ts";
 import { derive, expandWords } from "../../shared/random.ts";
 
@@ -66,3 +70,26 @@ export function evaluationOf({ conv, weights, addends }, keys, request, index = 
 
 export const expectedOutputs = ({ conv, weights, masks, addends }) =>
   masks.map((mask, ticket) => plainConvolution(conv, weights, mask, addends[ticket]));
+
+/** Runs every job of a stage at once, holding each message to its predicted length. */
+export async function runStage(scheme, keys, client, stage) {
+  const { conv, masks, addends } = stage;
+  const outputs = addends.map((addend) => new Uint32Array(addend.length));
+  const jobs = scheme.jobs(conv).map(async (cost, index) => {
+    const request = client.encrypt({ conv, index }, masks);
+    const reply = await scheme.evaluate(evaluationOf(stage, keys, request, index));
+    assert.deepEqual([request.length, reply.length], [cost.requestBytes, cost.replyBytes]);
+    client.decrypt({ conv, index }, reply, outputs);
+  });
+  await Promise.all(jobs);
+  return outputs;
+}
+
+/** Keys, with Paillier's primes from node:crypto, which finds them ten times as fast as the product's generator. */
+export async function quickKeys(name) {
+  if (name === "bfv") return heScheme(name).generateKeys();
+  for (;;) {
+    const [p, q] = [1024, 1024].map((bits) => generatePrimeSync(bits, { bigint: true }));
+    if ((p * q) >> 2047n) return { publicKey: writePublicKey(p * q), secretKey: writeSecretKey(p) };
+  }
+}

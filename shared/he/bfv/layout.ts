@@ -14,7 +14,7 @@ export interface Tile {
 }
 
 /** A request holds each tile of each input block in turn, and a reply each tile of each output block. */
-export interface Layout {
+interface Layout {
   tiles: Tile[];
   inputBlocks: Span;
   /** The output channels of each output block of each pass. */

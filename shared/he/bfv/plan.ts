@@ -34,15 +34,15 @@ const JOB_SECONDS = 2.5;
 const BYTES_PER_SECOND = 4e6;
 
 /** These bound a pass's memory: 393 KB for each tile and each result, and 4 bytes for each weight. */
-const MAX_JOB_TILES = 8;
-const MAX_PASS_RESULTS = 32;
+const MAX_JOB_TILES = 4;
+const MAX_PASS_RESULTS = 16;
 const MAX_PASS_WEIGHTS = 2 * TILE_WEIGHTS;
 
 export const tileCount = ({ rows, columns }: Packing): number => rows.tiles * columns.tiles;
 export const blockCount = ({ conv, blockOutputs }: Packing): number => Math.ceil(conv.outputs / blockOutputs);
 
 /** How many input blocks are met by some output blocks: all together, pass by pass, and block by block. */
-export interface Workload {
+interface Workload {
   tiles: number;
   blocks: number;
   inputs: number;

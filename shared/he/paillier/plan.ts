@@ -15,13 +15,13 @@ const JOB_SECONDS = 5;
 const WEIGHT_BITS = 20;
 
 /** Part of a tensor. Its ciphertexts are in [channel, row, column] order. */
-export interface Box {
+interface Box {
   channels: number[];
   rows: number[];
   columns: number[];
 }
 
-export const volume = ({ channels, rows, columns }: Box): number => channels.length * rows.length * columns.length;
+const volume = ({ channels, rows, columns }: Box): number => channels.length * rows.length * columns.length;
 
 /** The index in the whole tensor of each member of a box. */
 export function indicesOf({ channels, rows, columns }: Box, height: number, width: number): number[] {
@@ -68,12 +68,9 @@ function jobExtents(conv: Conv): Extents {
         `One output reads ${fanIn(conv)} inputs, too many for a Paillier job. Use BFV for this model.`,
       );
     }
-    const cut =
-      rows * columns === 1 || (conv.groups > 1 && inputChannels > conv.inputs / conv.groups)
-        ? 0
-        : rows >= columns
-          ? 1
-          : 2;
+    // Channels of different groups share no input, so those go first.
+    const longerSide = rows >= columns ? 1 : 2;
+    const cut = rows * columns === 1 || groupsMet(conv, channels) > 1 ? 0 : longerSide;
     extents[cut] = Math.ceil(whole[cut] / Math.ceil(whole[cut] / (extents[cut] - 1)));
   }
 }
