@@ -1,7 +1,7 @@
 // All randomness: fresh seeds from the platform's generator, and independent streams derived from a seed.
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { aesCtr, sha256 } from "#primitives";
-import { asWords } from "./ring.ts";
+import { asWords, unshared } from "./ring.ts";
 
 export const SEED_BYTES = 16;
 
@@ -34,13 +34,13 @@ export interface Streams {
 }
 
 export async function openStreams(seed: Uint8Array): Promise<Streams> {
-  const key = await crypto.subtle.importKey("raw", seed as Uint8Array<ArrayBuffer>, "AES-CTR", false, ["encrypt"]);
+  const key = await crypto.subtle.importKey("raw", unshared(seed), "AES-CTR", false, ["encrypt"]);
   return {
     async xor(stream, data) {
       const counter = new Uint8Array(16);
       new DataView(counter.buffer).setBigUint64(0, BigInt(stream));
       const algorithm = { name: "AES-CTR", counter, length: 64 };
-      return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, data as Uint8Array<ArrayBuffer>));
+      return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, unshared(data)));
     },
   };
 }

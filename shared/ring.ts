@@ -33,3 +33,6 @@ export function xorInto(target: Uint8Array, other: Uint8Array): Uint8Array {
 export function discard(...views: ArrayBufferView[]): void {
   for (const { buffer } of views as ArrayBufferView<ArrayBuffer>[]) if (buffer.byteLength > 0) buffer.transfer?.(0);
 }
+
+/** For Web APIs, whose types rule out shared memory. There is none here. */
+export const unshared = (bytes: Uint8Array): Uint8Array<ArrayBuffer> => bytes as Uint8Array<ArrayBuffer>;

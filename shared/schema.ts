@@ -31,3 +31,23 @@ export function checkVersion(value: unknown, known: number, what: string): void 
     throw new PrivateMdiError("unknown-version", `${what} has format version ${found}; this release reads ${known}`);
   }
 }
+
+export const matching = (pattern: RegExp) => v.pipe(v.string(), v.regex(pattern));
+export const bytes = v.custom<Uint8Array>((value) => value instanceof Uint8Array);
+export const words = v.custom<Uint32Array>((value) => value instanceof Uint32Array);
+export const bytesOf = (length: number) => v.pipe(bytes, v.length(length));
+
+/** For lengths that follow from the program, which a schema cannot know. */
+export function checkLength(value: { length: number }, expected: number, what: string): void {
+  if (value.length !== expected) {
+    throw new PrivateMdiError("malformed", `${what} has length ${value.length}, not ${expected}`);
+  }
+}
+
+export function parseJson(text: string, what: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new PrivateMdiError("malformed", `${what} is not JSON`);
+  }
+}

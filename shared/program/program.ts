@@ -87,6 +87,10 @@ function measureStage({ linear, operands: view, circuit: spec }: Stage, index: n
   return { operands, lanes: operands / arity, outputs: (operands / arity) * outputs.length };
 }
 
+export function tensorSize(program: Program, id: number): number {
+  return id === 0 ? programInputSize(program) : stageSizes(program)[id - 1].outputs;
+}
+
 export function parseProgram(value: unknown): Program {
   checkVersion(value, PROGRAM_VERSION, "the program");
   const program = parse(ProgramSchema, value, "the program");
@@ -100,6 +104,10 @@ export function liveTensors(program: Program, cut: number): number[] {
     .slice(cut)
     .flatMap((stage) => [...tensorsRead(stage.operands), ...(stage.linear ? tensorsRead(stage.linear.input) : [])]);
   return [...new Set([...read, program.stages.length])].filter((id) => id <= cut).sort((a, b) => a - b);
+}
+
+export function liveWords(program: Program, cut: number): number {
+  return liveTensors(program, cut).reduce((words, id) => words + tensorSize(program, id), 0);
 }
 
 /** One party's share of each tensor, by id: `m` at the edge, `r` at the client, the value itself in the simulator. */

@@ -11,7 +11,7 @@ import type {
 } from "node-seal/allows";
 import { loadSeal } from "#seal";
 import { PrivateMdiError } from "../../errors.ts";
-import { asWords } from "../../ring.ts";
+import { asWords, discard } from "../../ring.ts";
 import { CARRIER_PRIME, DEGREE, PRIMES, RESERVED_PRIME } from "./parameters.ts";
 import { POLYNOMIAL_WORDS, ROW_WORDS, residueAt, setSigned, WORD } from "./residues.ts";
 
@@ -100,7 +100,10 @@ export class Engine {
 
   /** A copy of a ciphertext's two polynomials. */
   polynomials(ciphertext: Ciphertext): [Uint32Array, Uint32Array] {
-    return halves(asWords(this.#save(ciphertext).subarray(-8 * ROW_WORDS * ciphertext.coeffModulusSize())));
+    const saved = this.#save(ciphertext);
+    const coefficients = saved.slice(-8 * ROW_WORDS * ciphertext.coeffModulusSize());
+    discard(saved);
+    return halves(asWords(coefficients));
   }
 
   #plaintext(scope: Scope, coefficients: Int32Array): Plaintext {

@@ -29,7 +29,7 @@ export interface Plan extends Packing {
 /** Processor seconds for each step, on one core of the benchmark's machine. */
 const SECONDS = { encrypt: 0.003, read: 0.0005, transform: 0.0006, multiply: 0.0005, finish: 0.0035, decrypt: 0.0007 };
 /** The cloud's predicted time for one job. A machine half as fast still stays under five seconds. */
-const JOB_SECONDS = 2.5;
+const JOB_SECONDS = 2;
 /** A second of processor time is worth this many bytes of traffic. */
 const BYTES_PER_SECOND = 4e6;
 

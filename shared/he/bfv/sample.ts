@@ -1,6 +1,6 @@
 // Random polynomials from seeds. SEAL's own generator cannot be seeded through node-seal, so nothing uses it.
 import { derive, expandWords, xorStream } from "../../random.ts";
-import { asBytes } from "../../ring.ts";
+import { asBytes, discard } from "../../ring.ts";
 import { DEGREE, ERROR_COINS, FLOOD_BITS, PRIMES } from "./parameters.ts";
 import { findUnreduced, multiplyWord, ROW_WORDS, reduce, row, setResidue, WORD } from "./residues.ts";
 
@@ -9,7 +9,9 @@ export function sampleUniform(seed: Uint8Array, polynomial: Uint32Array): void {
   PRIMES.forEach((prime, index) => {
     const residues = row(polynomial, index);
     const mask = 2 ** (prime.bits - 32) - 1;
-    asBytes(residues).set(xorStream(derive(seed, index), asBytes(residues.fill(0))));
+    const stream = xorStream(derive(seed, index), asBytes(residues.fill(0)));
+    asBytes(residues).set(stream);
+    discard(stream);
     for (let i = 1; i < ROW_WORDS; i += 2) residues[i] &= mask;
     let redraws = 0;
     for (let i = findUnreduced(residues, prime); i >= 0; i = findUnreduced(residues, prime, i)) {

@@ -1,0 +1,156 @@
+// The client's dealings with the cloud: finding the model, getting slots, and making tickets of them.
+import { range, sleep } from "../shared/concurrency.ts";
+import { hasCode, PrivateMdiError } from "../shared/errors.ts";
+import type { HeKeys, HeName } from "../shared/he/scheme.ts";
+import { heScheme } from "../shared/he/schemes.ts";
+import type { PublishedModel } from "../shared/model.ts";
+import { spans } from "../shared/program/conv.ts";
+import { freshSeed } from "../shared/random.ts";
+import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/routes/cloud.ts";
+import { heKeyId } from "../shared/slot.ts";
+import type { Caller } from "../shared/wire/caller.ts";
+import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
+import { clusterNamed, type Peer, type Roster } from "../shared/wire/roster.ts";
+import type { ReplyOf } from "../shared/wire/route.ts";
+import type { Traffic } from "../shared/wire/traffic.ts";
+import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
+import { prepareSlots } from "./prepare.ts";
+import type { Shelf } from "./shelf.ts";
+import { type Ticket, ticketSigner } from "./ticket.ts";
+
+/** About ten minutes at the cloud's Retry-After. */
+const STOCK_WAITS = 600;
+
+export interface AccountSettings extends Transport {
+  cloud: Peer;
+  name: string;
+  apiKey: string;
+  pinned?: Roster;
+  shelf: Shelf;
+}
+
+export class Account {
+  readonly #settings: AccountSettings;
+  readonly #keys = new Map<HeName, Promise<HeKeys>>();
+  #model?: PublishedModel;
+
+  constructor(settings: AccountSettings) {
+    this.#settings = settings;
+  }
+
+  async currentModel(options: CallOptions): Promise<PublishedModel> {
+    const { cloud, name } = this.#settings;
+    const { models } = await this.#caller(options).call(cloud, CLOUD.listModels, {});
+    const current = models.find((model) => model.name === name);
+    if (current) return this.#version(current.id, options);
+    const others = models.length > 0 ? `it has ${models.map((model) => model.name).join(", ")}` : "none is published";
+    throw new PrivateMdiError("not-found", `${cloud.url} has no model named ${name}; ${others}`);
+  }
+
+  /** Up to `count` tickets by slot id: as many as are in stock and fit into one HE request, and at least one. */
+  async prepare(count: number, options: CallOptions): Promise<Map<string, Ticket>> {
+    const { cloud, pinned } = this.#settings;
+    const expected = this.#model ?? (await this.currentModel(options));
+    await this.#keysFor(expected.settings.he, options);
+    const secrets = range(0, Math.min(count, heScheme(expected.settings.he).ticketsPerRequest)).map(() => freshSeed());
+    const signers = await Promise.all(secrets.map(ticketSigner));
+    const [{ tickets }, traffic, start] = await this.#claim(
+      signers.map((signer) => signer.publicKey),
+      options,
+    );
+
+    const claimed = tickets.map(({ grant, stocked }, k) => {
+      const edge = clientCaller(this.#settings, signedAs("client", signers[k], grant), options, traffic);
+      return { secret: secrets[k], grant, stocked, slot: readGrant(grant).slot, edge };
+    });
+    const model = await this.#version(claimed[0].slot.model, options);
+    const roster = pinned ?? (await this.#caller(options, traffic).call(cloud, CLOUD.roster, {}));
+    const scheme = heScheme(model.settings.he);
+    const keys = await this.#keysFor(model.settings.he, options);
+    const key = heKeyId(keys.publicKey);
+    const caller = this.#caller(options, traffic);
+    const onProgress = (done: number, total: number): void => options.onProgress?.({ phase: "prepare", done, total });
+    let resent: Promise<void> | undefined;
+
+    const he = await scheme.openClient(keys);
+    try {
+      // A new version may have brought a scheme that packs fewer tickets.
+      for (const { from, to } of spans(claimed.length, scheme.ticketsPerRequest)) {
+        const slots = claimed.slice(from, to).map(({ slot }) => slot.id);
+        const multiply = async (stage: number, job: number, request: Uint8Array): Promise<Uint8Array> => {
+          const send = () =>
+            caller.call(cloud, CLOUD.multiply, { model: model.id, stage, job }, { slots, key, request });
+          const { reply } = await send().catch(async (error: unknown) => {
+            if (!hasCode(error, "unknown-key")) throw error;
+            resent ??= this.#sendKey(keys, options);
+            return resent.then(send);
+          });
+          return reply;
+        };
+        await prepareSlots({ roster, model, he, multiply, onProgress }, claimed.slice(from, to));
+      }
+    } finally {
+      he.close();
+    }
+
+    const prepareMs = (performance.now() - start) / claimed.length;
+    const prepare = Object.fromEntries(
+      Object.entries(traffic).map(([link, bytes]) => [link, Math.round(bytes / claimed.length)]),
+    );
+    return new Map(
+      claimed.map(({ secret, grant, stocked, slot }) => {
+        const clusters = slot.legs.map(({ cluster }) => clusterNamed(roster, cluster));
+        const edge = clusters.flatMap(({ garbler, evaluator }) => [garbler.url, evaluator.url]);
+        return [slot.id, { secret, grant, model, edge, prepareMs, bytes: { stock: stocked, prepare } }];
+      }),
+    );
+  }
+
+  #caller(options: CallOptions, traffic?: Traffic): Caller {
+    return clientCaller(this.#settings, bearer(this.#settings.apiKey), options, traffic);
+  }
+
+  async #version(id: string, options: CallOptions): Promise<PublishedModel> {
+    if (this.#model?.id === id) return this.#model;
+    const model = await this.#caller(options).call(this.#settings.cloud, CLOUD.getVersion, { model: id });
+    this.#model = model;
+    return model;
+  }
+
+  /** Also gives the traffic and the start time of the attempt that succeeded. */
+  async #claim(keys: string[], options: CallOptions): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
+    const { cloud, name } = this.#settings;
+    for (let waits = 0; ; waits++) {
+      const [caller, start] = [this.#caller(options), performance.now()];
+      try {
+        return [await caller.call(cloud, CLOUD.claim, { name }, { keys }), caller.traffic, start];
+      } catch (error) {
+        if (!hasCode(error, "out-of-stock") || waits === STOCK_WAITS) throw error;
+        options.onProgress?.({ phase: "wait", reason: error.message });
+        await sleep(1000 * (error.retryAfter ?? 1), options.signal);
+      }
+    }
+  }
+
+  #keysFor(scheme: HeName, options: CallOptions): Promise<HeKeys> {
+    const { shelf } = this.#settings;
+    const make = async (): Promise<HeKeys> => {
+      const keys = await heScheme(scheme).generateKeys();
+      await shelf.putKeys(scheme, keys);
+      // Other calls may be waiting for these keys, so this one's signal does not stop it.
+      await this.#sendKey(keys, { onProgress: options.onProgress });
+      return keys;
+    };
+    let keys = this.#keys.get(scheme);
+    if (!keys) {
+      keys = shelf.keys(scheme).then((stored) => stored ?? make());
+      this.#keys.set(scheme, keys);
+      keys.catch(() => this.#keys.delete(scheme));
+    }
+    return keys;
+  }
+
+  #sendKey({ publicKey }: HeKeys, options: CallOptions): Promise<void> {
+    return this.#caller(options).call(this.#settings.cloud, CLOUD.putKey, { key: heKeyId(publicKey) }, { publicKey });
+  }
+}

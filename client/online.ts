@@ -1,0 +1,67 @@
+// The client's side of the paper's Algorithm 3: one request and its reply.
+import { decodeOutput } from "../shared/program/encoding.ts";
+import { addInto, subtractInto } from "../shared/ring.ts";
+import { GARBLER_FRONT } from "../shared/routes/garbler.ts";
+import { checkLength } from "../shared/schema.ts";
+import { readGrant, signedAs } from "../shared/wire/credentials.ts";
+import type { Traffic } from "../shared/wire/traffic.ts";
+import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
+import { type Ticket, ticketMasks, ticketSigner } from "./ticket.ts";
+
+export interface Result {
+  /** The model's output, flattened, in the model's own units. `[label]` for a label-only model. */
+  output: number[];
+  /** The index of the largest output. */
+  label: number;
+  /** The label's class, where the owner has published names. */
+  name?: string;
+  /** The id of the model's version that answered. */
+  version: string;
+  /** The masked input: all that left this client once the input was known. */
+  sent: Uint32Array;
+  /** Which cluster ran the stages `from <= i < to`, and how long the endpoint waited for it. */
+  clusters: { name: string; from: number; to: number; ms: number }[];
+  /** Tickets that were prepared together each show their share. */
+  ms: { prepare: number; online: number };
+  /** Body bytes per `sender>receiver`, summed over clusters. */
+  bytes: Record<"stock" | "prepare" | "online", Traffic>;
+}
+
+/** The ticket must be out of the wallet by now: two inputs under one mask would show their difference. */
+export async function spend(
+  transport: Transport,
+  ticket: Ticket,
+  input: Uint32Array,
+  options: CallOptions,
+): Promise<Result> {
+  const start = performance.now();
+  const { secret, grant, model } = ticket;
+  const { program } = model;
+  const { slot } = readGrant(grant);
+  const masks = ticketMasks(secret, program, slot);
+  const sent = subtractInto(input.slice(), masks(0));
+
+  const caller = clientCaller(transport, signedAs("client", await ticketSigner(secret), grant), options);
+  const endpoint = { id: `${slot.legs[0].cluster}-garbler`, role: "garbler" as const, url: ticket.edge[0] };
+  options.onProgress?.({ phase: "online", done: 0, total: 1 });
+  const { masked, legMilliseconds } = await caller.call(
+    endpoint,
+    GARBLER_FRONT.infer,
+    { slot: slot.id },
+    { masked: sent },
+  );
+  options.onProgress?.({ phase: "online", done: 1, total: 1 });
+
+  const words = masks(program.stages.length);
+  checkLength(masked, words.length, "the answer");
+  const answer = decodeOutput(program.output, addInto(words, masked));
+  return {
+    ...answer,
+    name: model.presentation.classes?.[answer.label],
+    version: model.id,
+    sent,
+    clusters: slot.legs.map(({ cluster, from, to }, k) => ({ name: cluster, from, to, ms: legMilliseconds[k] })),
+    ms: { prepare: ticket.prepareMs, online: performance.now() - start },
+    bytes: { ...ticket.bytes, online: caller.traffic },
+  };
+}

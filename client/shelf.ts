@@ -1,0 +1,69 @@
+// One model's part of a wallet: its tickets, and the client's HE keys for its cloud.
+import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
+import * as v from "valibot";
+import { sha256 } from "#primitives";
+import { hasCode, PrivateMdiError } from "../shared/errors.ts";
+import type { HeKeys, HeName } from "../shared/he/scheme.ts";
+import { bytes } from "../shared/schema.ts";
+import { expiryOf } from "../shared/slot.ts";
+import { decode, encode } from "../shared/wire/codec.ts";
+import { type Ticket, TicketSchema } from "./ticket.ts";
+import type { Wallet } from "./wallet.ts";
+
+/** A ticket this close to its expiry might not last through an inference. */
+const EXPIRY_MARGIN_MS = 1000;
+
+const KeysSchema = v.object({ publicKey: bytes, secretKey: bytes });
+
+export interface Shelved {
+  ticket: Ticket;
+  /** Spends the ticket, unless someone else just has. */
+  take(): Promise<boolean>;
+}
+
+export class Shelf {
+  readonly #wallet: Wallet;
+  readonly #cloud: string;
+  readonly #prefix: string;
+
+  constructor(wallet: Wallet, cloudUrl: string, model: string) {
+    this.#wallet = wallet;
+    this.#cloud = bytesToHex(sha256(utf8ToBytes(cloudUrl)).subarray(0, 8));
+    this.#prefix = `ticket.${this.#cloud}.${model}.`;
+  }
+
+  async put(slot: string, ticket: Ticket): Promise<void> {
+    await this.#wallet.write(this.#prefix + slot, await encode(ticket));
+  }
+
+  /** The unexpired tickets, soonest to expire first. */
+  async *tickets(): AsyncGenerator<Shelved> {
+    const names = (await this.#wallet.names()).filter((name) => name.startsWith(this.#prefix)).sort();
+    for (const name of names) {
+      const take = (): Promise<boolean> => this.#wallet.remove(name);
+      if (expiryOf(name.slice(this.#prefix.length)) < Date.now() + EXPIRY_MARGIN_MS) await take();
+      const ticket = await this.#read(name, TicketSchema);
+      if (ticket) yield { ticket, take };
+    }
+  }
+
+  keys(scheme: HeName): Promise<HeKeys | undefined> {
+    return this.#read(`keys.${this.#cloud}.${scheme}`, KeysSchema);
+  }
+
+  async putKeys(scheme: HeName, keys: HeKeys): Promise<void> {
+    await this.#wallet.write(`keys.${this.#cloud}.${scheme}`, await encode(keys));
+  }
+
+  /** A damaged entry is of no use, and would stop every later call too. One of an unknown version is left alone. */
+  async #read<S extends v.GenericSchema>(name: string, schema: S): Promise<v.InferOutput<S> | undefined> {
+    const stored = await this.#wallet.read(name);
+    try {
+      return stored && (await decode(schema, stored, `the wallet's ${name}`, "damaged"));
+    } catch (error) {
+      if (!hasCode(error, "damaged")) throw error;
+      await this.#wallet.remove(name);
+      throw new PrivateMdiError("damaged", `${error.message}, and has been removed; try again`);
+    }
+  }
+}

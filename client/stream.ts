@@ -1,0 +1,94 @@
+// Pipelining: several inputs are in flight at once, so each cluster has one to work on.
+import type { CallOptions } from "./calls.ts";
+
+export interface StreamOptions extends CallOptions {
+  /** How many inputs may be in flight: 8 unless given. */
+  inFlight?: number;
+  /** How many tickets to keep prepared ahead of the inputs: 2 unless given. Those left over stay in the wallet. */
+  ahead?: number;
+}
+
+export interface Pipeline<Input, Output> {
+  ticketsHeld: number;
+  ticketsPerPrepare: number;
+  prepare(count: number, options: CallOptions): Promise<unknown>;
+  infer(input: Input, options: CallOptions): Promise<Output>;
+}
+
+const ignore = (): void => undefined;
+
+/** Gives, call by call, a promise that one more ticket is in the wallet. It orders no more than `most` in all. */
+function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, most: number, options: CallOptions) {
+  const coming: Promise<unknown>[] = [];
+  let [ordered, held] = [0, pipeline.ticketsHeld];
+  const order = (wanted: number): void => {
+    while (coming.length < wanted && ordered < most) {
+      const count = held > 0 ? 1 : Math.min(pipeline.ticketsPerPrepare, most - ordered);
+      const prepared = held-- > 0 ? Promise.resolve() : pipeline.prepare(count, options);
+      prepared.catch(ignore);
+      coming.push(...Array(count).fill(prepared));
+      ordered += count;
+    }
+  };
+  order(ahead);
+  return {
+    next(): Promise<unknown> | undefined {
+      order(ahead + 1);
+      return coming.shift();
+    },
+    finished: (): Promise<unknown> => Promise.allSettled(coming),
+  };
+}
+
+export async function* inOrder<Input, Output>(
+  pipeline: Pipeline<Input, Output>,
+  inputs: Iterable<Input> | AsyncIterable<Input>,
+  { inFlight = 8, ahead = 2, signal, onProgress }: StreamOptions,
+): AsyncGenerator<Output> {
+  const stop = new AbortController();
+  const options = { onProgress, signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal };
+  const aborted = new Promise<never>((_, reject) =>
+    options.signal.addEventListener("abort", () => reject(options.signal.reason)),
+  );
+  aborted.catch(ignore);
+  options.signal.throwIfAborted();
+  const supply = ticketSupply(pipeline, ahead, Array.isArray(inputs) ? inputs.length : Infinity, options);
+  const source = (async function* () {
+    yield* inputs;
+  })();
+  const running: Promise<Output>[] = [];
+  let pulling: Promise<void> | undefined;
+  let ended = false;
+
+  // A source that fails takes its place in the line, so the results before it are not lost.
+  const pull = async (): Promise<void> => {
+    let result: Promise<Output>;
+    try {
+      const { done, value } = await source.next();
+      ended = Boolean(done) || stop.signal.aborted;
+      if (ended) return;
+      result = Promise.resolve(supply.next()).then(() => pipeline.infer(value as Input, options));
+    } catch (error) {
+      ended = true;
+      result = Promise.reject(error);
+    }
+    result.catch(ignore);
+    running.push(result);
+  };
+
+  try {
+    while (!ended || running.length > 0) {
+      if (!ended && !pulling && running.length < inFlight) pulling = pull();
+      const events = [aborted, pulling, running[0]?.then((result) => ({ result }))].filter(Boolean);
+      const event = await Promise.race(events);
+      if (event) {
+        running.shift();
+        yield event.result;
+      } else pulling = undefined;
+    }
+    await supply.finished();
+  } finally {
+    stop.abort();
+    source.return().catch(ignore);
+  }
+}

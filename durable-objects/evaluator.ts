@@ -1,0 +1,24 @@
+import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator.ts";
+import type { SlotBook } from "../shared/roles/ports.ts";
+import { EVALUATOR } from "../shared/routes/evaluator.ts";
+import type { RoleEnv, Site } from "../workers/platform/site.ts";
+import { r2Blobs } from "../workers/platform/stores.ts";
+import { SlotHolder } from "./slot-holder.ts";
+
+export interface EvaluatorEnv extends RoleEnv {
+  EVALUATORS: DurableObjectNamespace<Evaluator>;
+  TABLES: R2Bucket;
+}
+
+export class Evaluator extends SlotHolder<EvaluatorEnv> {
+  protected readonly role = "evaluator";
+  protected readonly routes = EVALUATOR;
+
+  protected handlers(site: Site, book: SlotBook): object {
+    return evaluatorRole(site, book, r2Blobs(this.env.TABLES));
+  }
+
+  protected clear(slot: string): Promise<void> {
+    return r2Blobs(this.env.TABLES).deleteUnder(slotPrefix(slot));
+  }
+}

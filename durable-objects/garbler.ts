@@ -1,0 +1,52 @@
+import type { Timing } from "../shared/plan/speeds.ts";
+import { garblerRole } from "../shared/roles/garbler.ts";
+import type { SlotBook } from "../shared/roles/ports.ts";
+import { EVALUATOR } from "../shared/routes/evaluator.ts";
+import { GARBLER } from "../shared/routes/garbler.ts";
+import { expiryOf } from "../shared/slot.ts";
+import { clusterNamed } from "../shared/wire/roster.ts";
+import { callerFor, type RoleEnv, type Site, siteOf } from "../workers/platform/site.ts";
+import { r2Blobs } from "../workers/platform/stores.ts";
+import type { Database } from "./database.ts";
+import { SlotHolder } from "./slot-holder.ts";
+
+export interface GarblerEnv extends RoleEnv {
+  GARBLERS: DurableObjectNamespace<Garbler>;
+  SHARES: R2Bucket;
+}
+
+const MAX_TIMINGS = 4096;
+
+export class Garbler extends SlotHolder<GarblerEnv> {
+  protected readonly role = "garbler";
+  protected readonly routes = GARBLER;
+
+  protected handlers(site: Site, book: SlotBook): object {
+    return garblerRole(site, book, r2Blobs(this.env.SHARES));
+  }
+
+  /** The evaluator learns of a spent slot from here, and of an expired one from its own clock. */
+  protected async clear(slot: string): Promise<void> {
+    if (expiryOf(slot) <= Date.now()) return;
+    const site = await siteOf(this.env, this.role);
+    await callerFor(site).call(clusterNamed(site.roster, site.self.cluster).evaluator, EVALUATOR.release, { slot });
+  }
+
+  /** A repeated request is answered from storage, so only a slot's first timings count. */
+  recordTimings(slot: string, timings: Timing[]): void {
+    const db = this.#withTimings();
+    db.run("INSERT OR IGNORE INTO timings VALUES (?, ?)", slot, JSON.stringify(timings));
+    db.run("DELETE FROM timings WHERE rowid <= (SELECT max(rowid) FROM timings) - ?", MAX_TIMINGS);
+  }
+
+  drainTimings(): Timing[] {
+    const rows = this.#withTimings().all<{ legs: string }>("DELETE FROM timings RETURNING legs");
+    return rows.flatMap(({ legs }) => JSON.parse(legs));
+  }
+
+  #withTimings(): Database {
+    const { db } = this.stored;
+    db.run("CREATE TABLE IF NOT EXISTS timings (slot TEXT UNIQUE, legs TEXT)");
+    return db;
+  }
+}

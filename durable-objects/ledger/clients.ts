@@ -1,0 +1,91 @@
+// clients: the hash of each API key, and its tickets per UTC day.
+// he_keys: which HE public keys are in R2, and until when.
+import { PrivateMdiError } from "../../shared/errors.ts";
+import { heKeyPrefix } from "../../shared/roles/ledger.ts";
+import type { Status } from "../../shared/routes/cloud.ts";
+import type { Database } from "../database.ts";
+import type { Jobs } from "./jobs.ts";
+
+const DAY_MS = 86_400_000;
+/** A client whose key has gone just sends it again. */
+const HE_KEY_MS = 30 * DAY_MS;
+const HE_KEYS_PER_CLIENT = 256;
+
+const today = (): number => Math.floor(Date.now() / DAY_MS);
+
+export class Clients {
+  readonly #db: Database;
+  readonly #jobs: Jobs;
+
+  constructor(db: Database, jobs: Jobs) {
+    this.#db = db;
+    this.#jobs = jobs;
+    db.run(`
+      CREATE TABLE IF NOT EXISTS clients (name TEXT PRIMARY KEY, key_hash TEXT UNIQUE, quota INTEGER, day INTEGER, used INTEGER);
+      CREATE TABLE IF NOT EXISTS he_keys (client TEXT, key TEXT, expires INTEGER, PRIMARY KEY (client, key))`);
+  }
+
+  withKey(keyHash: string): string | undefined {
+    return this.#db.first<{ name: string }>("SELECT name FROM clients WHERE key_hash = ?", keyHash)?.name;
+  }
+
+  put(name: string, quota: number, keyHash?: string): void {
+    if (keyHash && (this.withKey(keyHash) ?? name) !== name) {
+      throw new PrivateMdiError("already-used", "another client has this key");
+    }
+    if (keyHash) this.#db.run("INSERT OR IGNORE INTO clients VALUES (?, ?, 0, 0, 0)", name, keyHash);
+    const update = "UPDATE clients SET quota = ?, key_hash = coalesce(?, key_hash) WHERE name = ? RETURNING name";
+    if (!this.#db.first(update, quota, keyHash ?? null, name)) throw noSuchClient(name);
+  }
+
+  revoke(name: string): void {
+    if (!this.#db.first("DELETE FROM clients WHERE name = ? RETURNING name", name)) throw noSuchClient(name);
+    this.#db.run("UPDATE he_keys SET expires = 0 WHERE client = ?", name);
+  }
+
+  /** How many more tickets the client may have today. Throws if none. */
+  allowance(name: string): number {
+    const [client] = this.#usage("WHERE name = ?2", name);
+    if (!client) throw noSuchClient(name);
+    if (client.usedToday >= client.quota) {
+      throw new PrivateMdiError("quota-exceeded", `${name} has had its ${client.quota} tickets for today (UTC)`);
+    }
+    return client.quota - client.usedToday;
+  }
+
+  charge(name: string): void {
+    this.#db.run("UPDATE clients SET used = iif(day = ?1, used, 0) + 1, day = ?1 WHERE name = ?2", today(), name);
+  }
+
+  noteHeKey(client: string, key: string): void {
+    this.#db.run("INSERT OR REPLACE INTO he_keys VALUES (?, ?, ?)", client, key, Date.now() + HE_KEY_MS);
+    const surplus = "SELECT key FROM he_keys WHERE client = ?1 ORDER BY expires DESC LIMIT -1 OFFSET ?2";
+    this.#db.run(
+      `UPDATE he_keys SET expires = 0 WHERE client = ?1 AND key IN (${surplus})`,
+      client,
+      HE_KEYS_PER_CLIENT,
+    );
+  }
+
+  expireHeKeys(): void {
+    const query = "DELETE FROM he_keys WHERE expires <= ? RETURNING client, key";
+    for (const { client, key } of this.#db.all<{ client: string; key: string }>(query, Date.now())) {
+      this.#jobs.add({ kind: "erase", prefix: heKeyPrefix(client, key) });
+    }
+  }
+
+  status(): Status["clients"] {
+    return this.#usage("ORDER BY name");
+  }
+
+  #usage(clause: string, ...values: string[]): Status["clients"] {
+    return this.#db.all(
+      `SELECT name, quota, iif(day = ?1, used, 0) AS usedToday FROM clients ${clause}`,
+      today(),
+      ...values,
+    );
+  }
+}
+
+const noSuchClient = (name: string): PrivateMdiError =>
+  new PrivateMdiError("not-found", `there is no client named ${name}`);

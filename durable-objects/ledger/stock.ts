@@ -1,0 +1,225 @@
+// slots: each slot from its making until it expires: stocking, ready, then issued or discarded. None ever goes back.
+// needs: the jobs that a stocking slot waits for.
+// uses:  the hash of the one HE request that each step of an issued slot has answered.
+import { range } from "../../shared/concurrency.ts";
+import { PrivateMdiError } from "../../shared/errors.ts";
+import type { PublishedModel } from "../../shared/model.ts";
+import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
+import { type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/ledger.ts";
+import type { Status } from "../../shared/routes/cloud.ts";
+import { checkUnexpired, expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/slot.ts";
+import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
+import type { Database } from "../database.ts";
+import type { Clients } from "./clients.ts";
+import type { Clusters } from "./clusters.ts";
+import type { Jobs } from "./jobs.ts";
+import type { Version, Versions } from "./versions.ts";
+
+const ABANDONED_DRAFT_MS = 86_400_000;
+
+type State = "stocking" | "ready" | "issued" | "discarded";
+
+interface Entry {
+  slot: Slot;
+  state: State;
+  stocked: Traffic;
+}
+
+interface Books {
+  jobs: Jobs;
+  clients: Clients;
+  clusters: Clusters;
+  versions: Versions;
+}
+
+export class Stock {
+  readonly #db: Database;
+  readonly #books: Books;
+
+  constructor(db: Database, books: Books) {
+    this.#db = db;
+    this.#books = books;
+    db.run(`
+      CREATE TABLE IF NOT EXISTS slots (
+        id TEXT PRIMARY KEY, model TEXT, state TEXT, expires INTEGER, slot TEXT, stocked TEXT, client TEXT, key TEXT UNIQUE);
+      CREATE INDEX IF NOT EXISTS slots_by_model ON slots (model, state);
+      CREATE INDEX IF NOT EXISTS slots_by_expiry ON slots (expires);
+      CREATE TABLE IF NOT EXISTS needs (job TEXT, slot TEXT, PRIMARY KEY (job, slot)) WITHOUT ROWID;
+      CREATE INDEX IF NOT EXISTS needs_by_slot ON needs (slot);
+      CREATE TABLE IF NOT EXISTS uses (slot TEXT, step TEXT, digest TEXT, PRIMARY KEY (slot, step)) WITHOUT ROWID`);
+  }
+
+  claim(client: string, name: string, keys: string[]): Entry[] {
+    const { clients, versions } = this.#books;
+    const { model } = versions.current(name);
+    // A request that was repeated gets what it got before, and no more.
+    const before = keys.flatMap((key) => this.#where("key = ? AND client = ?", key, client));
+    if (before.length > 0) return before;
+    if (new Set(keys).size < keys.length || keys.some((key) => this.#where("key = ?", key).length > 0)) {
+      throw new PrivateMdiError("already-used", "each ticket needs a key of its own");
+    }
+    const taken = this.#usable(model, "ready").slice(0, Math.min(keys.length, clients.allowance(client)));
+    for (const [k, { slot }] of taken.entries()) {
+      this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
+      clients.charge(client);
+    }
+    return taken;
+  }
+
+  bind(client: string, model: string, id: string, step: string, digest: string): Slot {
+    checkUnexpired(id);
+    const [entry] = this.#where("id = ? AND client = ? AND model = ? AND state = 'issued'", id, client, model);
+    if (!entry) throw new PrivateMdiError("forbidden", `slot ${id} is not this client's, or has been withdrawn`);
+    this.#db.run("INSERT OR IGNORE INTO uses VALUES (?, ?, ?)", id, step, digest);
+    if (!this.#db.first("SELECT 1 FROM uses WHERE slot = ? AND step = ? AND digest = ?", id, step, digest)) {
+      throw new PrivateMdiError("already-used", `slot ${id} has answered a different request for its step "${step}"`);
+    }
+    return entry.slot;
+  }
+
+  tend(demand?: { name: string; slots: number }): void {
+    const { jobs, versions } = this.#books;
+    for (const { id } of this.#db.all<{ id: string }>(
+      "DELETE FROM slots WHERE expires <= ? RETURNING id",
+      Date.now(),
+    )) {
+      for (const table of ["needs", "uses"]) this.#db.run(`DELETE FROM ${table} WHERE slot = ?`, id);
+      jobs.dropFor(id);
+    }
+    for (const version of versions.inState("draft", "replaced", "withdrawn")) this.#windDown(version);
+    for (const version of versions.inState("current")) {
+      const { name, settings } = version.model;
+      this.#topUp(version, Math.max(settings.stock, demand?.name === name ? demand.slots : 0));
+    }
+  }
+
+  advance(id: string, step: number, next: number | undefined, traffic: Traffic): void {
+    const { jobs, versions } = this.#books;
+    const pending = jobs.pending(id);
+    if (pending?.step !== step) return;
+    for (const { slot, stocked } of this.#where("id = ?", pending.slot)) {
+      this.#db.run("UPDATE slots SET stocked = ? WHERE id = ?", JSON.stringify(addTraffic(stocked, traffic)), slot.id);
+    }
+    if (next !== undefined) {
+      jobs.setStep(id, next);
+      return;
+    }
+    jobs.finish(id, pending.job);
+    for (const { slot } of this.#db.all<{ slot: string }>("DELETE FROM needs WHERE job = ? RETURNING slot", id)) {
+      if (this.#db.first("SELECT 1 FROM needs WHERE slot = ?", slot)) continue;
+      this.#db.run("UPDATE slots SET state = 'ready' WHERE id = ? AND state = 'stocking'", slot);
+      if ("model" in pending.job) versions.setProblem(pending.job.model, null);
+    }
+  }
+
+  fail(...[id, problem, again]: Parameters<LedgerCalls["fail"]>): void {
+    const { jobs, versions } = this.#books;
+    const job = jobs.pending(id)?.job;
+    if (!job) return;
+    if ("model" in job) versions.setProblem(job.model, problem);
+    jobs.setLease(id, again === "retrying" ? "live" : "lapsed");
+    if (again !== "never") return;
+    for (const { slot } of this.#where("id IN (SELECT slot FROM needs WHERE job = ?)", id)) this.#discard(slot);
+    jobs.drop(id);
+  }
+
+  status(): Status["models"] {
+    return this.#books.versions.inState("current").map(({ model, plan, problem }) => {
+      const issued = "SELECT count(*) AS n FROM slots WHERE model = ? AND state = 'issued' AND expires > ?";
+      const slots = {
+        ready: this.#usable(model, "ready").length,
+        stocking: this.#usable(model, "stocking").length,
+        issued: this.#db.first<{ n: number }>(issued, model.id, Date.now())?.n ?? 0,
+      };
+      return { name: model.name, id: model.id, settings: model.settings, slots, plan, problem };
+    });
+  }
+
+  #where(condition: string, ...values: (string | null)[]): Entry[] {
+    const query = `SELECT slot, state, stocked FROM slots WHERE ${condition} ORDER BY rowid`;
+    return this.#db
+      .all<{ slot: string; state: State; stocked: string }>(query, ...values)
+      .map(({ slot, state, stocked }) => ({ slot: JSON.parse(slot), state, stocked: JSON.parse(stocked) }));
+  }
+
+  #unissued(model: PublishedModel): Entry[] {
+    return this.#where("model = ? AND state IN ('stocking', 'ready')", model.id);
+  }
+
+  /** Too near its expiry to make a ticket, or made for members that a cluster no longer has. */
+  #isStale({ settings }: PublishedModel, { id, model, legs }: Slot): boolean {
+    const { clusters } = this.#books;
+    const late = expiryOf(id) - Date.now() < 500 * settings.lifetime;
+    return late || legs.some(({ cluster, sharing }) => clusters.sharingOf(model, cluster) !== sharing);
+  }
+
+  /** A slot on a cluster that is down is kept, but not counted: it may serve once the cluster is back. */
+  #usable(model: PublishedModel, ...states: State[]): Entry[] {
+    const up = ({ legs }: Slot): boolean => legs.every(({ cluster }) => this.#books.clusters.stateOf(cluster) === "up");
+    return this.#unissued(model).filter(
+      ({ slot, state }) => states.includes(state) && up(slot) && !this.#isStale(model, slot),
+    );
+  }
+
+  #discard({ id, legs }: Slot): void {
+    const { jobs } = this.#books;
+    this.#db.run("UPDATE slots SET state = 'discarded' WHERE id = ?", id);
+    this.#db.run("DELETE FROM needs WHERE slot = ?", id);
+    jobs.dropFor(id);
+    for (const { cluster } of legs) jobs.add({ kind: "release", cluster, slot: id }, id);
+  }
+
+  /** A version that is not current goes once its last ticket has. */
+  #windDown({ model, state, created }: Version): void {
+    const { jobs, versions } = this.#books;
+    if (state === "draft" && Date.now() - created < ABANDONED_DRAFT_MS) return;
+    const issued = "model = ? AND state = 'issued'";
+    const unwanted = [...this.#unissued(model), ...(state === "withdrawn" ? this.#where(issued, model.id) : [])];
+    for (const { slot } of unwanted) this.#discard(slot);
+    if (this.#db.first(`SELECT 1 FROM slots WHERE ${issued}`, model.id) || !jobs.unshare(model.id)) return;
+    jobs.add({ kind: "erase", prefix: versionPrefix(model.id) });
+    versions.delete(model.id);
+  }
+
+  #topUp({ model, plan: last }: Version, target: number): void {
+    const { clusters, versions } = this.#books;
+    for (const { slot } of this.#unissued(model)) if (this.#isStale(model, slot)) this.#discard(slot);
+    const available = clusters.available();
+    if (available.length === 0) {
+      versions.setProblem(model.id, `no cluster is answering (${clusters.status()[0].problem})`);
+      return;
+    }
+    const plan = nextPlan(model.program, model.settings.split, available, last);
+    if (plan !== last) versions.setPlan(model.id, plan);
+    const missing = target - this.#usable(model, "stocking", "ready").length;
+    for (let made = 0; made < missing; made++) this.#start(model, plan);
+  }
+
+  #start({ id: model, program, settings }: PublishedModel, plan: Plan): void {
+    const { clusters, jobs } = this.#books;
+    const previous = this.#db.first<{ id: string }>(
+      "SELECT id FROM slots WHERE model = ? ORDER BY rowid DESC LIMIT 1",
+      model,
+    );
+    const id = freshSlotId(
+      Date.now() + 1000 * settings.lifetime,
+      previous ? (pairOf(previous.id) + 1) % settings.pairs : 0,
+    );
+    const legs = plan.legs.map((leg) => ({ ...leg, sharing: clusters.sharingOf(model, leg.cluster) as string }));
+    const slot = { id, model, plan: plan.version, legs };
+    const insert = "INSERT INTO slots VALUES (?, ?, 'stocking', ?, ?, '{}', NULL, NULL)";
+    this.#db.run(insert, id, model, expiryOf(id), JSON.stringify(slot));
+
+    const garbling = legs.map(({ cluster }): Job => ({ kind: "garble", model, cluster, slot }));
+    const sharing = legs.flatMap(({ cluster, sharing, from, to }): Job[] => [
+      { kind: "seed", model, cluster, sharing },
+      ...range(from, to)
+        .filter((stage) => program.stages[stage].linear)
+        .map((stage): Job => ({ kind: "share", model, cluster, sharing, stage })),
+    ]);
+    for (const job of [...garbling, ...sharing]) {
+      const jobId = jobs.add(job, id);
+      if (!jobs.isDone(jobId)) this.#db.run("INSERT INTO needs VALUES (?, ?)", jobId, id);
+    }
+  }
+}

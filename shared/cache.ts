@@ -1,0 +1,30 @@
+/** Keeps the most recently used values, up to a total weight. Only for values that never change under their key. */
+export class Cache<T> {
+  readonly #entries = new Map<string, T>();
+  readonly #capacity: number;
+  readonly #weigh: (value: T) => number;
+  #weight = 0;
+
+  constructor(capacity: number, weigh: (value: T) => number = () => 1) {
+    this.#capacity = capacity;
+    this.#weigh = weigh;
+  }
+
+  async get(key: string, load: () => T | Promise<T>): Promise<T> {
+    const value = this.#entries.get(key) ?? (await load());
+    this.delete(key);
+    this.#entries.set(key, value);
+    this.#weight += this.#weigh(value);
+    for (const oldest of this.#entries.keys()) {
+      if (this.#weight <= this.#capacity) break;
+      this.delete(oldest);
+    }
+    return value;
+  }
+
+  delete(key: string): void {
+    const value = this.#entries.get(key);
+    if (value !== undefined) this.#weight -= this.#weigh(value);
+    this.#entries.delete(key);
+  }
+}

@@ -1,0 +1,57 @@
+// Correlated OT extension (Ishai, Kilian, Nissim and Petrank 2003), with the garbling offset as the correlation. The
+// evaluator's row t is its label of a bit e, and the garbler's row q = t xor e * delta is that wire's label of false.
+// The evaluator stores no label: it expands its seeds again when it needs them.
+import { range } from "../concurrency.ts";
+import { bitAt, type Chunk, streamOf } from "../garbling/chunks.ts";
+import { transposeColumns } from "../kernels/labels.ts";
+import { openStreams, type Streams } from "../random.ts";
+import { discard } from "../ring.ts";
+import { checkLength } from "../schema.ts";
+import { seedAt } from "./base.ts";
+
+const columnBytes = (chunk: Chunk): number => 16 * Math.ceil(chunk.wires / 128);
+
+export function openColumns(seeds: Uint8Array): Promise<Streams[]> {
+  return Promise.all(range(0, 128).map((column) => openStreams(seedAt(seeds, column))));
+}
+
+async function rowsOf(chunk: Chunk, streams: Streams[], data: (column: number) => Uint8Array): Promise<Uint8Array> {
+  const columns = await Promise.all(streams.map((stream, column) => stream.xor(streamOf(chunk), data(column))));
+  const rows = transposeColumns(columns, chunk.wires);
+  discard(...columns);
+  return rows;
+}
+
+/** What the evaluator sends. Each column is hidden by a stream whose seed the garbler lacks. */
+export async function extensionMatrix(
+  chunk: Chunk,
+  ofFalse: Streams[],
+  ofTrue: Streams[],
+  bits: Uint8Array,
+): Promise<Uint8Array> {
+  const matrix = new Uint8Array(128 * bits.length);
+  for (const [column, stream] of ofFalse.entries()) {
+    const once = await stream.xor(streamOf(chunk), bits);
+    const twice = await ofTrue[column].xor(streamOf(chunk), once);
+    matrix.set(twice, column * bits.length);
+    discard(once, twice);
+  }
+  return matrix;
+}
+
+export function chosenLabels(chunk: Chunk, ofFalse: Streams[]): Promise<Uint8Array> {
+  const zeros = new Uint8Array(columnBytes(chunk));
+  return rowsOf(chunk, ofFalse, () => zeros);
+}
+
+export function falseLabels(
+  chunk: Chunk,
+  chosen: Streams[],
+  delta: Uint8Array,
+  matrix: Uint8Array,
+): Promise<Uint8Array> {
+  const size = columnBytes(chunk);
+  checkLength(matrix, 128 * size, "the OT matrix");
+  const zeros = new Uint8Array(size);
+  return rowsOf(chunk, chosen, (j) => (bitAt(delta, j) ? matrix.subarray(j * size, (j + 1) * size) : zeros));
+}

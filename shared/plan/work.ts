@@ -1,0 +1,25 @@
+import { total } from "../concurrency.ts";
+import { hashesPerLane, stageChunks } from "../garbling/chunks.ts";
+import { multiplyAdds, weightCount } from "../program/conv.ts";
+import type { Program } from "../program/program.ts";
+
+/** Online microseconds per unit, on the machine of docs/benchmarks.md. Only their ratios matter to a plan. */
+const COST = { stage: 200, call: 3000, multiplyAdd: 0.0001, weight: 0.005, hash: 0.03, wire: 0.03 };
+
+/** Each stage's predicted online time in microseconds. */
+export function stageWork(program: Program): number[] {
+  return program.stages.map(({ linear }, stage) => {
+    const multiplying = linear
+      ? COST.call + COST.multiplyAdd * multiplyAdds(linear.conv) + COST.weight * weightCount(linear.conv)
+      : 0;
+    const chunks = stageChunks(program, stage);
+    const evaluating = chunks.map(
+      ({ lanes, circuit, wires }) => COST.hash * lanes * hashesPerLane(circuit) + COST.wire * wires,
+    );
+    return Math.ceil(COST.stage + multiplying + (chunks.length > 0 ? COST.call : 0) + total(evaluating));
+  });
+}
+
+export function stageParameters(program: Program): number[] {
+  return program.stages.map(({ linear }) => (linear ? weightCount(linear.conv) : 0));
+}

@@ -1,0 +1,136 @@
+// Makes calls to roles. A retry sends the very same bytes, which every route answers in the same way.
+import * as v from "valibot";
+import { sleep } from "../concurrency.ts";
+import { hasCode, PrivateMdiError } from "../errors.ts";
+import { discard, unshared } from "../ring.ts";
+import type { Credential } from "./credentials.ts";
+import { fromProblem, ProblemSchema } from "./problem.ts";
+import type { Peer, Role } from "./roster.ts";
+import {
+  type BodyOf,
+  contentType,
+  decodeBody,
+  encodeBody,
+  MAX_BODY,
+  type Params,
+  pathOf,
+  type ReplyOf,
+  type Route,
+} from "./route.ts";
+import { addTraffic, parseTraffic, TRAFFIC_HEADER, type Traffic } from "./traffic.ts";
+
+export const DEFAULT_TIMEOUT_SECONDS = 20;
+const ATTEMPTS = 3;
+/** How often a client comes back when told to. */
+const CLIENT_WAITS = 60;
+
+export interface CallerOptions {
+  role: Role | "client";
+  /** The caller's own id. What a role sends to itself crosses no wire, and is not counted. */
+  id?: string;
+  credential?: Credential;
+  fetch(url: string, init: RequestInit, to: Peer): Promise<Response>;
+  timeoutSeconds?: number;
+  signal?: AbortSignal;
+  /** Adds to these counts in place of new ones. */
+  traffic?: Traffic;
+  /** Told of each wait that a role asked for. */
+  onWait?(reason: PrivateMdiError): void;
+}
+
+export class Caller {
+  readonly traffic: Traffic;
+  readonly #options: CallerOptions;
+
+  constructor(options: CallerOptions) {
+    this.#options = options;
+    this.traffic = options.traffic ?? {};
+  }
+
+  async call<R extends Route>(
+    to: Peer,
+    route: R,
+    params: Partial<Params>,
+    ...[body]: R["body"] extends v.GenericSchema ? [BodyOf<R>] : []
+  ): Promise<ReplyOf<R>> {
+    const { role, signal, onWait } = this.#options;
+    const path = pathOf(route, params);
+    const request = route.body && (await encodeBody(route, body));
+    let failures = 0;
+    let waits = 0;
+    while (true) {
+      try {
+        const reply = await this.#exchange(to, route, path, request);
+        if (request) discard(request);
+        return reply as ReplyOf<R>;
+      } catch (error) {
+        if (role === "client" && hasCode(error, "busy") && ++waits <= CLIENT_WAITS) {
+          onWait?.(error);
+          await sleep(1000 * (error.retryAfter ?? 1) * (1 + Math.random() / 2), signal);
+          continue;
+        }
+        // A role retries only its own hop, and leaves faults further on to the client: or attempts would multiply.
+        const passing = hasCode(error, "unreachable", "timeout", "bad-checksum", "busy", "internal");
+        if (!passing || (role !== "client" && error.role !== to.id)) throw error;
+        failures += error.code === "timeout" ? 2 : 1;
+        if (failures >= ATTEMPTS) throw error;
+        await sleep(error.retryAfter ? 1000 * Math.min(error.retryAfter, 5) : 25 * failures ** 3, signal);
+      }
+    }
+  }
+
+  async #exchange(to: Peer, route: Route, path: string, body: Uint8Array | undefined): Promise<unknown> {
+    const { role, credential } = this.#options;
+    const headers = new Headers(body && { "content-type": contentType(route) });
+    if (credential) headers.set("authorization", await credential(to, `${route.method} ${path}`));
+    const init = { method: route.method, headers, body: body && unshared(body), redirect: "manual" as const };
+    const [response, reply] = await this.#send(to, path, init, route.patience ?? 1);
+
+    if (to.id !== this.#options.id) {
+      addTraffic(this.traffic, { [`${role}>${to.role}`]: body?.length ?? 0 });
+      addTraffic(this.traffic, { [`${to.role}>${role}`]: reply.length });
+    }
+    addTraffic(this.traffic, parseTraffic(response.headers.get(TRAFFIC_HEADER)));
+    if (!response.ok) throw failureIn(response, reply, to);
+    try {
+      return await decodeBody(route, "reply", reply, `the reply of ${to.id}`);
+    } catch (error) {
+      throw error instanceof PrivateMdiError ? new PrivateMdiError(error.code, error.message, { role: to.id }) : error;
+    }
+  }
+
+  async #send(to: Peer, path: string, init: RequestInit, patience: number): Promise<[Response, Uint8Array]> {
+    const { fetch, signal: outer, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#options;
+    const seconds = timeoutSeconds * patience;
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(), 1000 * seconds);
+    const signal = outer ? AbortSignal.any([outer, deadline.signal]) : deadline.signal;
+    try {
+      const response = await fetch(to.url + path, { ...init, signal }, to);
+      if (Number(response.headers.get("content-length")) > MAX_BODY) {
+        await response.body?.cancel();
+        throw new PrivateMdiError("too-large", `the reply of ${to.id} is over ${MAX_BODY} bytes`, { role: to.id });
+      }
+      return [response, new Uint8Array(await response.arrayBuffer())];
+    } catch (cause) {
+      outer?.throwIfAborted();
+      if (cause instanceof PrivateMdiError) throw cause;
+      throw deadline.signal.aborted
+        ? new PrivateMdiError("timeout", `${to.id} at ${to.url} did not answer within ${seconds} s`, { role: to.id })
+        : new PrivateMdiError("unreachable", `${to.id} at ${to.url} cannot be reached`, { role: to.id, cause });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function failureIn({ status, headers }: Response, reply: Uint8Array, to: Peer): PrivateMdiError {
+  try {
+    return fromProblem(v.parse(ProblemSchema, JSON.parse(new TextDecoder().decode(reply))));
+  } catch {
+    // Cloudflare itself answers so when a Worker is overloaded or rate-limited.
+    const details = { role: to.id, retryAfter: Number(headers.get("retry-after")) || undefined };
+    if (details.retryAfter || status === 429) return new PrivateMdiError("busy", `${to.id} is overloaded`, details);
+    return new PrivateMdiError("unreachable", `${to.url} answered HTTP ${status}, and not as ${to.id} would`, details);
+  }
+}

@@ -1,0 +1,124 @@
+// The public list of who runs which role: the only thing that a deployment's operators share.
+import * as v from "valibot";
+import { PrivateMdiError } from "../errors.ts";
+import { checkVersion, matching, parse } from "../schema.ts";
+
+export const ROSTER_VERSION = 1;
+export const MAX_CLUSTERS = 32;
+
+export const NameSchema = matching(/^[a-z0-9][a-z0-9-]{0,39}$/);
+/** An Ed25519 key in base64url. */
+export const KeySchema = matching(/^[\w-]{43}$/);
+
+const MemberSchema = v.object({
+  url: v.string(),
+  /** More than one while a key is being rotated. */
+  keys: v.pipe(v.array(KeySchema), v.nonEmpty(), v.maxLength(4)),
+});
+
+const ClusterSchema = v.object({
+  name: NameSchema,
+  garbler: MemberSchema,
+  evaluator: MemberSchema,
+  computes: v.pipe(v.array(MemberSchema), v.nonEmpty(), v.maxLength(16)),
+});
+
+export const RosterSchema = v.object({
+  version: v.literal(ROSTER_VERSION),
+  cloud: MemberSchema,
+  clusters: v.pipe(v.array(ClusterSchema), v.nonEmpty(), v.maxLength(MAX_CLUSTERS)),
+});
+export type Roster = v.InferOutput<typeof RosterSchema>;
+
+export const ROLES = ["cloud", "garbler", "evaluator", "compute"] as const;
+export type Role = (typeof ROLES)[number];
+
+export interface Peer {
+  /** `cloud`, or a name like `east-garbler`, `east-evaluator` or `east-compute1`. */
+  id: string;
+  role: Role;
+  url: string;
+}
+
+export interface Member extends Peer {
+  keys: string[];
+  cluster?: string;
+}
+
+export interface Cluster {
+  name: string;
+  garbler: Member;
+  evaluator: Member;
+  computes: Member[];
+}
+
+export const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
+
+export function clustersOf(roster: Roster): Cluster[] {
+  return roster.clusters.map(({ name, garbler, evaluator, computes }) => ({
+    name,
+    garbler: { ...garbler, id: `${name}-garbler`, role: "garbler", cluster: name },
+    evaluator: { ...evaluator, id: `${name}-evaluator`, role: "evaluator", cluster: name },
+    computes: computes.map((compute, i) => ({
+      ...compute,
+      id: `${name}-compute${i + 1}`,
+      role: "compute",
+      cluster: name,
+    })),
+  }));
+}
+
+export function clusterNamed(roster: Roster, name: string | undefined): Cluster {
+  const cluster = clustersOf(roster).find((candidate) => candidate.name === name);
+  if (!cluster) throw new PrivateMdiError("roster-mismatch", `the roster has no cluster named ${name}`);
+  return cluster;
+}
+
+export function membersOf(roster: Roster): Member[] {
+  return [cloudOf(roster), ...clustersOf(roster).flatMap((c) => [c.garbler, c.evaluator, ...c.computes])];
+}
+
+/** The origin of a role's URL. Only HTTPS will do, except on loopback. */
+export function checkedOrigin(url: string, what: string): string {
+  const parsed = URL.canParse(url) ? new URL(url) : undefined;
+  if (!parsed || parsed.href !== `${parsed.origin}/`) {
+    throw new PrivateMdiError("bad-usage", `${what} must be like https://example.com, with no path, not "${url}"`);
+  }
+  const loopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname);
+  if (parsed.protocol !== "https:" && !(parsed.protocol === "http:" && loopback)) {
+    throw new PrivateMdiError("bad-usage", `${what} must use HTTPS, except on loopback: ${url}`);
+  }
+  return parsed.origin;
+}
+
+export function parseRoster(value: unknown): Roster {
+  checkVersion(value, ROSTER_VERSION, "the roster");
+  const roster = parse(RosterSchema, value, "the roster", "bad-usage");
+  for (const entry of [roster.cloud, ...roster.clusters.flatMap((c) => [c.garbler, c.evaluator, ...c.computes])]) {
+    entry.url = checkedOrigin(entry.url, "each URL in the roster");
+  }
+  const owners = new Map<string, string>();
+  for (const { id, url, keys } of membersOf(roster)) {
+    for (const mark of [id, url, ...keys]) {
+      const owner = owners.get(mark);
+      if (owner) throw new PrivateMdiError("bad-usage", `the roster lists ${mark} for both ${owner} and ${id}`);
+      owners.set(mark, id);
+    }
+  }
+  return roster;
+}
+
+const VARIABLE_LENGTH = 5000;
+const variableName = (index: number): string => (index === 0 ? "ROSTER" : `ROSTER_${index + 1}`);
+
+/** A Worker's variable holds 5 KB, so a long roster goes on in ROSTER_2, ROSTER_3 and so on. */
+export function rosterToVariables(roster: Roster): Record<string, string> {
+  const pieces = JSON.stringify(roster).match(new RegExp(`.{1,${VARIABLE_LENGTH}}`, "g")) ?? [];
+  return Object.fromEntries(pieces.map((piece, index) => [variableName(index), piece]));
+}
+
+export function rosterTextIn(variables: object): string {
+  let text = "";
+  for (let index = 0; variableName(index) in variables; index++) text += Reflect.get(variables, variableName(index));
+  return text;
+}

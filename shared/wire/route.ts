@@ -1,0 +1,87 @@
+// How a route is described. The tables in shared/routes/ drive the servers, the callers and the OpenAPI pages alike.
+import * as v from "valibot";
+import { PrivateMdiError } from "../errors.ts";
+import { matching, parse, parseJson } from "../schema.ts";
+import { IdSchema, SlotIdSchema } from "../slot.ts";
+import { decode, encode, MESSAGE_TYPE } from "./codec.ts";
+import { NameSchema } from "./roster.ts";
+
+/** `garbler` is the callee's own cluster's; `endpoint` is any cluster's garbler; `ticket` is the slot's client. */
+export type CallerKind = "anyone" | "admin" | "client" | "ticket" | "cloud" | "garbler" | "endpoint";
+export type Phase = "manage" | "stock" | "prepare" | "online";
+
+export interface Route {
+  method: "GET" | "PUT" | "POST" | "DELETE";
+  path: string;
+  summary: string;
+  phase: Phase;
+  callers: readonly CallerKind[];
+  body?: v.GenericSchema;
+  reply?: v.GenericSchema;
+  /** Bodies are JSON, not the binary format. */
+  json?: true;
+  /** The largest body; SMALL_BODY if absent. */
+  maxBytes?: number;
+  /** A multiple of the caller's time-out. A route that makes calls waits longer, so the silent role gets named. */
+  patience?: number;
+}
+
+export const SMALL_BODY = 64 * 1024;
+export const PROGRAM_BODY = 1024 * 1024;
+export const MAX_BODY = 8 * 1024 * 1024 + SMALL_BODY;
+
+export const maxBodyBytes = (route: Route): number => (route.body ? (route.maxBytes ?? SMALL_BODY) : 0);
+
+const index = v.pipe(matching(/^(0|[1-9]\d{0,6})$/), v.transform(Number));
+export const PARAMS = {
+  name: NameSchema,
+  model: IdSchema,
+  sharing: IdSchema,
+  key: IdSchema,
+  slot: SlotIdSchema,
+  pair: index,
+  stage: index,
+  chunk: index,
+  tile: index,
+  job: index,
+};
+/** Only those in a route's path are present. */
+export type Params = { [Name in keyof typeof PARAMS]: v.InferOutput<(typeof PARAMS)[Name]> };
+
+export function parseParams(raw: Record<string, string>): Params {
+  return parse(v.partial(v.object(PARAMS)), raw, "the path") as Params;
+}
+
+export function pathOf(route: Route, params: Partial<Params>): string {
+  return route.path.replace(/:(\w+)/g, (_, name: keyof Params) => {
+    const text = String(params[name]);
+    parse(PARAMS[name], text, `the ${name} "${text}"`, "bad-usage");
+    return text;
+  });
+}
+
+export type BodyOf<R extends Route> = R["body"] extends v.GenericSchema ? v.InferOutput<R["body"]> : undefined;
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler of such a route returns nothing
+export type ReplyOf<R extends Route> = R["reply"] extends v.GenericSchema ? v.InferOutput<R["reply"]> : void;
+
+export const contentType = (route: Route): string => (route.json ? "application/json" : MESSAGE_TYPE);
+
+export async function encodeBody(route: Route, value: unknown): Promise<Uint8Array> {
+  return route.json ? new TextEncoder().encode(JSON.stringify(value)) : encode(value);
+}
+
+export async function decodeBody(
+  route: Route,
+  side: "body" | "reply",
+  data: Uint8Array,
+  what: string,
+): Promise<unknown> {
+  const schema = route[side];
+  if (!schema) return undefined;
+  if (!route.json) return decode(schema, data, what);
+  try {
+    return parse(schema, parseJson(new TextDecoder().decode(data), what), what);
+  } catch (error) {
+    throw error instanceof RangeError ? new PrivateMdiError("malformed", `${what} is nested too deeply`) : error;
+  }
+}

@@ -1,0 +1,94 @@
+import { connectLedger, type LedgerEnv } from "../durable-objects/ledger.ts";
+import { PrivateMdiError } from "../shared/errors.ts";
+import { spans, TILE_WEIGHTS } from "../shared/program/conv.ts";
+import { cloudForClients } from "../shared/roles/cloud-clients.ts";
+import { cloudForOwner } from "../shared/roles/cloud-owner.ts";
+import { runJob, stockingRound } from "../shared/roles/cloud-stock.ts";
+import type { Cloud } from "../shared/roles/cloud-store.ts";
+import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/routes/cloud.ts";
+import { hashKey, type Principal } from "../shared/wire/credentials.ts";
+import type { Route } from "../shared/wire/route.ts";
+import { Budget } from "./platform/budget.ts";
+import { logFailure } from "./platform/log.ts";
+import { type RoleContext, roleApp, serve } from "./platform/serve.ts";
+import { callerFor, type Site, siteOf } from "./platform/site.ts";
+import { r2Blobs } from "./platform/stores.ts";
+
+export { Ledger } from "../durable-objects/ledger.ts";
+
+interface CloudEnv extends LedgerEnv {
+  /** A secret. */
+  ADMIN_KEY?: string;
+  MODELS: R2Bucket;
+  JOBS: Queue<string>;
+}
+
+const MIN_ADMIN_KEY_LENGTH = 32;
+const QUEUE_BATCH = 100;
+/** With the queue's default of three retries. After these a job waits for the next round. */
+const DELIVERIES = 3;
+
+const budget = new Budget(32 * 2 ** 20);
+
+function cloudAt(site: Site, env: CloudEnv): Cloud {
+  return {
+    ...site,
+    ledger: connectLedger(env),
+    store: r2Blobs(env.MODELS),
+    async enqueue(jobs) {
+      for (const { from, to } of spans(jobs.length, QUEUE_BATCH)) {
+        await env.JOBS.sendBatch(jobs.slice(from, to).map((body) => ({ body })));
+      }
+    },
+  };
+}
+
+async function byApiKey({ env, req }: RoleContext<CloudEnv>, route: Route): Promise<Principal> {
+  const adminKey = env.ADMIN_KEY?.trim() ?? "";
+  if (adminKey.length < MIN_ADMIN_KEY_LENGTH) {
+    throw new PrivateMdiError(
+      "unconfigured",
+      `the secret ADMIN_KEY is not set to ${MIN_ADMIN_KEY_LENGTH} characters or more`,
+    );
+  }
+  if (route.callers.includes("anyone")) return { kind: "anyone" };
+  const [, key] = req.header("authorization")?.match(/^Bearer (\S+)$/) ?? [];
+  if (!key) throw new PrivateMdiError("unauthenticated", "this route needs an API key");
+  // Hashes are compared, so the time that it takes says nothing of the key.
+  if (hashKey(key) === hashKey(adminKey)) return { kind: "admin" };
+  const name = await connectLedger(env).clientWithKey(hashKey(key));
+  if (!name) throw new PrivateMdiError("unauthenticated", "the API key is unknown or has been revoked");
+  return { kind: "client", name };
+}
+
+const app = roleApp<CloudEnv>("cloud");
+const common = { budget, identify: byApiKey };
+serve(app, CLOUD_FOR_CLIENTS, { ...common, handlers: (c) => cloudForClients(cloudAt(c.get("site"), c.env)) });
+serve(app, CLOUD_FOR_OWNER, { ...common, handlers: (c) => cloudForOwner(cloudAt(c.get("site"), c.env)) });
+
+export default {
+  fetch: app.fetch,
+
+  async scheduled(_event, env) {
+    const site = await siteOf(env, "cloud");
+    await stockingRound(cloudAt(site, env), callerFor(site));
+  },
+
+  async queue({ messages }, env) {
+    const site = await siteOf(env, "cloud");
+    const deliveries = messages.map(async (message) => {
+      try {
+        await runJob(cloudAt(site, env), message.body, {
+          peers: () => callerFor(site),
+          withTiles: (step) => budget.admit(4 * 5 * TILE_WEIGHTS, "stock", 3000 * site.timeoutSeconds, step),
+          willRetry: message.attempts < DELIVERIES,
+        });
+        message.ack();
+      } catch (error) {
+        logFailure(site.self.id, message.body, error);
+        message.retry({ delaySeconds: message.attempts });
+      }
+    });
+    await Promise.all(deliveries);
+  },
+} satisfies ExportedHandler<CloudEnv, string>;

@@ -1,0 +1,19 @@
+import type { EvaluatorEnv } from "../durable-objects/evaluator.ts";
+import { describeSelf } from "../shared/roles/links.ts";
+import { health } from "../shared/routes/common.ts";
+import { EVALUATOR } from "../shared/routes/evaluator.ts";
+import { Budget } from "./platform/budget.ts";
+import { pairObject } from "./platform/pairs.ts";
+import { forward, roleApp, serve } from "./platform/serve.ts";
+
+export { Evaluator } from "../durable-objects/evaluator.ts";
+
+const app = roleApp<EvaluatorEnv>("evaluator");
+serve(
+  app,
+  { health },
+  { handlers: (c) => ({ health: async () => describeSelf(c.get("site")) }), budget: new Budget(0) },
+);
+forward(app, EVALUATOR, (env, params) => pairObject(env.EVALUATORS, params));
+
+export default app;

@@ -1,0 +1,35 @@
+import type { GarblerEnv } from "../durable-objects/garbler.ts";
+import { range } from "../shared/concurrency.ts";
+import { endpointRole, type TimingLog } from "../shared/roles/endpoint.ts";
+import { GARBLER, GARBLER_FRONT } from "../shared/routes/garbler.ts";
+import { Budget } from "./platform/budget.ts";
+import { pairObject } from "./platform/pairs.ts";
+import { forward, type RoleContext, roleApp, serve } from "./platform/serve.ts";
+import { r2Blobs } from "./platform/stores.ts";
+
+export { Garbler } from "../durable-objects/garbler.ts";
+
+function timingLog({ env, executionCtx }: RoleContext<GarblerEnv>): TimingLog {
+  return {
+    record(slot, timings) {
+      executionCtx.waitUntil(pairObject(env.GARBLERS, { slot }).recordTimings(slot, timings));
+    },
+    async drain(pairs) {
+      return (
+        await Promise.all(range(0, pairs).map((pair) => pairObject(env.GARBLERS, { pair }).drainTimings()))
+      ).flat();
+    },
+  };
+}
+
+const app = roleApp<GarblerEnv>("garbler");
+serve(app, GARBLER_FRONT, {
+  handlers: (c) => endpointRole(c.get("site"), r2Blobs(c.env.SHARES), timingLog(c)),
+  // Apart from the objects' budget: an endpoint waits on its own object, which may be in this same isolate.
+  budget: new Budget(12 * 2 ** 20),
+  send: (c, params) => (url, init, to) =>
+    to.id === c.get("site").self.id ? pairObject(c.env.GARBLERS, params).fetch(url, init) : fetch(url, init),
+});
+forward(app, GARBLER, (env, params) => pairObject(env.GARBLERS, params));
+
+export default app;
