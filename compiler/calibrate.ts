@@ -10,9 +10,17 @@ export interface Seen {
   /** Per element. */
   min: Reals;
   max: Reals;
+  total: Reals;
+  /** Over all elements. */
   squares: number;
-  count: number;
+  samples: number;
 }
+
+/** Fewer samples than this say too little about extremes and means. */
+export const FEW_SAMPLES = 16;
+
+export const rootMeanSquare = ({ squares, samples, total }: Seen): number =>
+  Math.sqrt(squares / (samples * total.length));
 
 export type Statistics = Map<Node, Seen>;
 
@@ -37,22 +45,24 @@ export function observe(graph: Graph, sample: Reals, statistics: Statistics): Re
     const seen = statistics.get(node) ?? {
       min: filled(size, Infinity),
       max: filled(size, -Infinity),
+      total: filled(size, 0),
       squares: 0,
-      count: 0,
+      samples: 0,
     };
     statistics.set(node, seen);
-    const { min, max } = seen;
+    const { min, max, total } = seen;
     let squares = 0;
     for (let i = 0; i < size; i++) {
       const value = values[i];
       if (value < min[i]) min[i] = value;
       if (value > max[i]) max[i] = value;
+      total[i] += value;
       squares += value * value;
     }
     if (!Number.isFinite(squares)) {
       badModel(`${node.origins.map(describe).join(", ")} gives NaN or infinity on inputs in the calibrated range`);
     }
     seen.squares += squares;
-    seen.count += size;
+    seen.samples++;
   });
 }

@@ -3,7 +3,7 @@ import { PrivateMdiError } from "../shared/errors.ts";
 import type { InputSpec, OutputSpec } from "../shared/program/encoding.ts";
 import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/program/program.ts";
 import { type Agreement, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
-import { observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
+import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
 import type { Reals } from "./graph/node.ts";
 import { tabulate } from "./graph/reals.ts";
 import { sizeOf, stridesOf } from "./graph/tensor.ts";
@@ -15,13 +15,13 @@ import { Lowering } from "./lower/lower.ts";
 import { type Draft, type StageNote, Stages } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
 import {
-  DEFAULT_MARGIN,
   type Features,
   featureOf,
   type Ranges,
   seenRanges,
   spread,
   stretched,
+  usualMargin,
   WHOLE,
   widened,
 } from "./ranges.ts";
@@ -37,7 +37,7 @@ export interface CompileOptions {
   labelOnly?: boolean;
   /** The range of every input value, in place of the one from calibration. */
   inputRange?: [number, number];
-  /** The share of the calibrated span that the input range adds on each side: 0.5 unless given. */
+  /** The share of the calibrated span that the input range adds on each side: 0.5, or 1 for a range per feature. */
   inputMargin?: number;
 }
 
@@ -50,8 +50,6 @@ export interface Report extends Agreement {
   stages: StageNote[];
 }
 
-/** With fewer calibration samples than this, circuits get twice the room. */
-const FEW_SAMPLES = 16;
 const MAX_COMPARED = 256;
 /** A range per feature makes the program larger, so it is for at most this many. */
 const MAX_FEATURES = 4096;
@@ -70,6 +68,7 @@ interface Job {
 /** One way to compile the model, up to its scores. */
 interface Attempt {
   scoring: CompiledModel;
+  scoreBits: number;
   drafts: Draft[];
   lowering: Lowering;
   comparison: Comparison;
@@ -89,12 +88,12 @@ export function compile(model: Model, options: CompileOptions): CompiledModel & 
     return index % every ? [] : [{ input, scores }];
   });
   const headroom = samples.length < FEW_SAMPLES ? 4 : 2;
-  const setting = { bits, headroom, statistics, lookahead: new Lookahead(graph, bits) };
+  const setting = { bits, headroom, statistics, lookahead: new Lookahead(graph, bits, statistics) };
   const best = bestAttempt({ model, options, labelOnly, samples, examples, setting });
   const warnings = [...model.warnings, ...judge(model, best, bits, samples.length)];
 
   const { input, output: scores } = best.scoring.program;
-  const drafts = labelOnly ? withArgMax(best.drafts, sizeOf(outputShape), bits) : best.drafts;
+  const drafts = labelOnly ? withArgMax(best.drafts, sizeOf(outputShape), best.scoreBits) : best.drafts;
   const output = labelOnly ? { shape: [1], scale: 1, labelOnly } : { ...scores, ...(tail.length && { tail }) };
   const { samples: compared, worstError, sameDecisions } = best.comparison;
   const stages = drafts.map((draft) => draft.note);
@@ -174,21 +173,21 @@ function inputFeatures({ model: { graph, inputShape }, setting }: Job): Features
 
 /** The declared input range, and statistics that cover it. */
 function declare({ model, options, samples, setting }: Job, seen: Ranges): { ranges: Ranges; statistics: Statistics } {
-  const { inputRange, inputMargin = DEFAULT_MARGIN } = options;
+  const { inputRange, inputMargin = usualMargin(seen) } = options;
   const ranges = inputRange ? { min: [inputRange[0]], max: [inputRange[1]], run: 1 } : widened(seen, inputMargin);
   if (seen.min[0] < ranges.min[0] || seen.max[0] > ranges.max[0]) {
     badUsage(
       `calibration has values from ${seen.min[0]} to ${seen.max[0]}, outside the range ${inputRange?.join(" to ")}`,
     );
   }
-  const usual = widened(seen, DEFAULT_MARGIN);
+  const usual = widened(seen, usualMargin(seen));
   if (ranges.min.every((min, k) => min >= usual.min[k] && ranges.max[k] <= usual.max[k])) {
     return { ranges, statistics: setting.statistics };
   }
   // Inputs from a wider range would saturate the circuits, so some samples are stretched to fill it.
   const statistics: Statistics = new Map();
   for (const [node, own] of setting.statistics)
-    statistics.set(node, { ...own, min: own.min.slice(), max: own.max.slice() });
+    statistics.set(node, { ...own, min: own.min.slice(), max: own.max.slice(), total: own.total.slice() });
   const tight = widened(seen, 0);
   for (const sample of samples.slice(0, FEW_SAMPLES))
     observe(model.graph, stretched(sample, tight, ranges), statistics);
@@ -202,10 +201,10 @@ function attempt(job: Job, seen: Ranges, outputRanges?: Ranges): Attempt {
   const input = inputSpec(inputShape, ranges, setting.lookahead.width(graph[0]));
   const lowering = new Lowering(setting);
   const form = lowering.run(graph, inputForm(input));
-  const encoding = emitScores(setting, form, job.labelOnly ? setting.bits : 32, outputRanges);
+  const { bits: scoreBits, ...encoding } = emitScores(setting, form, job.labelOnly ? setting.bits : 32, outputRanges);
   const { drafts } = setting.stages;
   const scoring = assemble(input, drafts, { shape: outputShape, ...encoding });
-  return { scoring, drafts, lowering, comparison: compare(scoring, job.examples) };
+  return { scoring, scoreBits, drafts, lowering, comparison: compare(scoring, job.examples) };
 }
 
 /** Refuses a useless result, and returns warnings about a doubtful one. */

@@ -2,7 +2,7 @@
 import { hasCode, messageOf, PrivateMdiError } from "../shared/errors.ts";
 import { describe, type Node, type Origin } from "./graph/node.ts";
 import { type Constant, isConstant } from "./graph/tensor.ts";
-import { badModel, checkLimit, MAX_NODES, MAX_TOTAL_VALUES } from "./limits.ts";
+import { badModel, checkLimit, MAX_CONSTANTS, MAX_INTERMEDIATES, MAX_NODES } from "./limits.ts";
 import { isStandardDomain, neededInOrder, nodeName, type OnnxFile } from "./onnx/read.ts";
 import type { FunctionProto, GraphProto, NodeProto, TensorProto } from "./onnx/schema.ts";
 import { type ReadExternal, readTensor } from "./onnx/tensor.ts";
@@ -25,7 +25,8 @@ export class Interpreter {
   readonly #refusals = new Map<string, Origin[]>();
   readonly #counted = new WeakSet<object>();
   #onlyLimits = true;
-  #values = 0;
+  #constants = 0;
+  #intermediates = 0;
   #calls = 0;
 
   constructor(file: OnnxFile, context: Context, readExternal?: ReadExternal) {
@@ -53,17 +54,16 @@ export class Interpreter {
       for (const earlier of [...node.inputs, ...(node.tail ? [node.tail.of] : [])]) add(earlier);
       if (origin) node.origins.push(origin);
       this.nodes.add(node);
-      this.#count(node, node.size);
+      this.#intermediates += node.size;
+      checkLimit("the number of intermediate values", this.#intermediates, MAX_INTERMEDIATES);
     };
     const tensor = isLabel(value) ? value.scores : value;
-    if (isConstant(tensor)) this.#count(tensor.data, tensor.data.length);
-    else add(tensor.node);
-  }
-
-  #count(holder: object, values: number): void {
-    if (!this.#counted.has(holder)) this.#values += values;
-    this.#counted.add(holder);
-    checkLimit("the number of weights and intermediate values", this.#values, MAX_TOTAL_VALUES);
+    if (!isConstant(tensor)) add(tensor.node);
+    else if (!this.#counted.has(tensor.data)) {
+      this.#counted.add(tensor.data);
+      this.#constants += tensor.data.length;
+      checkLimit("the number of values in constants", this.#constants, MAX_CONSTANTS);
+    }
   }
 
   #read(tensor: TensorProto): Constant {

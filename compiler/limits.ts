@@ -4,8 +4,10 @@ export const MAX_FILE_BYTES = 2 ** 29;
 export const MAX_NODES = 20_000;
 /** Values in one constant. */
 export const MAX_CONSTANT = 2 ** 27;
-/** Values in all of a model's constants and intermediate tensors together. */
-export const MAX_TOTAL_VALUES = 2 ** 28;
+/** Values in all of a model's constants, with those that folding makes. */
+export const MAX_CONSTANTS = 2 ** 28;
+/** Values in all of a model's intermediate tensors. */
+export const MAX_INTERMEDIATES = 2 ** 26;
 export const MAX_STAGES = 1024;
 export const MAX_MULTIPLY_ADDS = 2 ** 35;
 

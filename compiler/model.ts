@@ -40,17 +40,19 @@ export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
   if (!inputs.length) badModel("the model has no input");
   const shapes = new Map(inputs.map((input) => [input.name, fullShape(input, inputs.length, options.inputShape)]));
   const readExternal = options.readExternal && readOnce(options.readExternal);
-  const model = build(file, shapes, readExternal);
   const [[name, [batch, ...sample]]] = shapes;
-  if (shapes.size > 1 || batch === 1 || !sample.length) return model;
+  if (shapes.size > 1 || batch === 1 || !sample.length) return build(file, shapes, readExternal);
 
-  // A first axis of fixed length is a batch if the model treats its rows apart.
+  // A first axis of fixed length is a batch if the model treats its rows apart. A large one is tried on a few rows.
+  const rows = batch * sizeOf(sample) > 2 ** 14 ? Math.min(batch, 3) : batch;
+  const withRows = (now: number) => build(file, new Map([[name, [now, ...sample]]]), readExternal, { was: batch, now });
   try {
-    const single = build(file, new Map([[name, [1, ...sample]]]), readExternal, batch);
-    if (treatsRowsApart(model, single, batch)) return single;
+    const single = withRows(1);
+    if (treatsRowsApart(withRows(rows), single, rows)) return single;
   } catch (error) {
     if (!(error instanceof PrivateMdiError)) throw error;
   }
+  const model = build(file, shapes, readExternal);
   model.warnings.push(`The input's first axis is not a batch, so one sample is all of ${showShape(model.inputShape)}.`);
   return model;
 }
@@ -83,8 +85,13 @@ function fullShape({ name, type }: ValueInfoProto, inputs: number, sample?: numb
 const withoutBatch = (shape: number[]): number[] =>
   shape.length > 1 && shape[0] === 1 ? shape.slice(1) : shape.length ? shape : [1];
 
-function build(file: OnnxFile, shapes: Map<string, number[]>, readExternal?: ReadExternal, fixedBatch?: number): Model {
-  const context: Context = { opset: file.opset, warnings: new Set(), fixedBatch };
+function build(
+  file: OnnxFile,
+  shapes: Map<string, number[]>,
+  readExternal?: ReadExternal,
+  batch?: Context["batch"],
+): Model {
+  const context: Context = { opset: file.opset, warnings: new Set(), batch };
   const sizes = [...shapes.values()].map(sizeOf);
   const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input" });
   const parts = [...shapes].map(([name, shape], k): [string, Value] => {

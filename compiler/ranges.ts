@@ -17,8 +17,8 @@ export interface Features {
 
 export const WHOLE: Features = { count: 1, run: 1 };
 
-/** The share of the calibrated span that is added on each side. */
-export const DEFAULT_MARGIN = 0.5;
+/** The share of the calibrated span that is added on each side. One feature's extremes are less sure than those of all. */
+export const usualMargin = ({ min }: Ranges): number => (min.length > 1 ? 1 : 0.5);
 
 export const featureOf = ({ count, run }: Features, index: number): number => Math.floor(index / run) % count;
 

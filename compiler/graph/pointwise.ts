@@ -113,12 +113,14 @@ function symmetric(
   formula: Formula,
   withConstant: (x: Variable, k: Constant) => Tensor,
   withVariable: (x: Variable, y: Variable) => Tensor,
+  mayJoin = (_: Variable): boolean => true,
 ): (a: Tensor, b: Tensor) => Tensor {
   return (a, b) => {
     if (isConstant(a)) return isConstant(b) ? fold([a, b], formula) : withConstant(b, a);
     if (isConstant(b)) return withConstant(a, b);
     const shape = broadcastShape([a.shape, b.shape]);
-    return asActivation([a, b], formula) ?? withVariable(broadcast(a, shape), broadcast(b, shape));
+    const whole = (mayJoin(a) || mayJoin(b)) && asActivation([a, b], formula);
+    return whole || withVariable(broadcast(a, shape), broadcast(b, shape));
   };
 }
 
@@ -126,6 +128,8 @@ export const add = symmetric(
   (a, b) => a + b,
   (x, k) => scaleAndShift(x, scalar(1), k),
   (x, y) => variable(x.shape, [x, y], { kind: "add" }),
+  // A weighted sum of clips is how some exporters spell PRelu, whose slope must stay out of a public table.
+  (x) => pathsTo(x.node).some(({ from }) => from.kind === "activation" && !from.activation.clip),
 );
 
 export const multiply = symmetric(

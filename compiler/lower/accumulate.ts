@@ -2,8 +2,10 @@
 import { fanIn, outputSize } from "../../shared/program/conv.ts";
 import type { Stage, StageWeights } from "../../shared/program/program.ts";
 import type { View } from "../../shared/program/view.ts";
-import type { Reals } from "../graph/node.ts";
-import { extent, isZero, peak, powerOfTwoBelow } from "../graph/reals.ts";
+import { convolveReals } from "../graph/convolve.ts";
+import { describe, type Reals } from "../graph/node.ts";
+import { extent, filled, isZero, peak, powerOfTwoBelow } from "../graph/reals.ts";
+import { badModel } from "../limits.ts";
 import {
   type Bounds,
   channelGains,
@@ -77,27 +79,42 @@ const singleGain = (term: Held): number | undefined => runGains(term, term.gain.
 /** Leaves as held only what one public number can scale. Gains that vary, and any offset, need a private map. */
 function withSecretsPending(form: Form): Form {
   const lacksBias = !form.pending.length && !isZero(form.offset);
-  const secret = form.held.filter((term) => lacksBias || singleGain(term) === undefined);
+  const secret = form.held.filter((term) => lacksBias || term.secret || singleGain(term) === undefined);
   if (!secret.length) return form;
   const held = form.held.filter((term) => !secret.includes(term));
   return { ...form, held, pending: [...form.pending, diagonal(secret)] };
 }
 
-function round({ held, pending, offset }: Form, scale: number, half: number): Accumulator {
-  const unplaced = offset.map((value) => (pending.length ? Math.round(value * scale) + half : 0));
-  const total = { low: unplaced.slice(), high: unplaced.slice() };
-  const maps = pending.map((term): Rounded => {
-    const { conv, input, weights: reals } = term.layer;
-    const weights = new Int32Array(reals.length);
-    const depth = fanIn(conv);
-    for (const [o, gain] of (channelGains(term) as Reals).entries()) {
-      for (let w = o * depth; w < (o + 1) * depth; w++) weights[w] = Math.round(reals[w] * gain * scale);
+/** The layer's integer weights, and what their rounding takes from each output for the mean input. */
+function roundWeights(term: Pending, scale: number): { weights: Int32Array; lost?: Reals } {
+  const { conv, weights: reals, inputMean } = term.layer;
+  const weights = new Int32Array(reals.length);
+  const remainders = inputMean && filled(reals.length, 0);
+  const depth = fanIn(conv);
+  for (const [o, gain] of (channelGains(term) as Reals).entries()) {
+    for (let w = o * depth; w < (o + 1) * depth; w++) {
+      const exact = reals[w] * gain * scale;
+      weights[w] = Math.round(exact);
+      if (remainders) remainders[w] = exact - Math.round(exact);
     }
+  }
+  return { weights, lost: inputMean && remainders && convolveReals(conv, remainders, inputMean) };
+}
+
+function round({ held, pending, offset }: Form, scale: number, half: number): Accumulator {
+  const unplaced = offset.map((value) => value * scale + half);
+  const total = { low: filled(offset.length, 0), high: filled(offset.length, 0) };
+  const maps = pending.map((term): Rounded => {
+    const { conv, input } = term.layer;
+    const { weights, lost } = roundWeights(term, scale);
     const bias = new Int32Array(outputSize(conv));
     for (let i = 0; i < unplaced.length; i++) {
-      if (!term.picks[i]) continue;
-      bias[term.picks[i] - 1] = unplaced[i];
+      const at = term.picks[i] - 1;
+      if (at < 0) continue;
+      const value = Math.round(unplaced[i] + (lost?.[at] ?? 0));
+      bias[at] = value;
       unplaced[i] = 0;
+      addScaled(total, i, value, 1, 1);
     }
     addPending(total, term, weights);
     return { linear: { input, conv }, weights: { weights, bias }, wrap: term.wrap };
@@ -120,7 +137,9 @@ export function accumulate(given: Form, { bits, powerOfTwo, shiftAt }: Fitting):
   }
   // The bounds that count are those of the rounded weights, so the scale from the real ones is only a first try.
   const capacity = 2 ** (bits - 1);
-  for (let most = (0.998 * capacity) / (peak(reachOf(form)) || 1); ; ) {
+  const reach = peak(reachOf(form));
+  if (!Number.isFinite(reach)) badModel(`the weights of ${form.origins.map(describe).join(", ")} are out of all range`);
+  for (let most = (0.998 * capacity) / (reach || 1); ; ) {
     const skip = gains.find((gain) => gain * most >= 1);
     const scale = powerOfTwo ? powerOfTwoBelow(most) : skip ? Math.floor(skip * most) / skip : most;
     const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));

@@ -2,7 +2,7 @@
 import { curveRange } from "../../shared/circuit/curve.ts";
 import { type Factor, PRODUCT_SLACK } from "../../shared/circuit/product.ts";
 import type { View } from "../../shared/program/view.ts";
-import type { Seen, Statistics } from "../calibrate.ts";
+import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
 import type { MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
@@ -137,6 +137,7 @@ export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form
     gain,
     low: filled(size, 0),
     high: filled(size, 2 ** width),
+    secret: true,
   });
   const negative = slopes.map((slope) => -slope * step);
   return { held: [half(0, filled(size, step)), half(1, negative)], pending: [], offset: filled(size, 0), origins: [] };
@@ -164,8 +165,7 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
   // Steps in a ratio that is a power of two make a slope of 1 exact.
   const outputStep =
     step / powerOfTwoBelow((2 ** (most + 0.5) * step) / Math.max(peak(sampled), peakAt(setting, node)));
-  const { squares, count } = seenAt(setting, node);
-  const allowed = Math.max(0.75, (CURVE_TOLERANCE * Math.sqrt(squares / count)) / outputStep);
+  const allowed = Math.max(0.75, (CURVE_TOLERANCE * rootMeanSquare(seenAt(setting, node))) / outputStep);
   const tolerance = (first: number, last: number) => (last * step < from || first * step > to ? 4 * allowed : allowed);
   const pieces = fitPieces((at) => tamed(at * step) / outputStep, width, tolerance);
 

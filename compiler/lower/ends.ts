@@ -36,7 +36,8 @@ export function inputForm(spec: InputSpec): Form {
   return heldForm({ view: { op: "tensor", id: 0 }, gain, low, high }, offset);
 }
 
-export type ScoreEncoding = Pick<OutputSpec, "scale" | "offset">;
+/** How the scores stand in the last tensor, and how many of its bits they need. */
+type ScoreEncoding = Pick<OutputSpec, "scale" | "offset"> & { bits: number };
 
 /**
  * Adds the stage whose output is the scores, unless the last one already is. With `ranges`, each score is measured from
@@ -62,7 +63,7 @@ export function emitScores({ stages }: Setting, form: Form, bits: number, ranges
     !sum.maps.length && !more.length && factor === 1 && of?.op === "tensor" && of.id === stages.drafts.length;
   const scales = units.map((unit) => sum.scale / unit);
   if (!ready || !stages.drafts.length) stages.addSum(sum, undefined, { nodes: form.origins, scale: extent(scales)[0] });
-  return { scale: compact(scales), ...(ranges && { offset: compact(origins) }) };
+  return { bits: sum.bits, scale: compact(scales), ...(ranges && { offset: compact(origins) }) };
 }
 
 /** The same stages, ending in the index of the largest score. A single score gives 1 if it is above zero. */

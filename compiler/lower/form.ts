@@ -16,6 +16,10 @@ export interface Bounds {
 export interface Held extends Bounds {
   view: View;
   gain: Reals;
+  /** The integers' mean in calibration, where it is known. */
+  mean?: Reals;
+  /** The gain is a trained value that a public multiplier would give away. */
+  secret?: boolean;
 }
 
 /** A private map whose weights are not rounded yet, since its scale depends on what reads it. */
@@ -25,6 +29,7 @@ export interface Layer {
   input: View;
   /** Per input channel. */
   inputBounds: Bounds;
+  inputMean?: Reals;
 }
 
 /** `gain * wrap(product)`. No element of the product appears twice, so its bias can serve each of them. */
@@ -113,7 +118,15 @@ export function moved({ picks, wrap }: NodeOf<"move">, parts: Form[]): Form {
   const held = Array.from({ length: Math.max(...parts.map((part) => part.held.length)) }, (_, k): Held => {
     const terms = parts.map((part, p) => part.held[k] ?? nothing[p]);
     const [gain, low, high] = (["gain", "low", "high"] as const).map((field) => move(terms, (term) => term[field]));
-    return { view: wrap(terms.map((term) => term.view)), gain, low, high };
+    const mean = terms.some((term) => term.mean) ? move(terms, (term, p) => term.mean ?? nothing[p].gain) : undefined;
+    return {
+      view: wrap(terms.map((term) => term.view)),
+      gain,
+      low,
+      high,
+      mean,
+      secret: terms.some((term) => term.secret),
+    };
   });
   const empty = nothing.map((term) => term.view);
   const pending = parts.flatMap((part, p) =>
@@ -138,7 +151,14 @@ export function pooled(form: Form, window: Window): Form | undefined {
   const held = form.held.map((term, k): Held => {
     const [low, high] = [sumPool(window, term.low), sumPool(window, term.high)];
     const gain = low.map((_, i) => (gains[k] as Reals)[Math.floor(i / area)]);
-    return { view: { op: "sum-pool", of: term.view, ...window }, gain, low, high };
+    return {
+      ...term,
+      view: { op: "sum-pool", of: term.view, ...window },
+      gain,
+      low,
+      high,
+      mean: term.mean && sumPool(window, term.mean),
+    };
   });
   return { ...form, held, offset: sumPool(window, form.offset) };
 }

@@ -41,7 +41,8 @@ function layerOver(terms: Held[], single: Conv, weights: Reals): Layer | undefin
     });
   const parts = terms.map((term) => term.view);
   const input: View = parts.length > 1 ? { op: "concat", parts, outer: conv.groups } : parts[0];
-  return { conv, weights: folded, input, inputBounds: { low: bound("low", 0), high: bound("high", 1) } };
+  const inputBounds = { low: bound("low", 0), high: bound("high", 1) };
+  return { conv, weights: folded, input, inputBounds, inputMean: terms.length > 1 ? undefined : terms[0].mean };
 }
 
 /** Two layers as one, where the second only mixes channels and the result is not much larger than the pair. */

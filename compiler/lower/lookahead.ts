@@ -1,11 +1,12 @@
 // What a tensor's readers need of it.
 import { fanIn } from "../../shared/program/conv.ts";
+import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { planeOf, tapsOf } from "../graph/convolve.ts";
 import { type Graph, type Node, type Reals, readersOf } from "../graph/node.ts";
-import { filled, pick, sharedBy, tabulate } from "../graph/reals.ts";
+import { filled, peak, pick, sharedBy, tabulate } from "../graph/reals.ts";
 
 /** A sum of more values than this gets a circuit after it, which gives their bits back to the next layer. */
-export const MAX_FREE_POOL = 64;
+export const MAX_FREE_POOL = 16;
 
 const MAX_DEPTH = 8;
 
@@ -13,8 +14,10 @@ export class Lookahead {
   readonly #readers: Map<Node, Node[]>;
   readonly #fanIns = new Map<Node, number>();
   readonly #bits: number;
+  readonly #statistics: Statistics;
 
-  constructor(graph: Graph, bits: number) {
+  constructor(graph: Graph, bits: number, statistics: Statistics) {
+    this.#statistics = statistics;
     this.#readers = readersOf(graph);
     this.#bits = bits;
     for (const node of graph.toReversed()) {
@@ -41,7 +44,10 @@ export class Lookahead {
   /** The bits of a tensor's magnitude at which its rounding costs about as much as that of the weights after it. */
   width(node: Node): number {
     const terms = Math.max(16, this.#fanIns.get(node) as number);
-    return Math.max(3, Math.round((this.#bits + 4.5 - Math.log2(terms)) / 2));
+    const seen = this.#statistics.get(node) as Seen;
+    const crest = Math.min(64, peak(seen.min, seen.max) / rootMeanSquare(seen) || 1);
+    const balance = (this.#bits + 1 + Math.log2(crest) - Math.log2(terms)) / 2;
+    return Math.max(3, Math.round(balance));
   }
 
   /** Whether weights can absorb a scale that differs between groups. Groups count from 1, and 0 goes with any. */

@@ -1,7 +1,8 @@
 // Walks the graph and turns it into stages. A form is carried along until something forces it through a circuit.
 import { children, type View } from "../../shared/program/view.ts";
+import { FEW_SAMPLES, type Seen } from "../calibrate.ts";
 import { tapsOf } from "../graph/convolve.ts";
-import { type Graph, IDENTITY, type Node, type NodeOf } from "../graph/node.ts";
+import type { Graph, Node, NodeOf } from "../graph/node.ts";
 import { filled, isZero, peak } from "../graph/reals.ts";
 import { signedBits } from "./accumulate.ts";
 import { clip, curve, prelu, product, type Setting } from "./circuits.ts";
@@ -29,7 +30,7 @@ export class Lowering {
   run(graph: Graph, input: Form): Form {
     const { lookahead } = this.#setting;
     for (const node of graph) {
-      const form = node.kind === "input" ? input : this.#lower(node);
+      const form = node.kind === "input" ? this.#result(node, input) : this.#lower(node);
       this.#forms.set(node, { ...form, held: form.held.map((term) => this.#shortened(term)) });
       const shared = form.pending.length > 0 && lookahead.readers(node).length > 1;
       if (shared || form.held.length + form.pending.length > MAX_TERMS) this.#settle(node);
@@ -47,16 +48,21 @@ export class Lowering {
     return { ...term, view: this.#setting.stages.add(term.view, undefined, { nodes: [], scale: 1 / peak(term.gain) }) };
   }
 
+  /** Notes a form that is fresh from a circuit or from the client, and tells it its mean. */
   #result(node: Node, form: Form): Form {
-    this.results.set(node, form);
-    return form;
+    if (node.kind !== "input") this.results.set(node, form);
+    const { total, samples } = this.#setting.statistics.get(node) as Seen;
+    if (samples < FEW_SAMPLES || form.held.length > 1) return form;
+    const [term] = form.held;
+    const mean = total.map((sum, i) => (sum / samples - form.offset[i]) / (term.gain[i] || Infinity));
+    return { ...form, held: [{ ...term, mean }] };
   }
 
   /** Passes a node through a rescaling circuit. With `evenly`, all of its elements come out at one scale. */
   #settle(node: Node, form = this.#form(node), evenly = false): Form {
-    const settled = clip(this.#setting, node, form, { range: IDENTITY.clip as [number, number], evenly });
+    const settled = this.#result(node, clip(this.#setting, node, form, { range: [-Infinity, Infinity], evenly }));
     this.#forms.set(node, settled);
-    return this.#result(node, settled);
+    return settled;
   }
 
   /** Takes a step on a node's form, after a circuit if it cannot be taken at once. */

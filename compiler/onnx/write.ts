@@ -8,7 +8,8 @@ export type Attribute = number | string | number[] | string[] | { float: number 
 /** A size, or the name of a dynamic axis. */
 export type Dimension = number | string;
 
-const CLASSICAL = /^(Scaler|Normalizer|LinearClassifier|LinearRegressor|ZipMap|ArrayFeatureExtractor)$/;
+const CLASSICAL =
+  /^(Scaler|Imputer|FeatureVectorizer|Normalizer|LinearClassifier|LinearRegressor|ZipMap|ArrayFeatureExtractor)$/;
 const utf8 = (text: string): Uint8Array => new TextEncoder().encode(text);
 
 function attributeFields(value: Attribute): object {

@@ -16,8 +16,8 @@ export interface Context {
   opset: number;
   warnings: Set<string>;
   classes?: string[];
-  /** While a model exported for a fixed batch of this size is tried on one sample. */
-  fixedBatch?: number;
+  /** While a model exported for a fixed batch is tried on another. */
+  batch?: { was: number; now: number };
 }
 
 export type Operator = (call: Call) => Value | Value[];

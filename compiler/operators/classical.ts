@@ -1,6 +1,6 @@
 // What scikit-learn's exporter writes, and the label at the end of a classifier.
 import { multiply, negate } from "../graph/pointwise.ts";
-import { constant, reshape, scalar, sizeOf, type Tensor, take } from "../graph/tensor.ts";
+import { concat, constant, reshape, scalar, sizeOf, type Tensor, take } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { text } from "../onnx/tensor.ts";
 import { logistic } from "./activations.ts";
@@ -57,6 +57,17 @@ export const classical: Operators = {
     }
     return [{ scores }, postTransform(call, scores)];
   },
+  Imputer(call) {
+    if (!Number.isNaN(call.number("replaced_value_float", 0)))
+      badModel("it replaces a number; do that before the model");
+    call.context.warnings.add("The Imputer is left out, since an input with NaN is refused: fill in gaps beforehand.");
+    return call.tensor(0);
+  },
+  FeatureVectorizer: (call) =>
+    concat(
+      call.tensors().map((x) => reshape(x, [1, sizeOf(x.shape)])),
+      1,
+    ),
   ZipMap(call) {
     noteClasses(call);
     return call.tensor(0);

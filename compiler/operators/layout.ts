@@ -22,8 +22,10 @@ import { ELEMENT } from "../onnx/schema.ts";
 import { readTensor, stringConstant, text } from "../onnx/tensor.ts";
 import { axisIn, type Call, isLabel, type Operator, type Operators, type Value } from "./call.ts";
 
-const clamp = (value: number, min: number, max: number): number => Math.min(max, Math.max(min, value));
-const positions = (count: number, at: (i: number) => number): number[] => [...tabulate(checkedSize([count]), at)];
+export const clamp = (value: number, min: number, max: number): number => Math.min(max, Math.max(min, value));
+export const positions = (count: number, at: (i: number) => number): number[] => [
+  ...tabulate(checkedSize([count]), at),
+];
 
 /** An operator that changes only the shape, which a label does not mind. */
 const reshaping =
@@ -35,7 +37,8 @@ const reshaping =
 
 function targetShape(shape: number[], call: Call): number[] {
   const wanted = call.requiredList("shape", 1);
-  if (wanted[0] === call.context.fixedBatch && !isConstant(call.tensor(0))) wanted[0] = 1;
+  const { batch } = call.context;
+  if (batch && wanted[0] === batch.was && !isConstant(call.tensor(0))) wanted[0] = batch.now;
   const known = wanted.map((length, axis) => (length === 0 && !call.number("allowzero", 0) ? shape[axis] : length));
   return known.map((length) => (length === -1 ? sizeOf(shape) / -sizeOf(known) : length));
 }

@@ -20,7 +20,7 @@ import {
 } from "../graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANT, MAX_MULTIPLY_ADDS } from "../limits.ts";
 import type { Call, Operators } from "./call.ts";
-import { blocks, sliding } from "./window.ts";
+import { blocks, type Sliding, sliding } from "./window.ts";
 
 function convolution(x: Tensor, conv: Conv, weights: Reals, shape: number[]): Tensor {
   if (weights.length !== weightCount(conv) || conv.inputs % conv.groups || conv.outputs % conv.groups) {
@@ -35,8 +35,8 @@ function convolution(x: Tensor, conv: Conv, weights: Reals, shape: number[]): Te
 }
 
 /** A list with one value per channel, shaped to broadcast against `x`. */
-export function perChannel(values: Constant, x: Tensor): Constant {
-  return values.shape.length > 1 ? values : reshape(values, [values.data.length, ...x.shape.slice(2).map(() => 1)]);
+export function perChannel(values: Tensor, x: Tensor): Tensor {
+  return values.shape.length > 1 ? values : reshape(values, [sizeOf(values.shape), ...x.shape.slice(2).map(() => 1)]);
 }
 
 /** `gain * x + offset` for values known to be trained, which must never become part of an activation's table. */
@@ -45,15 +45,24 @@ export function trainedAffine(x: Tensor, gain: Tensor, offset: Tensor): Tensor {
   return affine(x, broadcast(gain, x.shape).data, broadcast(offset, x.shape).data);
 }
 
-function conv(call: Call): Tensor {
-  const [x, kernels] = [call.tensor(0), call.constant(1)];
-  const { window, shape } = sliding(call, x.shape, kernels.shape.slice(2));
+/** Slides `kernels`, as [output, input / groups, ...], over `x` and adds the call's bias. */
+export function applyKernels(
+  call: Call,
+  x: Tensor,
+  kernels: Constant,
+  { window, shape }: Omit<Sliding, "after">,
+): Tensor {
   const [images, channels] = x.shape;
   const [outputs, groups] = [kernels.shape[0], call.number("group", 1)];
   // Several images in one sample are as many more groups, each with a copy of the weights.
   const layer = { ...window, inputs: images * channels, outputs: images * outputs, groups: images * groups };
   const y = convolution(x, layer, broadcast(kernels, [images, ...kernels.shape]).data, [images, outputs, ...shape]);
   return call.has(2) ? add(y, perChannel(call.constant(2), y)) : y;
+}
+
+function conv(call: Call): Tensor {
+  const [x, kernels] = [call.tensor(0), call.constant(1)];
+  return applyKernels(call, x, kernels, sliding(call, x.shape, kernels.shape.slice(2)));
 }
 
 /** `rows @ weights^T` over the last axis of `rows`, for weights of shape [outputs, inputs]. */
@@ -100,7 +109,7 @@ function batchNormalization(call: Call): Tensor {
     badModel("it is in training mode; export after model.eval()");
   }
   const x = call.tensor(0);
-  const [scale, bias, mean, variance] = [1, 2, 3, 4].map((index) => perChannel(call.constant(index), x));
+  const [scale, bias, mean, variance] = [1, 2, 3, 4].map((index) => perChannel(call.tensor(index), x));
   const gain = divide(scale, activate(add(variance, scalar(call.number("epsilon", 1e-5))), { fn: Math.sqrt }));
   return trainedAffine(x, gain, subtract(bias, multiply(mean, gain)));
 }

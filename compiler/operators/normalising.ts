@@ -37,8 +37,7 @@ const softmaxOperator =
     return reshape(softmax(rows, 1, op), x.shape);
   };
 
-function standardise(call: Call, firstAxis: number): Tensor {
-  const x = call.tensor(0);
+function standardise(call: Call, firstAxis: number, x = call.tensor(0)): Tensor {
   const axes = axesFrom(x, firstAxis);
   const centred = subtract(x, reduce(x, axes, meanRows));
   const variance = add(reduce(multiply(centred, centred), axes, meanRows), scalar(call.number("epsilon", 1e-5)));
@@ -55,6 +54,15 @@ export const normalising: Operators = {
   LayerNormalization(call) {
     const y = standardise(call, axisIn(call.tensor(0).shape.length, call.number("axis", -1)));
     return trainedAffine(y, call.tensor(1), call.has(2) ? call.tensor(2) : scalar(0));
+  },
+  GroupNormalization(call) {
+    const x = call.tensor(0);
+    const groups = call.number("num_groups");
+    const grouped = (tensor: Tensor, count: number) =>
+      reshape(tensor, [x.shape[0], count, sizeOf(x.shape.slice(1)) / count]);
+    // Scale and bias are per group in opset 18, and per channel from 21.
+    const y = grouped(standardise(call, 2, grouped(x, groups)), call.constant(1).data.length);
+    return reshape(trainedAffine(y, perChannel(call.constant(1), y), perChannel(call.constant(2), y)), x.shape);
   },
   InstanceNormalization(call) {
     const y = standardise(call, 2);

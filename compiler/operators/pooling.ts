@@ -43,6 +43,7 @@ function averagePool(call: Call): Tensor {
   const { window, shape, after } = sliding(call, x.shape, call.requiredList("kernel_shape"));
   const sums = variable([...x.shape.slice(0, 2), ...shape], [x], { kind: "sum-pool", window });
   checkLimit("the number of additions", sums.node.size * tapsOf(window), MAX_MULTIPLY_ADDS);
+  checkLimit("the size of its window", tapsOf(window), MAX_ELEMENTS);
   const withPads = call.number("count_include_pad", 0);
   const [rows, columns] = [window.rows, window.columns].map((axis, k) =>
     withPads ? tapsWithin(axis, -axis.pad, axis.input + after[k]) : tapsWithin(axis, 0, axis.input),

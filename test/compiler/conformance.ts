@@ -1,0 +1,72 @@
+// Runs ONNX's own operator test cases through the compiler.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { compile, loadModel } from "../../compiler/compile.ts";
+import { codec } from "../../compiler/onnx/schema.ts";
+import { readTensor } from "../../compiler/onnx/tensor.ts";
+import { OPERATORS } from "../../compiler/operators/table.ts";
+import { answer, product, relativeError } from "./helpers.ts";
+
+/** Operators all of whose operands may depend on the input. For the rest, only the first does. */
+const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat)$/;
+
+/** Every case that uses only operators that the compiler claims. */
+export function cases(root) {
+  return ["node", "pytorch-converted", "pytorch-operator"].flatMap((suite) =>
+    readdirSync(join(root, suite)).flatMap((folder) => {
+      const path = join(root, suite, folder);
+      const model = codec("Model").decode(readFileSync(join(path, "model.onnx")));
+      const ops = model.graph.nodes.map((node) => node.op);
+      return ops.every((op) => OPERATORS.has(op)) ? [{ name: folder.replace("test_", ""), path, model, ops }] : [];
+    }),
+  );
+}
+
+function stored(path, kind) {
+  const folder = join(path, "test_data_set_0");
+  const files = readdirSync(folder).filter((file) => file.startsWith(kind));
+  return files.sort().map((file) => codec("Tensor").decode(readFileSync(join(folder, file))));
+}
+
+/** Adds an input to the first output, so that a case of constants alone gives a model. */
+function throughInput(graph, shape) {
+  const type = { tensor: { element: 1, shape: { dims: [1, ...shape].map((size) => ({ size })) } } };
+  graph.inputs.push({ name: "zeros", type });
+  graph.nodes.push({ op: "Add", inputs: ["zeros", graph.outputs[0].name], outputs: ["shifted"] });
+  graph.outputs = [{ name: "shifted" }];
+  return Array(product(shape)).fill(0);
+}
+
+/**
+ * The case's error relative to the range of its output. Operands that a real model would store become weights; with
+ * `folded` all of them do.
+ */
+export function runCase({ path, ops }, folded = false) {
+  const model = codec("Model").decode(readFileSync(join(path, "model.onnx")));
+  const { graph } = model;
+  const open = graph.inputs.filter(({ name }) => !graph.initializers.some((tensor) => tensor.name === name));
+  const given = stored(path, "input");
+  const variables = folded ? 0 : ops.every((op) => MANY_VARIABLES.test(op)) ? given.length : 1;
+  for (const [k, tensor] of given.entries()) {
+    if (k >= variables) graph.initializers = [...graph.initializers, Object.assign(tensor, { name: open[k].name })];
+  }
+  const outputs = stored(path, "output").map((tensor) => readTensor(tensor));
+  graph.inputs = [...graph.inputs];
+  const values = folded
+    ? throughInput(graph, outputs[0].shape)
+    : given.slice(0, variables).flatMap((tensor) => [...readTensor(tensor).data]);
+  const loaded = loadModel(codec("Model").encode(model).finish());
+  const size = product(loaded.inputShape);
+  const samples = Array.from({ length: values.length / size }, (_, i) => values.slice(i * size, (i + 1) * size));
+  const result = compile(loaded, { calibration: samples });
+  const answers = samples.map((sample) => answer(result, sample).output);
+  // With a batch axis, each sample gives its own row of every output.
+  const rowOf = ({ data }, i) => [
+    ...data.slice((i * data.length) / samples.length, ((i + 1) * data.length) / samples.length),
+  ];
+  const wanted = outputs.slice(0, folded ? 1 : undefined);
+  return relativeError(
+    answers,
+    samples.map((_, i) => wanted.flatMap((output) => rowOf(output, i))),
+  );
+}
