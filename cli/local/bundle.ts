@@ -15,7 +15,7 @@ export async function bundleWorker(entry: string): Promise<Bundle> {
     bundle: true,
     format: "esm",
     conditions: ["workerd", "worker"],
-    external: ["node:*", "cloudflare:*"],
+    external: ["node:*", "cloudflare:*", "module"],
     loader: { ".wasm": "copy" },
     logLevel: "error",
   });
