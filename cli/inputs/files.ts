@@ -61,9 +61,9 @@ async function walk(folder: string, found: { files: InputFile[]; skipped: string
 }
 
 /** Reads as a stream, since a pipe has no size to check beforehand. */
-export async function readBytes(path: string): Promise<Uint8Array> {
+export async function readBytes(path: string, limit = LIMITS.fileBytes): Promise<Uint8Array> {
   const checkSize = (size: number) => {
-    if (size > LIMITS.fileBytes) refuse(`this is over the limit of ${LIMITS.fileBytes / MiB} MiB for one file`);
+    if (size > limit) refuse(`this is over the limit of ${limit / MiB} MiB for one file`);
   };
   try {
     if (path !== STANDARD_INPUT) checkSize((await stat(path)).size);

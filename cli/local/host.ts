@@ -4,8 +4,7 @@ import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../resources.ts";
 import type { Bundle } from "./bundle.ts";
-
-export const LOOPBACK = "127.0.0.1";
+import { LOOPBACK } from "./layout.ts";
 
 export interface HostedWorker {
   id: string;

@@ -7,16 +7,16 @@ import * as v from "valibot";
 import { range } from "../../shared/concurrency.ts";
 import { PrivateMdiError } from "../../shared/errors.ts";
 import { checkVersion, integer, parse, parseJson } from "../../shared/schema.ts";
-import { parseRoster, ROSTER_VERSION, type Roster } from "../../shared/wire/roster.ts";
+import { MAX_CLUSTERS, MAX_COMPUTES, parseRoster, ROSTER_VERSION, type Roster } from "../../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../../shared/wire/signing.ts";
-import { LOOPBACK } from "./host.ts";
 
+export const LOOPBACK = "127.0.0.1";
 const LAYOUT_VERSION = 1;
 
 const LayoutSchema = v.object({
   version: v.literal(LAYOUT_VERSION),
-  clusters: integer(1, 32),
-  colluding: integer(1, 16),
+  clusters: integer(1, MAX_CLUSTERS),
+  colluding: integer(1, MAX_COMPUTES),
   adminKey: v.string(),
   apiKey: v.optional(v.string()),
   /** By id. Members that have left keep their entry, in case they come back. */

@@ -5,6 +5,7 @@ import { checkVersion, matching, parse } from "../schema.ts";
 
 export const ROSTER_VERSION = 1;
 export const MAX_CLUSTERS = 32;
+export const MAX_COMPUTES = 16;
 
 export const NameSchema = matching(/^[a-z0-9][a-z0-9-]{0,39}$/);
 /** An Ed25519 key in base64url. */
@@ -20,7 +21,7 @@ const ClusterSchema = v.object({
   name: NameSchema,
   garbler: MemberSchema,
   evaluator: MemberSchema,
-  computes: v.pipe(v.array(MemberSchema), v.nonEmpty(), v.maxLength(16)),
+  computes: v.pipe(v.array(MemberSchema), v.nonEmpty(), v.maxLength(MAX_COMPUTES)),
 });
 
 export const RosterSchema = v.object({

@@ -1,0 +1,28 @@
+import type { PublishedModel } from "../shared/model.ts";
+import { imageShape } from "../shared/picture.ts";
+import { encodeInput, inputFeature } from "../shared/program/encoding.ts";
+import { rounded } from "./format.ts";
+import { named } from "./inputs/refusal.ts";
+import type { Sample } from "./inputs/samples.ts";
+import { note } from "./terminal.ts";
+
+/** Refuses the first sample that the model cannot take, before any ticket is spent. */
+export function checkSamples(model: Pick<PublishedModel, "program" | "presentation">, samples: Sample[]): void {
+  const { program, presentation } = model;
+  for (const { source, values } of samples) {
+    try {
+      encodeInput(program.input, values);
+    } catch (error) {
+      throw named(source, error);
+    }
+  }
+  // Pixels scaled to 0..1 are inside the range of a model that wants them otherwise, and get a wrong answer.
+  const { min, max } = inputFeature(program.input, 0);
+  const unscaled = !presentation.image && imageShape(program.input.shape, presentation) && (min < -1 || max > 2.5);
+  if (unscaled && samples.every(({ values }) => values.every((value) => value >= 0 && value <= 1))) {
+    note(
+      `warning: these inputs lie within 0 to 1, as pictures do by default, but the model takes ${rounded(min)} to ` +
+        `${rounded(max)}. It probably needs its own preprocessing, which the owner gives with --presentation.`,
+    );
+  }
+}

@@ -1,0 +1,59 @@
+import type { Command } from "commander";
+import { sleep } from "../../shared/concurrency.ts";
+import { messageOf } from "../../shared/errors.ts";
+import { buildModel, readModel } from "../build-model.ts";
+import { counted } from "../format.ts";
+import { readLayout } from "../local/layout.ts";
+import type { Network } from "../local/network.ts";
+import { examples, sizeOptions, wholeNumber, withOptions } from "../options.ts";
+import { stateOption } from "../remote.ts";
+import { note, print } from "../terminal.ts";
+import { EXAMPLE } from "../trial.ts";
+
+const DEFAULT_PORT = 8787;
+
+interface DevFlags {
+  clusters?: number;
+  colluding?: number;
+  port?: number;
+  state: string;
+  tick: number;
+  example?: boolean;
+}
+
+export function addDev(program: Command): void {
+  withOptions(program.command("dev"), ...sizeOptions(), stateOption())
+    .option(
+      "--port <N>",
+      `the cloud's port on loopback (default: the last one, or ${DEFAULT_PORT})`,
+      wholeNumber(1, 65535),
+    )
+    .option("--tick <seconds>", "how often the cron job runs", wholeNumber(1, 3600), 5)
+    .option("--example", "publish the shipped Fashion-MNIST model as fashion")
+    .description("run every role on this machine until Ctrl-C, with state that lasts")
+    .addHelpText("after", examples("dev --example", "dev --clusters 3 --colluding 2 --port 9000"))
+    .action(dev);
+}
+
+async function publishExample({ owner }: Network): Promise<void> {
+  if ((await owner.status()).models.some(({ name }) => name === "fashion")) return;
+  const built = await buildModel(await readModel(EXAMPLE.model, EXAMPLE.flags), EXAMPLE.flags, () => []);
+  await owner.publish("fashion", built, { presentation: built.presentation });
+}
+
+async function dev({ clusters, colluding, port, state, tick, example }: DevFlags): Promise<void> {
+  const { startNetwork } = await import("../local/network.ts");
+  port ??= (await readLayout(state)) ? undefined : DEFAULT_PORT;
+  const network = await startNetwork({ clusters, colluding, port, state, onLog: note });
+  try {
+    if (example) await publishExample(network);
+    print(`The cloud is at ${network.url}, with ${counted(network.roster.clusters.length, "cluster")}.`);
+    print(`Keys and state are in ${state}, where publish, status, prepare and infer find them. Ctrl-C stops.`);
+    while (true) {
+      await network.tick().catch((error: unknown) => note(`warning: ${messageOf(error)}`));
+      await sleep(1000 * tick);
+    }
+  } finally {
+    await network.stop();
+  }
+}

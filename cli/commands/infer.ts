@@ -1,0 +1,57 @@
+// The client's two commands.
+import type { Command } from "commander";
+import { openModel } from "../../client/connect.ts";
+import { describeAnswer, printJson, shortSource } from "../answers.ts";
+import { checkSamples } from "../check-samples.ts";
+import { forecastPrepare } from "../forecast.ts";
+import { counted } from "../format.ts";
+import { readSamples } from "../inputs/samples.ts";
+import { type AnswerFlags, answerOptions, examples, INPUTS_HELP, wholeNumber, withOptions } from "../options.ts";
+import { type ClientFlags, clientAt, clientOptions } from "../remote.ts";
+import { note, print, showProgress } from "../terminal.ts";
+
+export function addInfer(program: Command): void {
+  const command = (name: string): Command =>
+    withOptions(program.command(name).argument("<name>", "a published model"), ...clientOptions());
+
+  command("prepare")
+    .option("--count <N>", "how many tickets", wholeNumber(1, 1e6), 1)
+    .description("put tickets into the wallet ahead of any input; needs PRIVATEMDI_API_KEY")
+    .addHelpText("after", examples("prepare digits --count 10"))
+    .action(prepare);
+
+  withOptions(command("infer").argument("<inputs...>", INPUTS_HELP), ...answerOptions())
+    .description("get private answers, preparing tickets if the wallet has too few; needs PRIVATEMDI_API_KEY")
+    .addHelpText(
+      "after",
+      examples("infer digits seven.png", "infer digits photos/ --url https://cloud.example.com --json"),
+    )
+    .action(infer);
+}
+
+async function prepare(name: string, flags: ClientFlags & { count: number }): Promise<void> {
+  const { model, published } = await openModel({ ...(await clientAt(flags)), model: name });
+  forecastPrepare(published.program, published.settings, flags.count);
+  await model.prepare({ count: flags.count, onProgress: showProgress });
+  print(`The wallet holds ${counted(await model.tickets(), "ticket")} for ${name}.`);
+}
+
+async function infer(name: string, paths: string[], flags: ClientFlags & AnswerFlags): Promise<void> {
+  const { model, published } = await openModel({ ...(await clientAt(flags)), model: name });
+  const { program, presentation, settings } = published;
+  const samples = await readSamples(paths, {
+    shape: program.input.shape,
+    presentation,
+    limit: flags.limit,
+    onNote: note,
+  });
+  checkSamples(published, samples);
+  forecastPrepare(program, settings, samples.length - (await model.tickets()));
+  const inputs = samples.map(({ values }) => values);
+  let index = 0;
+  for await (const result of model.inferAll(inputs, { onProgress: showProgress })) {
+    if (flags.json) printJson(index, result, result);
+    else print(`${shortSource(samples[index].source)}: ${describeAnswer(result)}`);
+    index++;
+  }
+}

@@ -1,0 +1,102 @@
+import type { Command } from "commander";
+import { range, total } from "../../shared/concurrency.ts";
+import { estimateCost } from "../../shared/cost.ts";
+import { hasCode } from "../../shared/errors.ts";
+import { stageChunks } from "../../shared/garbling/chunks.ts";
+import { checkFits } from "../../shared/limits.ts";
+import type { Settings } from "../../shared/model.ts";
+import { multiplyAdds, weightCount } from "../../shared/program/conv.ts";
+import type { PerFeature } from "../../shared/program/encoding.ts";
+import { stageSizes } from "../../shared/program/program.ts";
+import { expandWords } from "../../shared/random.ts";
+import { costTable } from "../answers.ts";
+import { type Built, buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
+import { counted, grouped, rounded, size, table } from "../format.ts";
+import { sizeOf } from "../inputs/reader.ts";
+import { printable, showShape } from "../inputs/refusal.ts";
+import { colludingOption, examples, protocolOptions, withOptions } from "../options.ts";
+import { note, print } from "../terminal.ts";
+
+interface InspectFlags extends ModelFlags, Pick<Settings, "he" | "ot"> {
+  colluding?: number;
+  json?: boolean;
+}
+
+export function addInspect(program: Command): void {
+  const command = program.command("inspect").argument("<model>", "an ONNX file");
+  withOptions(command, ...modelOptions(), ...protocolOptions(), colludingOption())
+    .option("--json", "print one JSON object")
+    .description("show a model's stages and scales, and the bytes and time to expect")
+    .addHelpText("after", examples("inspect model.onnx --calibration samples.npy --bits 24"))
+    .action(inspect);
+}
+
+/** The same noise every time, so that two reports on one model agree. */
+function standInSamples(length: number, [min, max]: [number, number]): Float64Array[] {
+  note(`No --calibration was given, so scales and errors are for noise from ${min} to ${max}.`);
+  const noise = Float64Array.from(
+    expandWords(new Uint8Array(16), 16 * length),
+    (w) => min + ((max - min) * w) / 2 ** 32,
+  );
+  return range(0, 16).map((k) => noise.subarray(k * length, (k + 1) * length));
+}
+
+function stagesOf({ program, report }: Built) {
+  return program.stages.map(({ linear, circuit }, index) => {
+    const chunks = stageChunks(program, index);
+    return {
+      operators: report.stages[index].nodes.map(({ op }) => op),
+      weights: linear ? weightCount(linear.conv) : 0,
+      multiplyAdds: linear ? multiplyAdds(linear.conv) : 0,
+      circuit: circuit?.kind,
+      bits: chunks[0]?.circuit.bits,
+      outputs: stageSizes(program)[index].outputs,
+      ands: total(chunks.map((chunk) => chunk.lanes * chunk.circuit.ands)),
+      tableBytes: total(chunks.map((chunk) => chunk.tableBytes)),
+      scale: report.stages[index].scale,
+    };
+  });
+}
+
+function stageTable(stages: ReturnType<typeof stagesOf>): string {
+  const rows = stages.map((stage, index) => [
+    String(index),
+    printable([...new Set(stage.operators)].join(" ")).slice(0, 48),
+    stage.circuit ? `${stage.circuit}, ${stage.bits} bits` : "-",
+    ...[stage.weights, stage.outputs, stage.ands].map(grouped),
+    size(stage.tableBytes),
+    rounded(stage.scale),
+  ]);
+  const heads = ["stage", "operators", "circuit", "weights", "outputs", "AND gates", "tables", "scale"];
+  return table([heads, ...rows], "rllrrrrr");
+}
+
+const extreme = (pick: typeof Math.min, values: PerFeature): string => rounded(pick(...[values].flat()), 4);
+
+async function inspect(path: string, flags: InspectFlags): Promise<void> {
+  const source = await readModel(path, flags);
+  const built = await buildModel(source, flags, () =>
+    standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]),
+  );
+  const { input, output } = built.program;
+  const stages = stagesOf(built);
+  const cost = estimateCost(built.program, flags, flags.colluding ?? 1);
+  try {
+    checkFits(built.program, flags, flags.colluding ?? 1);
+  } catch (error) {
+    if (!hasCode(error, "over-limit")) throw error;
+    note(`warning: this model cannot be published: ${error.message}`);
+  }
+  if (flags.json) return print(JSON.stringify({ input, output, stages, ...cost }));
+
+  const ms = Object.fromEntries(Object.entries(cost.seconds).map(([phase, seconds]) => [phase, 1000 * seconds]));
+  const accepted = `${extreme(Math.min, input.min)} to ${extreme(Math.max, input.max)}`;
+  const sections = [
+    `Input ${showShape(input.shape)}, with values from ${accepted}. Output ${output.labelOnly ? "a label" : showShape(output.shape)}.`,
+    stageTable(stages),
+    `One inference has ${counted(cost.ands, "AND gate")}. Expect about:`,
+    costTable({ ms, bytes: cost.bytes }),
+    `Storage: ${size(cost.storedBytes)} per slot at the evaluators, and ${size(cost.shareBytes)} of weight shares at the garblers.`,
+  ];
+  print(sections.join("\n\n"));
+}

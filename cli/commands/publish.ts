@@ -1,0 +1,63 @@
+import { basename, dirname, resolve } from "node:path";
+import { type Command, Option } from "commander";
+import { estimateCost } from "../../shared/cost.ts";
+import { PrivateMdiError } from "../../shared/errors.ts";
+import { type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model.ts";
+import { parse } from "../../shared/schema.ts";
+import { MAX_PAIRS } from "../../shared/slot.ts";
+import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
+import { forecastPrepare } from "../forecast.ts";
+import { counted, size } from "../format.ts";
+import { examples, protocolOptions, wholeNumber, withOptions } from "../options.ts";
+import { type CloudFlags, cloudOptions, ownerAt } from "../remote.ts";
+import { note, print, showProgress } from "../terminal.ts";
+
+interface PublishFlags extends ModelFlags, CloudFlags, Partial<Settings> {
+  name?: string;
+}
+
+export function addPublish(program: Command): void {
+  const command = program.command("publish").argument("<model>", "an ONNX file");
+  withOptions(command, ...modelOptions(), ...protocolOptions(), ...cloudOptions())
+    .option("--name <name>", "lower-case letters, digits and hyphens (default: from the file's name)")
+    .option("--stock <N>", "slots to keep ready (default: 4)", wholeNumber(0, 1000))
+    .option("--lifetime <seconds>", "how long a slot lasts (default: a day)", wholeNumber(4, 30 * 86_400))
+    .option("--pairs <N>", "garbler/evaluator object pairs per cluster (default: 1)", wholeNumber(1, MAX_PAIRS))
+    .addOption(new Option("--split <rule>", "how clusters share the stages (default: work)").choices(SPLIT_RULES))
+    .description("compile a model and make it the current version at the cloud; needs PRIVATEMDI_ADMIN_KEY")
+    .addHelpText("after", examples("publish model.onnx --name digits --calibration samples.npy --stock 16"))
+    .action(publish);
+
+  withOptions(program.command("withdraw").argument("<name>", "a published model"), ...cloudOptions())
+    .description("end every version of a model, with its stock and its tickets")
+    .addHelpText("after", examples("withdraw digits"))
+    .action(async (name: string, flags: CloudFlags) => {
+      await (await ownerAt(flags)).withdraw(name);
+      print(`Withdrew ${name}.`);
+    });
+}
+
+/** `digits.onnx` and `digits/model.onnx` are both "digits". */
+function nameOf(path: string): string {
+  const stem = basename(path).replace(/\.onnx$/i, "");
+  const words = (stem === "model" ? basename(dirname(resolve(path))) : stem).toLowerCase().match(/[a-z0-9]+/g);
+  return words?.join("-").slice(0, 40) ?? "model";
+}
+
+async function publish(path: string, flags: PublishFlags): Promise<void> {
+  const owner = await ownerAt(flags);
+  const built = await buildModel(await readModel(path, flags), flags, () => {
+    throw new PrivateMdiError(
+      "bad-usage",
+      "publish needs --calibration, with samples like the inputs that clients will send",
+    );
+  });
+  const { program, presentation } = built;
+  const settings = parse(SettingsSchema, flags, "the settings", "bad-usage");
+  const name = flags.name ?? nameOf(path);
+  const version = await owner.publish(name, built, { ...settings, presentation, onProgress: showProgress });
+  const { storedBytes } = estimateCost(program, settings, 1);
+  print(`Published ${name}, version ${version}.`);
+  note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready.`);
+  forecastPrepare(program, settings, 1);
+}

@@ -1,0 +1,92 @@
+import type { Command } from "commander";
+import { connect } from "../../client/connect.ts";
+import { total } from "../../shared/concurrency.ts";
+import { PrivateMdiError } from "../../shared/errors.ts";
+import { heScheme } from "../../shared/he/schemes.ts";
+import { checkFits } from "../../shared/limits.ts";
+import type { Settings } from "../../shared/model.ts";
+import { spans } from "../../shared/program/conv.ts";
+import { type Costs, costTable, describeAnswer, printJson, shortSource } from "../answers.ts";
+import type { Built } from "../build-model.ts";
+import { forecastPrepare } from "../forecast.ts";
+import { counted } from "../format.ts";
+import type { Sample } from "../inputs/samples.ts";
+import type { LocalDeployment } from "../local/network.ts";
+import { examples, protocolOptions, sizeOptions, withOptions } from "../options.ts";
+import { activity, note, print, showProgress } from "../terminal.ts";
+import { openTrial, simulated, type TrialFlags, trialCommand } from "../trial.ts";
+
+interface RunFlags extends TrialFlags, Pick<Settings, "he" | "ot"> {
+  clusters?: number;
+  colluding?: number;
+}
+
+export function addRun(program: Command): void {
+  withOptions(trialCommand(program, "run"), ...sizeOptions(), ...protocolOptions())
+    .description("start every role on this machine, publish, stock, prepare, infer privately, and stop")
+    .addHelpText(
+      "after",
+      examples(
+        "run --example",
+        "run model.onnx photo.png --calibration samples.npy --presentation presentation.json",
+        "run model.onnx rows.csv --clusters 3 --colluding 2 --json",
+      ),
+    )
+    .action((_model, _inputs, flags: RunFlags, command: Command) => run(command.args, flags));
+}
+
+async function run(paths: string[], flags: RunFlags): Promise<void> {
+  const { clusters, colluding } = flags;
+  const { built, samples } = await openTrial(paths, flags);
+  checkFits(built.program, flags, colluding ?? 1);
+  forecastPrepare(built.program, flags, samples.length);
+  activity("starting the roles");
+  const { startNetwork } = await import("../local/network.ts");
+  const network = await startNetwork({ clusters, colluding, onLog: note });
+  try {
+    const costs = await answerAll(network, built, samples, flags);
+    if (!flags.json) print(`\n${summary(network, costs)}`);
+  } finally {
+    await network.stop();
+  }
+}
+
+/** Takes the phases in turn, so that each one's time is its own. */
+async function answerAll(network: LocalDeployment, built: Built, samples: Sample[], flags: RunFlags): Promise<Costs[]> {
+  const { he, ot, json } = flags;
+  const call = { onProgress: showProgress };
+  const batch = Math.min(samples.length, heScheme(he).ticketsPerRequest);
+  await network.owner.publish("model", built, { he, ot, stock: batch, presentation: built.presentation, ...call });
+  const model = await connect({ url: network.url, apiKey: network.apiKey, model: "model" });
+  const all: Costs[] = [];
+  for (const { from, to } of spans(samples.length, batch)) {
+    activity("stock: garbling");
+    const start = performance.now();
+    await network.stock();
+    const stock = (performance.now() - start) / batch;
+    await model.prepare({ count: to - from, ...call });
+    for (const sample of samples.slice(from, to)) {
+      const result = await model.infer(sample.values, call);
+      const expected = simulated(built, sample);
+      if (String(result.output) !== String(expected.output)) {
+        throw new PrivateMdiError("internal", `${sample.source}: the private answer is not the simulator's`);
+      }
+      const costs = { ms: { stock, ...result.ms }, bytes: result.bytes };
+      if (json) printJson(all.length, result, costs);
+      else
+        print(
+          `${shortSource(sample.source)}\n  private:   ${describeAnswer(result)}\n  simulator: ${describeAnswer(expected)}`,
+        );
+      all.push(costs);
+    }
+  }
+  return all;
+}
+
+function summary({ roster: { clusters } }: LocalDeployment, all: Costs[]): string {
+  const mean = (phase: keyof Costs["ms"]): number => total(all.map(({ ms }) => ms[phase] ?? 0)) / all.length;
+  const ms = { stock: mean("stock"), prepare: mean("prepare"), online: mean("online") };
+  const roles = `${counted(clusters.length, "cluster")} of a garbler, an evaluator and ${counted(clusters[0].computes.length, "compute Worker")}`;
+  const scope = all.length > 1 ? "Mean times, and the last input's bytes" : "Times include each role's warm-up";
+  return `The same bits as the simulator, from ${roles}.\n${scope}:\n\n${costTable({ ms, bytes: all[all.length - 1].bytes })}`;
+}

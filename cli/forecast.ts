@@ -1,0 +1,16 @@
+import { estimateCost } from "../shared/cost.ts";
+import type { Settings } from "../shared/model.ts";
+import type { Program } from "../shared/program/program.ts";
+import { counted, duration } from "./format.ts";
+import { note } from "./terminal.ts";
+
+const WORTH_SAYING_SECONDS = 60;
+
+/** Says how long a slow preparation will take, before it starts. */
+export function forecastPrepare(program: Program, settings: Pick<Settings, "he" | "ot">, tickets: number): void {
+  const { seconds, ticketsPerPrepare } = estimateCost(program, settings, 1);
+  const all = seconds.prepare * Math.ceil(tickets / ticketsPerPrepare);
+  if (all < WORTH_SAYING_SECONDS) return;
+  const advice = settings.he === "paillier" ? " Paillier suits small models; --he bfv is far faster." : "";
+  note(`Preparing ${counted(tickets, "ticket")} will take about ${duration(1000 * all)}.${advice}`);
+}

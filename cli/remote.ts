@@ -1,0 +1,80 @@
+// Finding a deployment: by flags, by the environment, or else the one that `dev` runs in this folder.
+import { join } from "node:path";
+import { Option } from "commander";
+import type { ConnectOptions } from "../client/connect.ts";
+import { fileWallet } from "../client/file-wallet.ts";
+import { connectAsOwner, type Owner } from "../client/owner.ts";
+import { PrivateMdiError } from "../shared/errors.ts";
+import { parseJson } from "../shared/schema.ts";
+import { checkedOrigin, parseRoster, type Roster } from "../shared/wire/roster.ts";
+import { displayName, readBytes } from "./inputs/files.ts";
+import { named } from "./inputs/refusal.ts";
+import { decodeText } from "./inputs/samples.ts";
+import { localUrl, readLayout } from "./local/layout.ts";
+
+const HOME = ".privatemdi";
+
+export interface CloudFlags {
+  url?: string;
+  state: string;
+}
+
+export interface ClientFlags extends CloudFlags {
+  wallet: string;
+  roster?: string;
+}
+
+export const stateOption = (): Option =>
+  new Option("--state <folder>", "where `dev` keeps its deployment").env("PRIVATEMDI_STATE").default(join(HOME, "dev"));
+
+export const cloudOptions = (): Option[] => [
+  new Option("--url <url>", "the cloud Worker (default: the one that `dev` runs)").env("PRIVATEMDI_URL"),
+  stateOption(),
+];
+
+export const clientOptions = (): Option[] => [
+  ...cloudOptions(),
+  new Option("--wallet <folder>", "where tickets are kept").env("PRIVATEMDI_WALLET").default(join(HOME, "wallet")),
+  new Option("--roster <file>", "deal only with the operators in this roster").env("PRIVATEMDI_ROSTER"),
+];
+
+const VARIABLES = { adminKey: "PRIVATEMDI_ADMIN_KEY", apiKey: "PRIVATEMDI_API_KEY" };
+
+/** Keys come from the environment, since other users can read a command line. Those of `dev` go only to `dev`. */
+async function locate(flags: CloudFlags, kind: keyof typeof VARIABLES): Promise<{ url: string; key: string }> {
+  const given = process.env[VARIABLES[kind]] || undefined;
+  const layout = flags.url && given ? undefined : await readLayout(flags.state);
+  const local = layout && localUrl(layout.members.cloud.port);
+  const url = flags.url ? checkedOrigin(flags.url, "--url") : local;
+  if (!url) {
+    throw new PrivateMdiError(
+      "bad-usage",
+      "there is no deployment to talk to: give --url, or start `privatemdi dev` here",
+    );
+  }
+  const key = given ?? (url === local ? layout?.[kind] : undefined);
+  if (!key) throw new PrivateMdiError("bad-usage", `set ${VARIABLES[kind]} to your key for ${url}`);
+  return { url, key };
+}
+
+export async function ownerAt(flags: CloudFlags): Promise<Owner> {
+  const { url, key } = await locate(flags, "adminKey");
+  return connectAsOwner({ url, adminKey: key });
+}
+
+export async function readRoster(path: string): Promise<Roster> {
+  try {
+    return parseRoster(parseJson(decodeText(await readBytes(path), { guess: false }), "it"));
+  } catch (error) {
+    throw named(
+      displayName(path),
+      error instanceof PrivateMdiError ? new PrivateMdiError("bad-usage", error.message) : error,
+    );
+  }
+}
+
+export async function clientAt(flags: ClientFlags): Promise<Omit<ConnectOptions, "model">> {
+  const { url, key } = await locate(flags, "apiKey");
+  const roster = flags.roster ? await readRoster(flags.roster) : undefined;
+  return { url, apiKey: key, wallet: fileWallet(flags.wallet), roster };
+}

@@ -1,0 +1,49 @@
+// What `run` and `simulate` both start from: a compiled model and inputs that it accepts.
+import { fileURLToPath } from "node:url";
+import { type Command, Option } from "commander";
+import { PrivateMdiError } from "../shared/errors.ts";
+import { type Answer, decodeOutput, encodeInput } from "../shared/program/encoding.ts";
+import { simulate } from "../shared/program/simulate.ts";
+import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
+import { checkSamples } from "./check-samples.ts";
+import type { Sample } from "./inputs/samples.ts";
+import { type AnswerFlags, answerOptions, INPUTS_HELP, withOptions } from "./options.ts";
+import { note } from "./terminal.ts";
+
+export interface TrialFlags extends ModelFlags, AnswerFlags {
+  example?: boolean;
+}
+
+const exampleFile = (name: string): string => fileURLToPath(new URL(`../examples/fashion/${name}`, import.meta.url));
+
+export const EXAMPLE = {
+  model: exampleFile("model.onnx"),
+  input: exampleFile("samples/sneaker.png"),
+  flags: { calibration: exampleFile("calibration.npy"), presentation: exampleFile("presentation.json") },
+};
+
+export function trialCommand(program: Command, name: string): Command {
+  const command = program.command(name).argument("[model]", "an ONNX file").argument("[inputs...]", INPUTS_HELP);
+  const example = new Option("--example", "use the shipped Fashion-MNIST model; any arguments are then inputs");
+  return withOptions(command, ...modelOptions(), ...answerOptions(), example);
+}
+
+export async function openTrial(paths: string[], given: TrialFlags): Promise<{ built: Built; samples: Sample[] }> {
+  const flags = given.example ? { ...EXAMPLE.flags, ...given } : given;
+  const [model, ...inputs] = given.example ? [EXAMPLE.model, ...(paths.length > 0 ? paths : [EXAMPLE.input])] : paths;
+  if (inputs.length === 0) throw new PrivateMdiError("bad-usage", "give a model and at least one input, or --example");
+  const source = await readModel(model, flags);
+  const samples = await samplesFor(source, inputs, flags.limit);
+  const built = await buildModel(source, flags, () => {
+    note("No --calibration was given, so the model is calibrated on its inputs.");
+    return samples.map(({ values }) => values);
+  });
+  checkSamples(built, samples);
+  return { built, samples };
+}
+
+export function simulated(built: Built, { values }: Sample): Answer & { name?: string } {
+  const { program, presentation } = built;
+  const answer = decodeOutput(program.output, simulate(built, encodeInput(program.input, values)));
+  return { ...answer, name: presentation.classes?.[answer.label] };
+}
