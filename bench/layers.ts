@@ -1,0 +1,95 @@
+// Writes networks layer by layer, with seeded weights whose scale keeps activations of order one at any depth.
+import { OnnxWriter } from "../compiler/onnx/write.ts";
+import { derive, expandWords } from "../shared/random.ts";
+
+export interface Network {
+  /** An ONNX file. */
+  bytes: Uint8Array;
+  /** Flattened samples, for calibration and as inputs. */
+  inputs: Float32Array[];
+}
+
+/** A tensor, and its shape without the batch axis. */
+export interface Tensor {
+  name: string;
+  shape: number[];
+}
+
+interface ConvOptions {
+  stride?: number;
+  padded?: boolean;
+}
+
+const product = (shape: number[]): number => shape.reduce((a, b) => a * b, 1);
+
+export class Layers {
+  readonly input: Tensor;
+  readonly #writer = new OnnxWriter();
+  readonly #seed: string;
+  #draws = 0;
+
+  constructor(seed: string, shape: number[]) {
+    this.#seed = seed;
+    this.input = { name: this.#writer.input(["batch", ...shape]), shape };
+  }
+
+  conv(x: Tensor, channels: number, kernel: number, { stride = 1, padded = true }: ConvOptions = {}): Tensor {
+    const pad = padded ? kernel >> 1 : 0;
+    const inputs = [
+      x.name,
+      this.#weights([channels, x.shape[0], kernel, kernel]),
+      this.#constant([channels], -0.1, 0.1),
+    ];
+    const name = this.#writer.node("Conv", inputs, { strides: [stride, stride], pads: [pad, pad, pad, pad] });
+    const sides = x.shape.slice(1).map((side) => Math.floor((side + 2 * pad - kernel) / stride) + 1);
+    return { name, shape: [channels, ...sides] };
+  }
+
+  dense(x: Tensor, outputs: number): Tensor {
+    const flat = x.shape.length > 1 ? this.#writer.node("Flatten", [x.name]) : x.name;
+    const inputs = [flat, this.#weights([outputs, product(x.shape)]), this.#constant([outputs], -0.1, 0.1)];
+    return { name: this.#writer.node("Gemm", inputs, { transB: 1 }), shape: [outputs] };
+  }
+
+  relu(x: Tensor): Tensor {
+    return { ...x, name: this.#writer.node("Relu", [x.name]) };
+  }
+
+  add(x: Tensor, y: Tensor): Tensor {
+    return { ...x, name: this.#writer.node("Add", [x.name, y.name]) };
+  }
+
+  /** Inference-time batch normalisation that multiplies by about `gain`. */
+  batchNorm(x: Tensor, gain = 1): Tensor {
+    const ranges = [0.8 * gain, 1.2 * gain, -0.1, 0.1, -0.1, 0.1, 0.8, 1.2];
+    const statistics = [0, 2, 4, 6].map((at) => this.#constant([x.shape[0]], ranges[at], ranges[at + 1]));
+    return { ...x, name: this.#writer.node("BatchNormalization", [x.name, ...statistics]) };
+  }
+
+  pool(x: Tensor, op: "MaxPool" | "AveragePool", side = 2): Tensor {
+    const name = this.#writer.node(op, [x.name], { kernel_shape: [side, side], strides: [side, side] });
+    return { name, shape: [x.shape[0], ...x.shape.slice(1).map((each) => Math.floor(each / side))] };
+  }
+
+  finish(output: Tensor, samples: number): Network {
+    const inputs = Array.from({ length: samples }, () => this.#uniform(product(this.input.shape), -1, 1));
+    return { bytes: this.#writer.finish(output.name), inputs };
+  }
+
+  /** He's initialisation. */
+  #weights(shape: number[]): string {
+    const limit = Math.sqrt(6 / product(shape.slice(1)));
+    return this.#constant(shape, -limit, limit);
+  }
+
+  #constant(shape: number[], min: number, max: number): string {
+    return this.#writer.floats(shape, this.#uniform(product(shape), min, max));
+  }
+
+  #uniform(count: number, min: number, max: number): Float32Array {
+    const words = expandWords(derive(new Uint8Array(), this.#seed, this.#draws++), count);
+    const values = new Float32Array(count);
+    for (let i = 0; i < count; i++) values[i] = min + ((max - min) * words[i]) / 2 ** 32;
+    return values;
+  }
+}

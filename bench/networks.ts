@@ -1,0 +1,78 @@
+// The networks of the paper's evaluation, by the layer lists in the sources of Delphi and Falcon.
+// The weights are seeded, not trained: time, bytes and memory do not depend on them.
+import { Layers, type Network, type Tensor } from "./layers.ts";
+
+/** Calibrating a large network is slow, and a few samples are enough for weights like these. */
+const [MANY_SAMPLES, FEW_SAMPLES] = [16, 2];
+
+/** MiniONN's Figure 12 with mean pools, as in Delphi and the paper. */
+function minionnMnist(): Network {
+  const net = new Layers("minionn-mnist", [1, 28, 28]);
+  const block = (x: Tensor): Tensor => net.pool(net.relu(net.conv(x, 16, 5, { padded: false })), "AveragePool");
+  return net.finish(net.dense(net.relu(net.dense(block(block(net.input)), 100)), 10), MANY_SAMPLES);
+}
+
+/** MiniONN's Figure 12 with max pools, as in Falcon. */
+function minionnMnistMax(): Network {
+  const net = new Layers("minionn-mnist-max", [1, 28, 28]);
+  const block = (x: Tensor): Tensor => net.relu(net.pool(net.conv(x, 16, 5, { padded: false }), "MaxPool"));
+  return net.finish(net.relu(net.dense(net.relu(net.dense(block(block(net.input)), 100)), 10)), MANY_SAMPLES);
+}
+
+/** MiniONN's Figure 13. */
+function minionnCifar(): Network {
+  const net = new Layers("minionn-cifar", [3, 32, 32]);
+  const conv = (x: Tensor, channels = 64, kernel = 3): Tensor => net.relu(net.conv(x, channels, kernel));
+  const block = (x: Tensor): Tensor => net.pool(conv(conv(x)), "AveragePool");
+  const x = conv(conv(conv(block(block(net.input))), 64, 1), 16, 1);
+  return net.finish(net.dense(x, 10), MANY_SAMPLES);
+}
+
+/** For CIFAR-100, with the shortcuts and projections of the Keras model that Delphi trains. */
+function resnet32(): Network {
+  const net = new Layers("resnet32", [3, 32, 32]);
+  let x = net.relu(net.batchNorm(net.conv(net.input, 16, 3)));
+  for (const channels of [16, 32, 64]) {
+    for (let block = 0; block < 5; block++) {
+      const stride = block === 0 && channels > 16 ? 2 : 1;
+      const shortcut = block === 0 ? net.batchNorm(net.conv(x, channels, 1, { stride }), 0.7) : x;
+      const inner = net.relu(net.batchNorm(net.conv(x, channels, 3, { stride })));
+      x = net.relu(net.add(net.batchNorm(net.conv(inner, channels, 3), 0.25), shortcut));
+    }
+  }
+  return net.finish(net.dense(net.pool(x, "AveragePool", 8), 100), MANY_SAMPLES);
+}
+
+/** Falcon's, for Tiny ImageNet, with ordinary inference-time batch normalisation. */
+function alexnet(): Network {
+  const net = new Layers("alexnet", [3, 56, 56]);
+  const pooled = (x: Tensor): Tensor => net.relu(net.pool(x, "MaxPool"));
+  let x = net.batchNorm(pooled(net.conv(net.conv(net.input, 64, 7), 64, 5)), 0.4);
+  x = net.batchNorm(pooled(net.conv(x, 128, 5)), 0.7);
+  x = pooled(net.conv(net.conv(x, 256, 3), 256, 3));
+  for (const width of [1024, 1024, 200]) x = net.relu(net.dense(x, width));
+  return net.finish(x, FEW_SAMPLES);
+}
+
+/** Falcon's, for Tiny ImageNet. */
+function vgg16(): Network {
+  const net = new Layers("vgg16", [3, 64, 64]);
+  let x = net.input;
+  for (const [stage, channels] of [64, 128, 256, 512, 512].entries()) {
+    for (let left = stage < 2 ? 1 : 2; left > 0; left--) x = net.relu(net.conv(x, channels, 3));
+    x = net.relu(net.pool(net.conv(x, channels, 3), "MaxPool"));
+  }
+  for (const width of [2048, 2048, 200]) x = net.relu(net.dense(x, width));
+  return net.finish(x, FEW_SAMPLES);
+}
+
+export const NETWORKS = {
+  "minionn-mnist": minionnMnist,
+  "minionn-mnist-max": minionnMnistMax,
+  "minionn-cifar": minionnCifar,
+  resnet32,
+  alexnet,
+  vgg16,
+} satisfies Record<string, () => Network>;
+
+export type NetworkName = keyof typeof NETWORKS;
