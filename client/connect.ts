@@ -70,6 +70,7 @@ export async function listModels(options: CloudOptions): Promise<string[]> {
 const inputMeaning = ({ program, presentation }: PublishedModel): string =>
   JSON.stringify([program.input.shape, presentation.image, presentation.features]);
 
+/** Looks a model up at its owner's cloud. */
 export async function connect(options: ConnectOptions): Promise<PrivateModel> {
   return (await openModel(options)).model;
 }
@@ -127,8 +128,9 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
   }
 
   async function infer(input: Input, call: CallOptions = {}): Promise<Result> {
-    if (typeof input !== "object" || input === null)
-      throw new PrivateMdiError("bad-input", "the input is neither numbers nor a picture");
+    if (typeof input !== "object" || input === null || !("length" in input || "rgba" in input)) {
+      throw new PrivateMdiError("bad-input", "the input is neither numbers nor a picture with width, height and rgba");
+    }
     const values =
       "rgba" in input ? pictureToInput(input, published.program.input.shape, published.presentation) : input;
     while (true) {
@@ -142,20 +144,10 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
     }
   }
 
-  async function* inferAll(
-    inputs: Iterable<Input> | AsyncIterable<Input>,
-    stream: StreamOptions = {},
-  ): AsyncGenerator<Result> {
-    parse(integer(1, 256), stream.inFlight ?? 1, "inFlight", "bad-usage");
-    parse(integer(0, 256), stream.ahead ?? 0, "ahead", "bad-usage");
-    const pipeline = {
-      ticketsHeld: await tickets(),
-      ticketsPerPrepare: heScheme(published.settings.he).ticketsPerRequest,
-      prepare: (count: number, call: CallOptions) => prepare({ ...call, count }),
-      infer,
-    };
-    yield* inOrder(pipeline, inputs, stream);
-  }
+  const inferAll: PrivateModel["inferAll"] = (inputs, stream) => {
+    const ticketsPerPrepare = heScheme(published.settings.he).ticketsPerRequest;
+    return inOrder({ ticketsPerPrepare, tickets, prepare, infer }, inputs, stream);
+  };
 
   const { id: version, program, presentation } = published;
   const shapes = { inputShape: program.input.shape, outputShape: program.output.shape };

@@ -1,4 +1,5 @@
 // Pipelining: several inputs are in flight at once, so each cluster has one to work on.
+import { integer, parse } from "../shared/schema.ts";
 import type { CallOptions } from "./calls.ts";
 
 export interface StreamOptions extends CallOptions {
@@ -8,23 +9,23 @@ export interface StreamOptions extends CallOptions {
   ahead?: number;
 }
 
-export interface Pipeline<Input, Output> {
-  ticketsHeld: number;
+interface Pipeline<Input, Output> {
   ticketsPerPrepare: number;
-  prepare(count: number, options: CallOptions): Promise<unknown>;
+  tickets(): Promise<number>;
+  prepare(options: CallOptions & { count: number }): Promise<unknown>;
   infer(input: Input, options: CallOptions): Promise<Output>;
 }
 
 const ignore = (): void => undefined;
 
 /** Gives, call by call, a promise that one more ticket is in the wallet. It orders no more than `most` in all. */
-function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, most: number, options: CallOptions) {
+async function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, most: number, options: CallOptions) {
   const coming: Promise<unknown>[] = [];
-  let [ordered, held] = [0, pipeline.ticketsHeld];
+  let [ordered, held] = [0, await pipeline.tickets()];
   const order = (wanted: number): void => {
     while (coming.length < wanted && ordered < most) {
       const count = held > 0 ? 1 : Math.min(pipeline.ticketsPerPrepare, most - ordered);
-      const prepared = held-- > 0 ? Promise.resolve() : pipeline.prepare(count, options);
+      const prepared = held-- > 0 ? Promise.resolve() : pipeline.prepare({ ...options, count });
       prepared.catch(ignore);
       coming.push(...Array(count).fill(prepared));
       ordered += count;
@@ -43,8 +44,10 @@ function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, most: n
 export async function* inOrder<Input, Output>(
   pipeline: Pipeline<Input, Output>,
   inputs: Iterable<Input> | AsyncIterable<Input>,
-  { inFlight = 8, ahead = 2, signal, onProgress }: StreamOptions,
+  { inFlight = 8, ahead = 2, signal, onProgress }: StreamOptions = {},
 ): AsyncGenerator<Output> {
+  parse(integer(1, 256), inFlight, "inFlight", "bad-usage");
+  parse(integer(0, 256), ahead, "ahead", "bad-usage");
   const stop = new AbortController();
   const options = { onProgress, signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal };
   const aborted = new Promise<never>((_, reject) =>
@@ -52,7 +55,7 @@ export async function* inOrder<Input, Output>(
   );
   aborted.catch(ignore);
   options.signal.throwIfAborted();
-  const supply = ticketSupply(pipeline, ahead, Array.isArray(inputs) ? inputs.length : Infinity, options);
+  const supply = await ticketSupply(pipeline, ahead, Array.isArray(inputs) ? inputs.length : Infinity, options);
   const source = (async function* () {
     yield* inputs;
   })();

@@ -1,0 +1,10 @@
+// What every entry of the SDK exports alike. All of it stays compatible from release to release.
+export { type ErrorCode, PrivateMdiError } from "../shared/errors.ts";
+export type { Picture } from "../shared/picture.ts";
+export type { Presentation } from "../shared/presentation.ts";
+export type { Roster } from "../shared/wire/roster.ts";
+export type { CallOptions, Progress } from "./calls.ts";
+export type { CloudOptions, ConnectOptions, Input, ModelInfo, PrivateModel } from "./connect.ts";
+export type { Result } from "./online.ts";
+export type { StreamOptions } from "./stream.ts";
+export type { Wallet } from "./wallet.ts";

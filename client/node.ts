@@ -1,0 +1,3 @@
+// `privatemdi` in Node.
+export { fileWallet } from "./file-wallet.ts";
+export * from "./index.ts";
