@@ -27,6 +27,16 @@ export function expandWords(seed: Uint8Array, length: number): Uint32Array {
   return asWords(expandBytes(seed, 4 * length));
 }
 
+/**
+ * GMAC under `seed`: quicker than SHA-256, and as hard to find a collision in for one who sees neither the seed nor
+ * any fingerprint.
+ */
+export async function fingerprint(seed: Uint8Array, data: Uint8Array): Promise<Uint8Array> {
+  const key = await crypto.subtle.importKey("raw", unshared(seed), "AES-GCM", false, ["encrypt"]);
+  const algorithm = { name: "AES-GCM", iv: new Uint8Array(12), additionalData: unshared(data) };
+  return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, new Uint8Array(0)));
+}
+
 /** A seed's streams through WebCrypto, which in workerd is four times as fast on large inputs. Stream 0 is `xorStream`. */
 export interface Streams {
   /** Reads `data` before it returns, so `data` may be overwritten before the promise settles. */

@@ -7,8 +7,8 @@ import { evaluate } from "../garbling/evaluate.ts";
 import { LABEL_BYTES } from "../kernels/labels.ts";
 import { outputMask } from "../masks.ts";
 import { CheckedProgram } from "../model.ts";
-import { freshSeed } from "../random.ts";
-import { asBytes, discard, subtractInto } from "../ring.ts";
+import { derive, fingerprint, freshSeed } from "../random.ts";
+import { discard, subtractInto } from "../ring.ts";
 import { EVALUATOR } from "../routes/evaluator.ts";
 import { bytes, checkLength } from "../schema.ts";
 import { SlotSchema } from "../slot.ts";
@@ -125,8 +125,9 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
       const shares = evaluate({ chunk, a: body.labels, b, hashSeed: slot.hashSeed }, table);
       discard(table, b);
       subtractInto(shares, outputMask(maskSeed, chunk));
-      // The answer stands in for the request here: it is a hundredth the size, and two answers under one f would leak.
-      book.bind(slot.id, stepOf("answer", chunk), asBytes(shares));
+      // Bound to the labels, not to the answer: or each refusal would tell whether other labels change the activations.
+      const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);
+      book.bind(slot.id, stepOf("evaluate", chunk), request);
       return { shares };
     },
 
