@@ -7,7 +7,7 @@ import { sha256 } from "#primitives";
 import { PrivateMdiError } from "../shared/errors.ts";
 import { spans } from "../shared/program/conv.ts";
 import type { SlotBook } from "../shared/roles/ports.ts";
-import { expiryOf } from "../shared/slot.ts";
+import { checkUnexpired, expiryOf } from "../shared/slot.ts";
 import type { Database } from "./database.ts";
 
 const PART_BYTES = 2 ** 20;
@@ -38,6 +38,8 @@ export class SqlSlotBook implements SlotBook {
   }
 
   checkOpen(slot: string): void {
+    // A request admitted just before the expiry may get here after the record of use has been cleared.
+    checkUnexpired(slot);
     const row = this.#db.first<{ retired: number }>("SELECT retired FROM slots WHERE id = ?", slot);
     if (!row) throw new PrivateMdiError("not-found", `there is no slot ${slot}`);
     if (row.retired) throw new PrivateMdiError("already-used", `slot ${slot} has been spent or withdrawn`);
