@@ -1,4 +1,6 @@
 // Compares the integers with the float model.
+import { total } from "../shared/concurrency.ts";
+import { multiplyAdds } from "../shared/program/conv.ts";
 import { decodeOutput, encodeInput, largestAt } from "../shared/program/encoding.ts";
 import type { CompiledModel } from "../shared/program/program.ts";
 import { simulate, simulateTensors } from "../shared/program/simulate.ts";
@@ -26,6 +28,12 @@ export interface Comparison extends Agreement {
   /** The largest error of any output as a share of that output's own range. */
   worstOwnError: number;
   worstExample: Example;
+}
+
+/** How many samples to compare: a few seconds' work, counted in multiply-adds. */
+export function affordable(graph: Graph): number {
+  const work = total(graph.map((node) => 50 * node.size + (node.kind === "conv" ? multiplyAdds(node.conv) : 0)));
+  return Math.min(256, Math.max(8, Math.floor(2 ** 32 / work)));
 }
 
 /** A handful of values say little about a range, so theirs is taken from zero. */

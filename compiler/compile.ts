@@ -2,15 +2,15 @@
 import { PrivateMdiError } from "../shared/errors.ts";
 import type { InputSpec, OutputSpec } from "../shared/program/encoding.ts";
 import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/program/program.ts";
-import { type Agreement, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
+import { type Agreement, affordable, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
 import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
-import type { Reals } from "./graph/node.ts";
+import type { Graph, Node, Reals } from "./graph/node.ts";
 import { tabulate } from "./graph/reals.ts";
 import { sizeOf, stridesOf } from "./graph/tensor.ts";
 import { badModel } from "./limits.ts";
 import type { Setting } from "./lower/circuits.ts";
 import { emitScores, inputForm, inputSpec, withArgMax } from "./lower/ends.ts";
-import { Lookahead } from "./lower/lookahead.ts";
+import { Lookahead, spareBits } from "./lower/lookahead.ts";
 import { Lowering } from "./lower/lower.ts";
 import { type Draft, type StageNote, Stages } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
@@ -50,11 +50,12 @@ export interface Report extends Agreement {
   stages: StageNote[];
 }
 
-const MAX_COMPARED = 256;
 /** A range per feature makes the program larger, so it is for at most this many. */
 const MAX_FEATURES = 4096;
 /** Errors below this share of the range are not worth a second attempt. */
 const GOOD_ENOUGH = 5e-4;
+/** Errors above this share of the range draw a warning. */
+const TOLERATED = 0.01;
 
 interface Job {
   model: Model;
@@ -82,14 +83,16 @@ export function compile(model: Model, options: CompileOptions): CompiledModel & 
   if (labelOnly) checkHasLabel(model);
   const samples = readSamples(options.calibration, sizeOf(model.inputShape));
   const statistics: Statistics = new Map();
-  const every = Math.ceil(samples.length / MAX_COMPARED);
+  const every = Math.ceil(samples.length / affordable(graph));
   const examples = samples.flatMap((input, index) => {
     const scores = observe(graph, input, statistics);
     return index % every ? [] : [{ input, scores }];
   });
   const headroom = samples.length < FEW_SAMPLES ? 4 : 2;
-  const setting = { bits, headroom, statistics, lookahead: new Lookahead(graph, bits, statistics) };
-  const best = bestAttempt({ model, options, labelOnly, samples, examples, setting });
+  const best = narrowest(graph, (spare) => {
+    const setting = { bits, headroom, statistics, lookahead: new Lookahead(graph, bits, statistics, spare) };
+    return bestAttempt({ model, options, labelOnly, samples, examples, setting });
+  });
   const warnings = [...model.warnings, ...judge(model, best, bits, samples.length)];
 
   const { input, output: scores } = best.scoring.program;
@@ -129,6 +132,15 @@ function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): Compil
   return { program, weights: drafts.map(({ weights }) => weights) };
 }
 
+/** Narrows the layers that have bits to spare, unless the model is short of precision and that is a cause. */
+function narrowest(graph: Graph, attemptWith: (spare: Map<Node, number>) => Attempt): Attempt {
+  const spare = spareBits(graph);
+  const narrow = attemptWith(spare);
+  if (!spare.size || narrow.comparison.worstError < TOLERATED / 2) return narrow;
+  const full = attemptWith(new Map());
+  return full.comparison.worstError < 0.8 * narrow.comparison.worstError ? full : narrow;
+}
+
 /** Starts with one scale at each end, and moves to one per feature where that at least halves the error. */
 function bestAttempt(job: Job): Attempt {
   const { graph, outputShape } = job.model;
@@ -151,7 +163,8 @@ function bestAttempt(job: Job): Attempt {
     for (const outputRanges of outputChoices) {
       if (best && errorOf(best) < GOOD_ENOUGH) return best;
       const next = attempt(job, seen, outputRanges);
-      if (!best || errorOf(next) < errorOf(best) / 2) best = next;
+      const harmless = next.comparison.worstError < Math.max(GOOD_ENOUGH, 2 * (best?.comparison.worstError ?? 0));
+      if (!best || (harmless && errorOf(next) < errorOf(best) / 2)) best = next;
     }
   }
   return best as Attempt;
@@ -216,7 +229,7 @@ function judge(
 ): string[] {
   const { worstError, sameDecisions } = comparison;
   const warnings: string[] = [];
-  if (worstError > 0.01 || sameDecisions < 0.99) {
+  if (worstError > TOLERATED || sameDecisions < 0.99) {
     const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
     const layer = weakestLayer(scoring, graph, lowering.results, (tensor) => drafts[tensor - 1].note.nodes, comparison);
     const advice = bits < 32 ? "use more bits" : "narrow the input range, or normalise that layer's inputs";

@@ -36,7 +36,7 @@ export function seenRanges(seen: Pick<Seen, "min" | "max">, features: Features):
 /** Adds a margin and rounds outward, so that the range repeats no calibration value. */
 export function widened({ min, max, run }: Ranges, margin: number): Ranges {
   // A feature that never varied may vary by its own size; one that was always zero, like a typical other one.
-  const spans = min.map((low, k) => max[k] - low || 2 * Math.abs(low));
+  const spans = min.map((low, k) => (max[k] - low > 1e-12 * Math.abs(low) ? max[k] - low : 2 * Math.abs(low)));
   const known = spans.filter(Boolean).sort((a, b) => a - b);
   const typical = known[known.length >> 1] ?? 2;
   const edge = (value: number, k: number, side: 1 | -1): number => {

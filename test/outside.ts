@@ -7,3 +7,6 @@ export const hasReference = root !== undefined;
 
 /** A path under the folder that holds `corpus/` and `bristol/`. */
 export const reference = (...path) => join(root ?? "", ...path);
+
+/** ONNX's own test cases: the folder that holds `node/`, as Debian's libonnx-testdata installs it. */
+export const onnxTestData = process.env.PRIVATEMDI_ONNX_TESTDATA;

@@ -4,6 +4,8 @@ import type { TailStep } from "../../shared/program/encoding.ts";
 import type { View } from "../../shared/program/view.ts";
 
 export type Reals = Float64Array;
+/** Large constants stay in single precision, which halves the memory that a model takes. */
+export type Weights = Reals | Float32Array;
 export type Unary = (x: number) => number;
 
 /** The ONNX node that a step came from. */
@@ -36,7 +38,7 @@ export type Step =
   /** Element `i` is number `picks[i]`, from 1, of the inputs laid end to end, or zero where that is 0. */
   | { kind: "move"; picks: Uint32Array; wrap(views: View[]): View }
   | { kind: "affine"; gain: Reals; offset: Reals }
-  | { kind: "conv"; conv: Conv; weights: Reals }
+  | { kind: "conv"; conv: Conv; weights: Weights }
   | { kind: "sum-pool"; window: Window }
   | { kind: "add" }
   | { kind: "multiply" }

@@ -1,6 +1,6 @@
 // Vectors of real numbers.
 import { applyView, type View } from "../../shared/program/view.ts";
-import type { Reals } from "./node.ts";
+import type { Reals, Weights } from "./node.ts";
 
 export function tabulate(size: number, valueAt: (index: number) => number): Reals {
   const values = new Float64Array(size);
@@ -10,9 +10,12 @@ export function tabulate(size: number, valueAt: (index: number) => number): Real
 
 export const filled = (size: number, value: number): Reals => new Float64Array(size).fill(value);
 
+export const doubled = (values: Weights): Reals => (values instanceof Float64Array ? values : new Float64Array(values));
+
 /** The least and the greatest value. */
 export function extent(values: ArrayLike<number>): [number, number] {
-  let [min, max] = [Infinity, -Infinity];
+  let min = Infinity;
+  let max = -Infinity;
   for (let i = 0; i < values.length; i++) {
     min = Math.min(min, values[i]);
     max = Math.max(max, values[i]);
@@ -25,8 +28,7 @@ export const peak = (...lists: ArrayLike<number>[]): number => Math.max(...lists
 
 export const isZero = (values: Reals): boolean => peak(values) === 0;
 
-export function joined(parts: Reals[]): Reals {
-  if (parts.length === 1) return parts[0];
+export function joined(parts: Weights[]): Reals {
   const whole = new Float64Array(parts.reduce((size, part) => size + part.length, 0));
   let at = 0;
   for (const part of parts) {
@@ -48,8 +50,8 @@ export function picksOf(sizes: number[], wrap: (views: View[]) => View): Uint32A
   return applyView(view, (source) => numbered[source.op === "tensor" ? source.id : 0]);
 }
 
-export function pick(picks: Uint32Array, parts: Reals[]): Reals {
-  const from = joined(parts);
+export function pick(picks: Uint32Array, parts: Weights[]): Reals {
+  const from = parts.length === 1 ? parts[0] : joined(parts);
   const out = new Float64Array(picks.length);
   for (let i = 0; i < out.length; i++) if (picks[i]) out[i] = from[picks[i] - 1];
   return out;

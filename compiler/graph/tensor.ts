@@ -2,12 +2,12 @@
 import { MAX_ELEMENTS, type View } from "../../shared/program/view.ts";
 import { badModel, checkLimit, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
-import type { Node, Reals, Step } from "./node.ts";
-import { filled, isZero, pick, picksOf } from "./reals.ts";
+import type { Node, Reals, Step, Weights } from "./node.ts";
+import { doubled, filled, isZero, pick, picksOf } from "./reals.ts";
 
 export interface Constant {
   shape: number[];
-  data: Reals;
+  data: Weights;
   /** The ONNX element type. */
   type: number;
   /** For strings, what each number in `data` stands for. */
@@ -54,16 +54,16 @@ export function reshape<T extends Tensor>(tensor: T, shape: number[]): T {
   return { ...tensor, shape };
 }
 
-export function checkFinite(...constants: Reals[]): void {
+export function checkFinite(...constants: Weights[]): void {
   for (const values of constants) {
     for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) badModel(`a weight is ${values[i]}`);
   }
 }
 
 /** `gain * x + offset`, element by element. */
-export function affine(x: Variable, gain: Reals, offset: Reals): Variable {
+export function affine(x: Variable, gain: Weights, offset: Weights): Variable {
   checkFinite(gain, offset);
-  return variable(x.shape, [x], { kind: "affine", gain, offset });
+  return variable(x.shape, [x], { kind: "affine", gain: doubled(gain), offset: doubled(offset) });
 }
 
 /** Moves elements as the view that `wrap` builds does. */
@@ -105,7 +105,20 @@ export function transpose<T extends Tensor>(tensor: T, order: number[]): T {
     badModel(`${showShape(order)} is not an order for the axes of ${showShape(shape)}`);
   }
   const reordered = (values: number[]): number[] => order.map((axis) => values[axis]);
+  if (isConstant(tensor) && shape.length === 2 && order[0] === 1) {
+    return { ...tensor, shape: reordered(shape), data: transposed(tensor.data, shape[0], shape[1]) };
+  }
   return strided(tensor, reordered(shape), reordered(stridesOf(shape)));
+}
+
+/** A dense layer's matrix can be most of a model, so it is turned without a table of where each weight goes. */
+function transposed(data: Weights, rows: number, columns: number): Weights {
+  const out = data.slice();
+  for (let first = 0; first < rows; first += 16) {
+    const end = Math.min(rows, first + 16);
+    for (let x = 0; x < columns; x++) for (let y = first; y < end; y++) out[x * rows + y] = data[y * columns + x];
+  }
+  return out;
 }
 
 export function broadcastShape(shapes: number[][]): number[] {

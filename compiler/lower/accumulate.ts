@@ -1,9 +1,9 @@
 // Rounds a form into integers that cannot wrap: the one place where weights are rounded and their sums are bounded.
-import { fanIn, outputSize } from "../../shared/program/conv.ts";
+import { fanIn, outputSize, pixels } from "../../shared/program/conv.ts";
 import type { Stage, StageWeights } from "../../shared/program/program.ts";
 import type { View } from "../../shared/program/view.ts";
 import { convolveReals } from "../graph/convolve.ts";
-import { describe, type Reals } from "../graph/node.ts";
+import { describe, type Reals, type Weights } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow } from "../graph/reals.ts";
 import { badModel } from "../limits.ts";
 import {
@@ -58,7 +58,7 @@ function addHeld(total: Bounds, term: Held, factor: (index: number) => number): 
   for (let i = 0; i < term.low.length; i++) addScaled(total, i, factor(i), term.low[i], term.high[i]);
 }
 
-function addPending(total: Bounds, term: Pending, weights: Reals | Int32Array, gain?: Reals): void {
+function addPending(total: Bounds, term: Pending, weights: Weights | Int32Array, gain?: Reals): void {
   const { low, high } = productBounds(term.layer, weights);
   for (let i = 0; i < term.picks.length; i++) {
     const channel = channelOf(term, i);
@@ -89,16 +89,14 @@ function withSecretsPending(form: Form): Form {
 function roundWeights(term: Pending, scale: number): { weights: Int32Array; lost?: Reals } {
   const { conv, weights: reals, inputMean } = term.layer;
   const weights = new Int32Array(reals.length);
-  const remainders = inputMean && filled(reals.length, 0);
-  const depth = fanIn(conv);
-  for (const [o, gain] of (channelGains(term) as Reals).entries()) {
-    for (let w = o * depth; w < (o + 1) * depth; w++) {
-      const exact = reals[w] * gain * scale;
-      weights[w] = Math.round(exact);
-      if (remainders) remainders[w] = exact - Math.round(exact);
-    }
+  const factors = (channelGains(term) as Reals).map((gain) => gain * scale);
+  const [depth, area] = [fanIn(conv), pixels(conv)];
+  for (let o = 0, w = 0; o < conv.outputs; o++) {
+    for (const end = w + depth; w < end; w++) weights[w] = Math.floor(reals[w] * factors[o] + 0.5);
   }
-  return { weights, lost: inputMean && remainders && convolveReals(conv, remainders, inputMean) };
+  if (!inputMean) return { weights };
+  const [exact, rounded] = [reals, weights].map((each) => convolveReals(conv, each, inputMean));
+  return { weights, lost: exact.map((value, i) => value * factors[Math.floor(i / area)] - rounded[i]) };
 }
 
 function round({ held, pending, offset }: Form, scale: number, half: number): Accumulator {

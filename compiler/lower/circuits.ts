@@ -7,7 +7,7 @@ import { poolMaxima } from "../graph/evaluate.ts";
 import type { MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
 import { accumulate, reachOf, signedBits } from "./accumulate.ts";
-import { channelOf, type Form, type Held, heldForm, scaled, times } from "./form.ts";
+import { bitsFor, channelOf, type Form, type Held, heldForm, scaled, times } from "./form.ts";
 import type { Lookahead } from "./lookahead.ts";
 import { fitPieces } from "./pieces.ts";
 import type { Stages } from "./stages.ts";
@@ -87,7 +87,8 @@ interface Cut {
 
 /** `node` is `form`, after the pool if there is one, cut to a range. With no bounds this only rescales. */
 export function clip(setting: Setting, node: Node, form: Form, { range: [min, max], pool, evenly }: Cut): Form {
-  const { bits, headroom, lookahead, stages } = setting;
+  const { headroom, lookahead, stages } = setting;
+  const bits = bitsFor(form, setting.bits);
   const room = headroom * peakAt(setting, node);
   const signed = min <= -room && max >= room;
   const floor = signed ? 0 : Math.max(min, -room);
@@ -125,9 +126,9 @@ export function clip(setting: Setting, node: Node, form: Form, { range: [min, ma
 export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form {
   const { size, slopes } = node;
   const limit = setting.headroom * peakAt(setting, node.inputs[0]);
-  const windowAt = (scale: number, bits = setting.bits) =>
-    bitWindow(limit * scale, setting.lookahead.width(node), bits);
-  const sum = accumulate(form, { bits: setting.bits, shiftAt: (scale) => windowAt(scale).shift });
+  const bits = bitsFor(form, setting.bits);
+  const windowAt = (scale: number, used = bits) => bitWindow(limit * scale, setting.lookahead.width(node), used);
+  const sum = accumulate(form, { bits, shiftAt: (scale) => windowAt(scale).shift });
   const { shift, width } = windowAt(sum.scale, sum.bits);
   const step = 2 ** shift / sum.scale;
   const circuit = { kind: "halves", bits: sum.bits, shift, width } as const;
@@ -145,7 +146,8 @@ export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form
 
 /** Any other function of one variable, as a table of straight pieces. */
 export function curve(setting: Setting, node: NodeOf<"activation">, form: Form): Form {
-  const { bits, headroom, lookahead, stages } = setting;
+  const { headroom, lookahead, stages } = setting;
+  const bits = bitsFor(form, setting.bits);
   const { activation, pool, size } = node;
   const before = seenAt(setting, node.inputs[0]);
   const [from, to] = [extent(before.min)[0], extent(before.max)[1]];

@@ -3,7 +3,7 @@
 import { type Conv, fanIn, pixels } from "../../shared/program/conv.ts";
 import type { View } from "../../shared/program/view.ts";
 import { planeOf, sumPool } from "../graph/convolve.ts";
-import type { NodeOf, Origin, Reals, Window } from "../graph/node.ts";
+import type { NodeOf, Origin, Reals, Weights, Window } from "../graph/node.ts";
 import { filled, pick, sharedBy } from "../graph/reals.ts";
 
 /** Bounds that hold for every input in the declared range. */
@@ -25,11 +25,13 @@ export interface Held extends Bounds {
 /** A private map whose weights are not rounded yet, since its scale depends on what reads it. */
 export interface Layer {
   conv: Conv;
-  weights: Reals;
+  weights: Weights;
   input: View;
   /** Per input channel. */
   inputBounds: Bounds;
   inputMean?: Reals;
+  /** How many bits narrower than the rest its sums may be. */
+  spareBits?: number;
 }
 
 /** `gain * wrap(product)`. No element of the product appears twice, so its bias can serve each of them. */
@@ -57,6 +59,10 @@ export const heldForm = (term: Held, offset = filled(term.gain.length, 0)): Form
   origins: [],
 });
 
+/** The width to compute a form at, in a model of `bits`. */
+export const bitsFor = ({ pending }: Form, bits: number): number =>
+  bits - (pending.length && Math.min(...pending.map(({ layer }) => layer.spareBits ?? 0)));
+
 export const times = (a: Reals, b: Reals): Reals => a.map((value, i) => value * b[i]);
 
 export const channelOf = ({ layer, picks }: Pending, index: number): number =>
@@ -71,22 +77,25 @@ export const runGains = ({ gain, low, high }: Held, run: number): Reals | undefi
   sharedBy(gain, gain.length / run, (i) => (low[i] || high[i] ? Math.floor(i / run) : -1));
 
 /** Per output channel, for any weights in the layer's shape. */
-export function productBounds({ conv, inputBounds }: Layer, weights: Reals | Int32Array): Bounds {
+export function productBounds({ conv, inputBounds }: Layer, weights: Weights | Int32Array): Bounds {
   const [low, high] = [filled(conv.outputs, 0), filled(conv.outputs, 0)];
+  const { low: lowest, high: highest } = inputBounds;
   const channels = conv.inputs / conv.groups;
   const taps = fanIn(conv) / channels;
   for (let o = 0, w = 0; o < conv.outputs; o++) {
     const first = Math.floor(o / (conv.outputs / conv.groups)) * channels;
+    let centre = 0;
+    let radius = 0;
     for (let c = first; c < first + channels; c++) {
-      let [sum, size] = [0, 0];
+      const middle = (highest[c] + lowest[c]) / 2;
+      const spread = (highest[c] - lowest[c]) / 2;
       for (const end = w + taps; w < end; w++) {
-        sum += weights[w];
-        size += Math.abs(weights[w]);
+        centre += weights[w] * middle;
+        radius += Math.abs(weights[w]) * spread;
       }
-      const [positive, negative] = [(sum + size) / 2, (sum - size) / 2];
-      low[o] += positive * inputBounds.low[c] + negative * inputBounds.high[c];
-      high[o] += positive * inputBounds.high[c] + negative * inputBounds.low[c];
     }
+    low[o] = centre - radius;
+    high[o] = centre + radius;
   }
   return { low, high };
 }

@@ -2,7 +2,7 @@
 import { type Conv, fanIn, outputSize, pixels, TILE_WEIGHTS, weightCount } from "../../shared/program/conv.ts";
 import { MAX_ELEMENTS, type View } from "../../shared/program/view.ts";
 import { convolveReals, planeOf, tapsOf } from "../graph/convolve.ts";
-import type { Reals } from "../graph/node.ts";
+import type { NodeOf, Reals, Weights } from "../graph/node.ts";
 import { extent, filled, isZero, tabulate } from "../graph/reals.ts";
 import { blocks } from "../operators/window.ts";
 import { channelGains, type Form, type Held, type Layer, type Pending, runGains } from "./form.ts";
@@ -16,18 +16,18 @@ function pendingOn(layer: Layer): Pending {
 }
 
 /** One layer that reads all the terms as channels side by side, with their gains folded into its weights. */
-function layerOver(terms: Held[], single: Conv, weights: Reals): Layer | undefined {
+function layerOver(terms: Held[], single: Conv, weights: Weights): Layer | undefined {
   const plane = planeOf(single);
   const gains = terms.map((term) => runGains(term, plane));
   if (!gains.every((gain) => gain !== undefined)) return undefined;
   const conv = { ...single, inputs: single.inputs * terms.length };
   const [channels, taps] = [single.inputs / single.groups, tapsOf(single)];
-  const folded = new Float64Array(weightCount(conv));
+  const folded = new (weights instanceof Float32Array ? Float32Array : Float64Array)(weightCount(conv));
   for (let o = 0, next = 0; o < conv.outputs; o++) {
     const first = Math.floor(o / (conv.outputs / conv.groups)) * channels;
     for (const gain of gains) {
       for (let c = first, w = o * channels * taps; c < first + channels; c++) {
-        for (let k = 0; k < taps; k++) folded[next++] = weights[w++] * gain[c];
+        for (const end = w + taps; w < end; w++) folded[next++] = weights[w] * gain[c];
       }
     }
   }
@@ -46,7 +46,7 @@ function layerOver(terms: Held[], single: Conv, weights: Reals): Layer | undefin
 }
 
 /** Two layers as one, where the second only mixes channels and the result is not much larger than the pair. */
-function merged(term: Pending, second: Conv, weights: Reals): Layer | undefined {
+function merged(term: Pending, second: Conv, weights: Weights): Layer | undefined {
   const first = term.layer.conv;
   const conv = { ...first, outputs: second.outputs };
   const mixesChannels = [second.rows, second.columns].every(
@@ -65,7 +65,7 @@ function merged(term: Pending, second: Conv, weights: Reals): Layer | undefined 
 }
 
 /** The convolution of a form, or nothing if the form must pass through a circuit first. */
-export function convolved(form: Form, conv: Conv, weights: Reals): Form | undefined {
+export function convolved(form: Form, { conv, weights }: NodeOf<"conv">, spareBits: number): Form | undefined {
   const { held, pending, offset } = form;
   const fits = held.length * fanIn(conv) <= TILE_WEIGHTS && held.length * offset.length <= MAX_ELEMENTS;
   let layer: Layer | undefined;
@@ -73,7 +73,7 @@ export function convolved(form: Form, conv: Conv, weights: Reals): Form | undefi
   else if (pending.length === 1 && !held.length) layer = merged(pending[0], conv, weights);
   if (!layer) return undefined;
   const bias = isZero(offset) ? filled(outputSize(conv), 0) : convolveReals(conv, weights, offset);
-  return { held: [], pending: [pendingOn(layer)], offset: bias, origins: form.origins };
+  return { held: [], pending: [pendingOn({ spareBits, ...layer })], offset: bias, origins: form.origins };
 }
 
 /** A private map that only applies the terms' gains, with as few channels as they allow. */

@@ -1,22 +1,46 @@
 // What a tensor's readers need of it.
+import { total } from "../../shared/concurrency.ts";
 import { fanIn } from "../../shared/program/conv.ts";
 import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { planeOf, tapsOf } from "../graph/convolve.ts";
-import { type Graph, type Node, type Reals, readersOf } from "../graph/node.ts";
+import { type Graph, type Node, type NodeOf, type Reals, readersOf } from "../graph/node.ts";
 import { filled, peak, pick, sharedBy, tabulate } from "../graph/reals.ts";
 
 /** A sum of more values than this gets a circuit after it, which gives their bits back to the next layer. */
 export const MAX_FREE_POOL = 16;
 
 const MAX_DEPTH = 8;
+/** A tensor that is added up less than this is rounded as finely as if it were. */
+const MIN_TERMS = 16;
+
+/** Narrowing may add this share to the variance of the model's rounding errors. */
+const NARROWING_BUDGET = 1 / 4;
+const MAX_SPARE_BITS = 8;
+/** A layer with fewer outputs costs too little to be worth narrowing. */
+const MIN_NARROWED = 2048;
+
+/**
+ * The bits that each layer can do without. A layer's variance grows with its fan-in and doubles with each bit taken
+ * away, so the budget, shared out by the number of outputs, goes far in the first layers: the widest, with least fan-in.
+ */
+export function spareBits(graph: Graph): Map<Node, number> {
+  const layers = graph.filter((node) => node.kind === "conv");
+  const terms = (layer: NodeOf<"conv">): number => Math.max(MIN_TERMS, fanIn(layer.conv));
+  const perOutput = (NARROWING_BUDGET * total(layers.map(terms))) / total(layers.map((layer) => layer.size));
+  const spare = (layer: NodeOf<"conv">): number => Math.floor(Math.log2((perOutput * layer.size) / terms(layer)));
+  const narrowed = layers.filter((layer) => layer.size >= MIN_NARROWED && spare(layer) > 0);
+  return new Map(narrowed.map((layer) => [layer, Math.min(MAX_SPARE_BITS, spare(layer))]));
+}
 
 export class Lookahead {
   readonly #readers: Map<Node, Node[]>;
   readonly #fanIns = new Map<Node, number>();
+  readonly #spare: Map<Node, number>;
   readonly #bits: number;
   readonly #statistics: Statistics;
 
-  constructor(graph: Graph, bits: number, statistics: Statistics) {
+  constructor(graph: Graph, bits: number, statistics: Statistics, spare: Map<Node, number>) {
+    this.#spare = spare;
     this.#statistics = statistics;
     this.#readers = readersOf(graph);
     this.#bits = bits;
@@ -30,10 +54,14 @@ export class Lookahead {
     return this.#readers.get(node) as Node[];
   }
 
+  spareBits(layer: Node): number {
+    return this.#spare.get(layer) ?? 0;
+  }
+
   /** How many values of its input `reader` adds up before the next circuit. */
   #termsSummed(reader: Node): number {
     const after = this.#fanIns.get(reader) as number;
-    if (reader.kind === "conv") return fanIn(reader.conv);
+    if (reader.kind === "conv") return fanIn(reader.conv) * 2 ** this.spareBits(reader);
     if (reader.kind === "sum-pool") {
       const taps = tapsOf(reader.window);
       return taps > MAX_FREE_POOL ? taps / 16 : taps * after;
@@ -43,7 +71,7 @@ export class Lookahead {
 
   /** The bits of a tensor's magnitude at which its rounding costs about as much as that of the weights after it. */
   width(node: Node): number {
-    const terms = Math.max(16, this.#fanIns.get(node) as number);
+    const terms = Math.max(MIN_TERMS, this.#fanIns.get(node) as number);
     const seen = this.#statistics.get(node) as Seen;
     const crest = Math.min(64, peak(seen.min, seen.max) / rootMeanSquare(seen) || 1);
     const balance = (this.#bits + 1 + Math.log2(crest) - Math.log2(terms)) / 2;

@@ -79,7 +79,7 @@ export class Lowering {
       case "add":
         return named(summed(this.#form(input), this.#form(node.inputs[1])));
       case "conv":
-        return named(this.#step(input, (form) => convolved(form, node.conv, node.weights)));
+        return named(this.#step(input, (form) => convolved(form, node, this.#setting.lookahead.spareBits(node))));
       case "affine":
         return named(
           this.#step(input, (form) => {

@@ -6,6 +6,9 @@ import { ELEMENT, type TensorProto } from "./schema.ts";
 
 export type ReadExternal = (location: string) => Uint8Array;
 
+/** Smaller tensors are widened to doubles, so that folding them loses nothing. */
+const MAX_DOUBLED = 2 ** 16;
+
 function fromHalf(bits: number): number {
   const exponent = (bits >> 10) & 31;
   const fraction = (bits & 1023) / 1024;
@@ -70,6 +73,9 @@ export function readTensor(tensor: TensorProto, readExternal?: ReadExternal): Co
   const raw = tensor.location === 1 ? externalBytes(tensor, size * array.BYTES_PER_ELEMENT, readExternal) : tensor.raw;
   checkCount(raw.length ? raw.length / array.BYTES_PER_ELEMENT : tensor[field].length);
   const stored = raw.length ? new array(new Uint8Array(raw).buffer) : tensor[field];
+  if (type === ELEMENT.float && size > MAX_DOUBLED) {
+    return { shape, type, data: stored instanceof Float32Array ? stored : new Float32Array(stored as number[]) };
+  }
   const data = field.endsWith("64s") ? Float64Array.from(stored, Number) : new Float64Array(stored as number[]);
   return { shape, type, data: convert ? data.map(convert) : data };
 }

@@ -2,6 +2,7 @@
 import type { TailStep } from "../../shared/program/encoding.ts";
 import { type Activation, clipping, type Unary } from "../graph/node.ts";
 import { activate, add, multiply } from "../graph/pointwise.ts";
+import { doubled } from "../graph/reals.ts";
 import { broadcast, checkFinite, isConstant, scalar, type Tensor, variable } from "../graph/tensor.ts";
 import type { Call, Operator, Operators } from "./call.ts";
 
@@ -84,7 +85,7 @@ export const activations: Operators = {
   },
   PRelu(call) {
     const x = call.variable(0);
-    const slopes = broadcast(call.constant(1), x.shape).data;
+    const slopes = doubled(broadcast(call.constant(1), x.shape).data);
     checkFinite(slopes);
     return variable(x.shape, [x], { kind: "prelu", slopes });
   },

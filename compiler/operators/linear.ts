@@ -1,7 +1,7 @@
 // Operators with trained weights.
 import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/program/conv.ts";
 import { convolveReals } from "../graph/convolve.ts";
-import type { Reals } from "../graph/node.ts";
+import type { Weights } from "../graph/node.ts";
 import { activate, add, divide, multiply, subtract } from "../graph/pointwise.ts";
 import {
   affine,
@@ -22,7 +22,7 @@ import { badModel, checkLimit, MAX_CONSTANT, MAX_MULTIPLY_ADDS } from "../limits
 import type { Call, Operators } from "./call.ts";
 import { blocks, type Sliding, sliding } from "./window.ts";
 
-function convolution(x: Tensor, conv: Conv, weights: Reals, shape: number[]): Tensor {
+function convolution(x: Tensor, conv: Conv, weights: Weights, shape: number[]): Tensor {
   if (weights.length !== weightCount(conv) || conv.inputs % conv.groups || conv.outputs % conv.groups) {
     badModel(`its ${weights.length} weights do not fit a ${showShape(x.shape)} tensor`);
   }

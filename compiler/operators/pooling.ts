@@ -4,7 +4,7 @@ import { MAX_ELEMENTS } from "../../shared/program/view.ts";
 import { tapsOf } from "../graph/convolve.ts";
 import { IDENTITY, type Window } from "../graph/node.ts";
 import { activate, divide, multiply, negate } from "../graph/pointwise.ts";
-import { picksOf, tabulate } from "../graph/reals.ts";
+import { doubled, picksOf, tabulate } from "../graph/reals.ts";
 import {
   checkedSize,
   constant,
@@ -58,7 +58,9 @@ type RowReduction = (rows: Tensor) => Tensor;
 function foldRows(rows: Tensor, fold: (a: number, b: number) => number): Tensor {
   if (!isConstant(rows)) return badModel("it works only on constants, such as shapes");
   const [count, length] = rows.shape;
-  const data = tabulate(count, (i) => rows.data.subarray(i * length, (i + 1) * length).reduce((a, b) => fold(a, b)));
+  const data = tabulate(count, (i) =>
+    doubled(rows.data.subarray(i * length, (i + 1) * length)).reduce((a, b) => fold(a, b)),
+  );
   return { ...rows, shape: [count], data };
 }
 

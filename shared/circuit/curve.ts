@@ -1,7 +1,7 @@
 // Any function of one variable, as straight pieces. A piece's length is a power of two and it starts at a multiple of
 // that, so the high bits of the operand name the piece, at one AND each, and the low bits are the position in it.
 import { type Bit, Builder, type Circuit, FALSE, not, type Term } from "./builder.ts";
-import { fitsIn, maximum, operands, signOf } from "./gadgets.ts";
+import { fitsIn, maximum, operands, signOf, squeeze } from "./gadgets.ts";
 
 /** Covers `2^level` integers. The function is `start` at the first, and `start + rise` one past the last. */
 export type Piece = [level: number, start: number, rise: number];
@@ -38,7 +38,10 @@ export function curveRange(pieces: Piece[]): [number, number] {
 
 export function curve({ bits, shift, width, taps = 1, pieces }: Curve): Circuit {
   const c = new Builder(taps, bits);
-  const x = maximum(c, operands(c, shift));
+  const x = maximum(
+    c,
+    operands(c, shift).map((operand) => squeeze(c, operand, width)),
+  );
   const fits = fitsIn(c, x, width);
   const position = [...x.slice(0, width), not(signOf(x))];
 

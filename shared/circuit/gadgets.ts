@@ -36,6 +36,11 @@ export function maximum(c: Builder, values: Bit[][]): Bit[] {
   return values.reduce((best, x) => select(c, greater(c, x, best), x, best));
 }
 
+/** `x` in at most `width + 2` bits, for cheaper comparisons: itself if it fits `width`, else some value beyond on its side. */
+export function squeeze(c: Builder, x: Bit[], width: number): Bit[] {
+  return x.length <= width + 2 ? x : [...x.slice(0, width), c.xor(signOf(x), not(fitsIn(c, x, width))), signOf(x)];
+}
+
 /** Whether `-2^width <= x < 2^width`. */
 export function fitsIn(c: Builder, x: Bit[], width: number): Bit {
   return not(x.slice(width, -1).reduce((any, bit) => c.or(any, c.xor(bit, signOf(x))), FALSE));

@@ -1,6 +1,6 @@
 // Circuits that shift, take the largest of their operands, and cut the result to a range.
 import { type Bit, Builder, type Circuit, not, type Sum, TRUE } from "./builder.ts";
-import { binary, fitsIn, greater, maximum, operands, select, signOf } from "./gadgets.ts";
+import { binary, fitsIn, greater, maximum, operands, select, signOf, squeeze } from "./gadgets.ts";
 
 export interface Saturating {
   kind: "relu" | "rescale" | "halves";
@@ -16,7 +16,7 @@ export interface Saturating {
  */
 export function saturating({ kind, bits, shift, width, taps = 1 }: Saturating): Circuit {
   const c = new Builder(taps, bits);
-  const [last, ...others] = operands(c, shift);
+  const [last, ...others] = operands(c, shift).map((x) => squeeze(c, x, width));
   const rival = others.length ? maximum(c, others) : last;
   const lastWins = others.length ? greater(c, last, rival) : TRUE;
   const x = select(c, lastWins, last, rival);
