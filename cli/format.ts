@@ -1,21 +1,4 @@
-export const rounded = (value: number, digits = 3): string => String(Number(value.toPrecision(digits)));
-
-export const counted = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
-
-export const grouped = (count: number): string => count.toLocaleString("en-US");
-
-export const percent = (share: number): string => `${rounded(100 * share)}%`;
-
-export function size(bytes: number): string {
-  const power = Math.min(3, Math.max(0, Math.floor(Math.log10(bytes) / 3)));
-  return `${rounded(bytes / 1000 ** power)} ${["B", "kB", "MB", "GB"][power]}`;
-}
-
-export function duration(ms: number): string {
-  if (ms < 1000) return `${Math.round(ms)} ms`;
-  if (ms < 120_000) return `${rounded(ms / 1000)} s`;
-  return ms < 7_200_000 ? `${rounded(ms / 60_000, 2)} min` : `${rounded(ms / 3_600_000, 2)} h`;
-}
+export * from "../shared/format.ts";
 
 /** Columns two spaces apart. `align` has an `l` or an `r` for each, and missing ones are `l`. */
 export function table(rows: string[][], align = ""): string {

@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import type { Command } from "commander";
 import { sleep } from "../../shared/concurrency.ts";
 import { messageOf } from "../../shared/errors.ts";
@@ -6,6 +7,8 @@ import { counted } from "../format.ts";
 import { readLayout } from "../local/layout.ts";
 import type { Network } from "../local/network.ts";
 import { examples, sizeOptions, wholeNumber, withOptions } from "../options.ts";
+import { readSamplePictures, type SampleFolders, samplesOption } from "../page/samples.ts";
+import { type PageServer, servePage } from "../page/server.ts";
 import { stateOption } from "../remote.ts";
 import { note, print } from "../terminal.ts";
 import { EXAMPLE } from "../trial.ts";
@@ -19,10 +22,11 @@ interface DevFlags {
   state: string;
   tick: number;
   example?: boolean;
+  samples?: SampleFolders;
 }
 
 export function addDev(program: Command): void {
-  withOptions(program.command("dev"), ...sizeOptions(), stateOption())
+  withOptions(program.command("dev"), ...sizeOptions(), stateOption(), samplesOption())
     .option(
       "--port <N>",
       `the cloud's port on loopback (default: the last one, or ${DEFAULT_PORT})`,
@@ -30,7 +34,7 @@ export function addDev(program: Command): void {
     )
     .option("--tick <seconds>", "how often the cron job runs", wholeNumber(1, 3600), 5)
     .option("--example", "publish the shipped Fashion-MNIST model as fashion")
-    .description("run every role on this machine until Ctrl-C, with state that lasts")
+    .description("run every role and the web page on this machine until Ctrl-C, with state that lasts")
     .addHelpText("after", examples("dev --example", "dev --clusters 3 --colluding 2 --port 9000"))
     .action(dev);
 }
@@ -41,19 +45,27 @@ async function publishExample({ owner }: Network): Promise<void> {
   await owner.publish("fashion", built, { presentation: built.presentation });
 }
 
-async function dev({ clusters, colluding, port, state, tick, example }: DevFlags): Promise<void> {
+async function dev({ clusters, colluding, port, state, tick, example, samples: folders }: DevFlags): Promise<void> {
+  const samples = await readSamplePictures({ ...(example && { fashion: dirname(EXAMPLE.input) }), ...folders });
   const { startNetwork } = await import("../local/network.ts");
   port ??= (await readLayout(state)) ? undefined : DEFAULT_PORT;
   const network = await startNetwork({ clusters, colluding, port, state, onLog: note });
+  let page: PageServer | undefined;
   try {
     if (example) await publishExample(network);
+    page = await servePage(
+      { url: network.url, roster: network.roster, samples },
+      network.layout.members.cloud.port + 1,
+    );
     print(`The cloud is at ${network.url}, with ${counted(network.roster.clusters.length, "cluster")}.`);
+    print(`The web page is at ${page.url}#key=${network.apiKey}`);
     print(`Keys and state are in ${state}, where publish, status, prepare and infer find them. Ctrl-C stops.`);
     while (true) {
       await network.tick().catch((error: unknown) => note(`warning: ${messageOf(error)}`));
       await sleep(1000 * tick);
     }
   } finally {
+    page?.stop();
     await network.stop();
   }
 }

@@ -1,0 +1,98 @@
+// The page's work with one model: taking an input, asking, and showing what happened.
+import { type CloudOptions, connect, indexedDbWallet, type Progress } from "../client/browser.ts";
+import { clientCaller, cloudAt } from "../client/calls.ts";
+import type { PublishedModel } from "../shared/model.ts";
+import { encodeInput } from "../shared/program/encoding.ts";
+import { CLOUD_FOR_CLIENTS } from "../shared/routes/cloud.ts";
+import { bearer } from "../shared/wire/credentials.ts";
+import { announce, showAnswer } from "./answer.ts";
+import { byId, hint, sentence } from "./dom.ts";
+import { offerInputs } from "./inputs.ts";
+import { showClusters, showCosts } from "./journey.ts";
+import { showMasking } from "./masking.ts";
+import type { PageSettings } from "./settings.ts";
+import { describeProgress, keepTickets } from "./tickets.ts";
+
+const PLACEHOLDERS = {
+  masking: "Your input will appear here, beside the noise that is sent in its place.",
+  clusters: "The model's layers are spread over clusters of servers. Those that answer you will appear here.",
+  costs: "Every message is counted, by phase and by link.",
+};
+
+function clearResult(): void {
+  announce("Choose an input, and ask.");
+  byId("scores").replaceChildren();
+  for (const [id, text] of Object.entries(PLACEHOLDERS)) byId(id).replaceChildren(hint(text));
+}
+
+function showBusy(busy: boolean): void {
+  const [run, cancel] = [byId("run"), byId("cancel")];
+  if (document.activeElement === cancel) run.focus();
+  // A disabled button would lose the keyboard's focus.
+  run.ariaDisabled = String(busy);
+  cancel.hidden = !busy;
+}
+
+/** `signal` ends all that is done for this model, as when another is chosen. */
+export async function openBench(
+  cloud: CloudOptions,
+  name: string,
+  { roster, samples }: PageSettings,
+  signal: AbortSignal,
+): Promise<void> {
+  const model = await connect({ ...cloud, model: name, roster, wallet: indexedDbWallet(), signal });
+  const describe = (version: string): Promise<PublishedModel> =>
+    clientCaller({}, bearer(cloud.apiKey), { signal }).call(cloudAt(cloud.url), CLOUD_FOR_CLIENTS.getVersion, {
+      model: version,
+    });
+  const published = await describe(model.info.version);
+  const readInput = offerInputs(
+    published,
+    samples.filter((sample) => sample.model === name),
+  );
+  const tickets = keepTickets(model, signal);
+
+  async function ask(asking: AbortSignal): Promise<void> {
+    const input = await readInput();
+    // A bad input should not have to wait for a ticket to be refused.
+    encodeInput(published.program.input, input);
+    announce("Getting a ticket…");
+    const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));
+    await Promise.race([tickets.ready(), cancelled]);
+    const onProgress = (progress: Progress): void => announce(describeProgress(progress));
+    const result = await model.infer(input, { signal: asking, onProgress });
+    // A ticket may be for an earlier version, or a later one. The answer stands even if the cloud is away.
+    const answered =
+      result.version === published.id ? published : await describe(result.version).catch(() => undefined);
+    asking.throwIfAborted();
+    showAnswer(result, answered ?? published);
+    showMasking(input, result.sent, published);
+    showCosts(result);
+    if (answered) showClusters(result, answered.program);
+    else byId("clusters").replaceChildren(hint("Another version of the model answered, and its layers are not known."));
+  }
+
+  byId("ask").onsubmit = async (event) => {
+    event.preventDefault();
+    if (byId("run").ariaDisabled === "true") return;
+    const cancel = new AbortController();
+    byId("cancel").onclick = () => cancel.abort();
+    byId("ask-problem").textContent = "";
+    showBusy(true);
+    try {
+      await ask(AbortSignal.any([signal, cancel.signal]));
+      byId("answer-card").scrollIntoView({ block: "nearest" });
+    } catch (error) {
+      if (signal.aborted) return;
+      clearResult();
+      if (!cancel.signal.aborted) byId("ask-problem").textContent = sentence(error);
+    }
+    showBusy(false);
+    await tickets.refill();
+  };
+
+  showBusy(false);
+  clearResult();
+  byId("bench").hidden = false;
+  void tickets.refill();
+}

@@ -1,0 +1,47 @@
+// Bundles for browsers. This is the one file here that runs in Node.
+import { copyFile } from "node:fs/promises";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { Metafile, Plugin } from "esbuild";
+
+const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+
+/** Emscripten imports this only under Node, but a user's own bundler would still try to find it. */
+const withoutModuleLoader: Plugin = {
+  name: "without-module-loader",
+  setup(build) {
+    build.onResolve({ filter: /^module$/ }, ({ path }) => ({ path, namespace: "empty" }));
+    build.onLoad({ filter: /^/, namespace: "empty" }, () => ({ contents: "" }));
+  },
+};
+
+/** Whatever uses the SDK needs its thread's script and SEAL beside it. */
+async function bundleWithThread(entries: string[], folder: string): Promise<Metafile> {
+  const { build } = await import("esbuild");
+  const { metafile } = await build({
+    entryPoints: [...entries, "../client/browser-thread.ts"].map(source),
+    entryNames: "[name]",
+    outdir: folder,
+    bundle: true,
+    format: "esm",
+    platform: "browser",
+    target: "es2022",
+    minify: true,
+    metafile: true,
+    loader: { ".html": "copy", ".svg": "copy" },
+    plugins: [withoutModuleLoader],
+    logLevel: "error",
+  });
+  await copyFile(source("../shared/platform/seal.wasm"), join(folder, "seal.wasm"));
+  return metafile;
+}
+
+/** Writes the SDK's browser entry: browser.js, browser-thread.js and seal.wasm. */
+export function buildBrowserSdk(folder: string): Promise<Metafile> {
+  return bundleWithThread(["../client/browser.ts"], folder);
+}
+
+/** Writes the web page's static files, all but settings.json, which depends on the deployment. */
+export function buildPage(folder: string): Promise<Metafile> {
+  return bundleWithThread(["./index.html", "./icon.svg", "./page.css", "./page.ts"], folder);
+}

@@ -1,0 +1,52 @@
+// The input beside the masked words that were sent in its place.
+import { counted, rounded } from "../shared/format.ts";
+import type { PublishedModel } from "../shared/model.ts";
+import { type ImageShape, imageShape } from "../shared/picture.ts";
+import { byId, element, hint } from "./dom.ts";
+
+const SHOWN_WORDS = 6;
+
+/** A row of numbers is shown as cells in reading order. */
+function gridFor(count: number): ImageShape {
+  const width = Math.ceil(Math.sqrt(count));
+  return { channels: 1, width, height: Math.ceil(count / width), layout: "CHW" };
+}
+
+/** `low` comes out black and `high` white. */
+function picture(values: ArrayLike<number>, low: number, high: number, model: PublishedModel): HTMLCanvasElement {
+  const { channels, width, height, layout } =
+    imageShape(model.program.input.shape, model.presentation) ?? gridFor(values.length);
+  const reversed = model.presentation.image?.channelOrder === "BGR";
+  const pixels = new ImageData(width, height);
+  for (let pixel = 0; pixel < values.length / channels; pixel++) {
+    for (let colour = 0; colour < 3; colour++) {
+      const channel = (reversed ? 2 - colour : colour) % channels;
+      const value = values[layout === "CHW" ? channel * width * height + pixel : pixel * channels + channel];
+      pixels.data[4 * pixel + colour] = (255 * (value - low)) / (high - low || 1);
+    }
+    pixels.data[4 * pixel + 3] = 255;
+  }
+  const canvas = element("canvas", { width, height, role: "img" });
+  canvas.getContext("2d")?.putImageData(pixels, 0, 0);
+  return canvas;
+}
+
+function figure(canvas: HTMLCanvasElement, title: string, description: string, words: string[]): HTMLElement {
+  canvas.ariaLabel = description;
+  return element("figure", {}, canvas, element("figcaption", {}, title, element("code", {}, words.join(" "))));
+}
+
+export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: PublishedModel): void {
+  const values = Float64Array.from(input);
+  const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => rounded(value));
+  const words = [...sent.subarray(0, SHOWN_WORDS)].map((word) => word.toString(16).padStart(8, "0"));
+  const pair = element(
+    "div",
+    { className: "pair" },
+    figure(picture(values, low, high, model), "Stayed here", "The input, as the model takes it", first),
+    figure(picture(sent, 0, 2 ** 32, model), "Was sent", "The masked input: random noise", words),
+  );
+  const caption = `Your ${counted(sent.length, "value")} left with a random mask taken off, which only this browser knows.`;
+  byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
+}
