@@ -61,14 +61,15 @@ export interface Network extends LocalDeployment {
  * A garbler and its evaluator work at the same time, and so do clusters, so they go into different processes while
  * there are cores. Compute Workers work while their evaluator waits, so they join it.
  */
-function processOf({ id, role, cluster }: Member, apart?: boolean): string {
+function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions): string {
   if (apart || role === "cloud") return id;
-  const lane = (Number(cluster?.slice(1)) - 1) % availableParallelism();
+  // Each process has a folder of its own, so where there is state the grouping must not depend on the machine.
+  const lane = (Number(cluster?.slice(1)) - 1) % (state ? 2 : availableParallelism());
   return `${role === "garbler" ? "garblers" : "evaluators"}-${lane + 1}`;
 }
 
 export async function startNetwork(options: RigOptions = {}): Promise<Network> {
-  const { state, port, apart, advertise = (_, url) => url, timeoutSeconds, onLog, adjust } = options;
+  const { state, port, advertise = (_, url) => url, timeoutSeconds, onLog, adjust } = options;
   const layout = resized(state ? await readLayout(state) : undefined, options.clusters, options.colluding);
   if (port) layout.members.cloud = { secret: layout.members.cloud?.secret ?? freshSecret(), port };
   const roster = await rosterOf(layout, advertise);
@@ -82,7 +83,7 @@ export async function startNetwork(options: RigOptions = {}): Promise<Network> {
   const bundles = options.bundles ?? (await workerBundles());
   const shared = { ...rosterToVariables(roster), ...(timeoutSeconds && { TIMEOUT_SECONDS: String(timeoutSeconds) }) };
   const hosts = new Map<string, Promise<Miniflare>>();
-  const nameOf = (id: string): string => processOf(members.find((member) => member.id === id) as Member, apart);
+  const nameOf = (id: string): string => processOf(members.find((member) => member.id === id) as Member, options);
 
   function hostOf(id: string): Promise<Miniflare> {
     const name = nameOf(id);
@@ -94,7 +95,7 @@ export async function startNetwork(options: RigOptions = {}): Promise<Network> {
           const variables = { ...shared, ROLE_KEY: secret, ...(role === "cloud" && { ADMIN_KEY: layout.adminKey }) };
           return { id, role, port, bundle: bundles[role], variables };
         });
-      return startHost(workers, { state: state && join(state, "storage"), onLog, adjust });
+      return startHost(workers, { state: state && join(state, "storage", name), onLog, adjust });
     };
     const host = hosts.get(name) ?? start();
     hosts.set(name, host);
@@ -110,6 +111,8 @@ export async function startNetwork(options: RigOptions = {}): Promise<Network> {
   const stop = async (): Promise<void> => void (await Promise.all(members.map(({ id }) => halt(id))));
   const owner = connectAsOwner({ url: localUrl(layout.members.cloud.port), adminKey: layout.adminKey });
   try {
+    // Processes that open the same state folder at once find its SQLite files locked.
+    if (state) for (const { id } of members) await hostOf(id);
     await allFinished(members.map(({ id }) => hostOf(id)));
     layout.apiKey ??= await owner.issueKey("local", 2 ** 31 - 1);
     if (state) await writeLayout(state, layout);
