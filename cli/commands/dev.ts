@@ -12,6 +12,7 @@ import { type PageServer, servePage } from "../page/server.ts";
 import { stateOption } from "../remote.ts";
 import { note, print } from "../terminal.ts";
 import { EXAMPLE } from "../trial.ts";
+import { devRole, type RoleFlags, refuseRoleFlags, roleOptions } from "./dev-role.ts";
 
 const DEFAULT_PORT = 8787;
 
@@ -26,17 +27,28 @@ interface DevFlags {
 }
 
 export function addDev(program: Command): void {
-  withOptions(program.command("dev"), ...sizeOptions(), stateOption(), samplesOption())
+  withOptions(program.command("dev"), ...sizeOptions(), stateOption(), samplesOption(), ...roleOptions())
     .option(
       "--port <N>",
-      `the cloud's port on loopback (default: the last one, or ${DEFAULT_PORT})`,
+      `the cloud's port (default: the last one, or ${DEFAULT_PORT}), or that of --role`,
       wholeNumber(1, 65535),
     )
     .option("--tick <seconds>", "how often the cron job runs", wholeNumber(1, 3600), 5)
     .option("--example", "publish the shipped Fashion-MNIST model as fashion")
     .description("run every role and the web page on this machine until Ctrl-C, with state that lasts")
-    .addHelpText("after", examples("dev --example", "dev --clusters 3 --colluding 2 --port 9000"))
-    .action(dev);
+    .addHelpText(
+      "after",
+      examples(
+        "dev --example",
+        "dev --clusters 3 --colluding 2 --port 9000",
+        "dev --role east-evaluator --host 0.0.0.0 --tls-cert chain.pem --tls-key key.pem",
+      ),
+    )
+    .action((flags: DevFlags & RoleFlags) => {
+      if (flags.role !== undefined) return devRole(flags.role, flags, DEFAULT_PORT);
+      refuseRoleFlags(flags);
+      return dev(flags);
+    });
 }
 
 async function publishExample({ owner }: Network): Promise<void> {

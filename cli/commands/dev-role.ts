@@ -1,0 +1,90 @@
+// `dev --role`: one member of a real deployment, hosted here in place of on Cloudflare.
+import { X509Certificate } from "node:crypto";
+import { isIP } from "node:net";
+import { createSecureContext } from "node:tls";
+import { Option } from "commander";
+import { sleep } from "../../shared/concurrency.ts";
+import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
+import { fingerprint } from "../deploy/entries.ts";
+import { readText } from "../deploy/files.ts";
+import type { FrontOptions } from "../local/front.ts";
+import { LOOPBACK } from "../local/layout.ts";
+import { wholeNumber } from "../options.ts";
+import { note, print } from "../terminal.ts";
+
+export interface RoleFlags extends FolderFlags {
+  role?: string;
+  host?: string;
+  port?: number;
+  tlsCert?: string;
+  tlsKey?: string;
+  timeout?: number;
+  tick: number;
+}
+
+export const roleOptions = (): Option[] =>
+  [
+    new Option("--role <member>", "run only this member, as made by `init`").conflicts([
+      "clusters",
+      "colluding",
+      "example",
+      "samples",
+    ]),
+    folderOption(),
+    new Option("--host <address>", `where to listen (default: ${LOOPBACK})`),
+    new Option("--tls-cert <file>", "a certificate chain in PEM; without it, put an HTTPS proxy in front"),
+    new Option("--tls-key <file>", "its private key in PEM"),
+    new Option("--timeout <seconds>", "how long to wait for another role").argParser(wholeNumber(1, 600)),
+  ].map((option) => option.helpGroup("Self-hosting one member:"));
+
+export function refuseRoleFlags({ host, tlsCert, tlsKey, timeout }: RoleFlags): void {
+  if (host ?? tlsCert ?? tlsKey ?? timeout) {
+    throw new PrivateMdiError("bad-usage", "--host, --tls-cert, --tls-key and --timeout need --role");
+  }
+}
+
+/** Callers can tell only that a role cannot be reached, so a certificate's faults are named here. */
+async function readTls({ tlsCert, tlsKey }: RoleFlags, url: URL): Promise<FrontOptions["tls"]> {
+  if (!tlsCert && !tlsKey) return undefined;
+  if (!tlsCert || !tlsKey) throw new PrivateMdiError("bad-usage", "--tls-cert and --tls-key go together");
+  if (url.protocol !== "https:") throw new PrivateMdiError("bad-usage", `the roster has ${url.origin}, without TLS`);
+  const tls = { cert: await readText(tlsCert), key: await readText(tlsKey) };
+  let certificate: X509Certificate;
+  try {
+    certificate = new X509Certificate(tls.cert);
+    createSecureContext(tls);
+  } catch (error) {
+    throw new PrivateMdiError("bad-usage", `${tlsCert} and ${tlsKey} are no certificate and key: ${messageOf(error)}`);
+  }
+  const name = url.hostname.replace(/^\[|\]$/g, "");
+  if (!(isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name))) {
+    note(`warning: ${tlsCert} is not a certificate for ${name}`);
+  }
+  if (Date.parse(certificate.validTo) < Date.now()) note(`warning: ${tlsCert} expired on ${certificate.validTo}`);
+  return tls;
+}
+
+export async function devRole(name: string, flags: RoleFlags, proxiedPort: number): Promise<void> {
+  const deployment = new Deployment(flags.dir);
+  const [seat, roster] = [deployment.seat(name), await deployment.roster()];
+  const url = new URL((await seat.entry()).url);
+  const tls = await readTls(flags, url);
+  const proxied = url.protocol === "https:" && !tls;
+  const { host = LOOPBACK, port = proxied ? proxiedPort : Number(url.port || (tls ? 443 : 80)) } = flags;
+  if (!tls && !/^(localhost|127\..*|::1)$/.test(host)) {
+    note(`warning: ${host} gets plain HTTP, with keys and shares in it. Let nothing but your HTTPS proxy reach it.`);
+  }
+  const { startSingleRole } = await import("../local/single-role.ts");
+  const role = await startSingleRole(seat, roster, { host, port, tls, timeoutSeconds: flags.timeout, onLog: note });
+  try {
+    print(`${seat.id} listens on port ${port} of ${host}, ${proxied ? "for a proxy at" : "as"} ${url.origin}.`);
+    print(`Its roster is ${fingerprint(roster)}, and its state is in ${await seat.storage()}. Ctrl-C stops.`);
+    while (true) {
+      await role.tick().catch((error: unknown) => note(`warning: ${messageOf(error)}`));
+      await sleep(1000 * flags.tick);
+    }
+  } finally {
+    await role.stop();
+  }
+}

@@ -1,0 +1,86 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { range } from "../../shared/concurrency.ts";
+import { PrivateMdiError } from "../../shared/errors.ts";
+import { Deployment, type FolderFlags, folderOption, type Placement } from "../deploy/deployment.ts";
+import { rosterFrom } from "../deploy/entries.ts";
+import { CONFIG_FILE, SECRETS_FILE } from "../deploy/seat.ts";
+import { counted } from "../format.ts";
+import { examples, sizeOptions, withOptions } from "../options.ts";
+import { note, print } from "../terminal.ts";
+
+interface InitFlags extends FolderFlags, Placement {
+  url?: string;
+  subdomain?: string;
+  clusters?: number;
+  colluding?: number;
+}
+
+const like =
+  (pattern: RegExp, hint: string) =>
+  (text: string): string => {
+    if (pattern.test(text)) return text;
+    throw new InvalidArgumentError(hint);
+  };
+
+export function addInit(program: Command): void {
+  withOptions(
+    program.command("init").argument("[member]", "cloud, or a cluster and a role: east-garbler, east-compute1"),
+    new Option("--url <url>", "where the member will answer").conflicts("subdomain"),
+    new Option("--subdomain <name>", "the account's NAME.workers.dev, under which to make up URLs").argParser(
+      like(/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/, "It must be only the NAME in NAME.workers.dev."),
+    ),
+    new Option("--self-hosted", "for `dev --role`, not for Cloudflare").conflicts(["subdomain", "account"]),
+    new Option("--account <id>", "the Cloudflare account, if your login has several").argParser(
+      like(/^[0-9a-f]{32}$/, "It must be 32 hexadecimal digits."),
+    ),
+    ...sizeOptions(),
+    folderOption(),
+  )
+    .description("make a member's key, roster entry and wrangler.toml; with no member, all of them for a trial")
+    .addHelpText(
+      "after",
+      examples(
+        "init cloud --url https://models.example.com",
+        "init east-garbler --subdomain acme",
+        "init east-evaluator --url https://evaluator.example.org --self-hosted",
+        "init --subdomain acme --clusters 3 --colluding 2",
+      ),
+    )
+    .action((id: string | undefined, flags: InitFlags) => (id ? initMember(id, flags) : initTrial(flags)));
+}
+
+const urlUnder = (subdomain: string, id: string): string => `https://privatemdi-${id}.${subdomain}.workers.dev`;
+
+async function initMember(id: string, flags: InitFlags): Promise<void> {
+  if (flags.clusters || flags.colluding) {
+    throw new PrivateMdiError("bad-usage", "--clusters and --colluding are for a trial, which names no member");
+  }
+  const url = flags.url ?? (flags.subdomain && urlUnder(flags.subdomain, id));
+  if (!url) throw new PrivateMdiError("bad-usage", `say where ${id} will answer, with --url or --subdomain`);
+  const deployment = new Deployment(flags.dir);
+  const seat = await deployment.establish(id, url, flags);
+  print(`${id} will answer at ${(await seat.entry()).url}.`);
+  print(`  keep secret: ${seat.file(SECRETS_FILE)}`);
+  print(`  hand over:   ${seat.entryFile}`);
+  if (!seat.isSelfHosted) print(`  settings:    ${seat.file(CONFIG_FILE)}`);
+  const rosterStep = id === "cloud" ? "`roster add` with everyone's entries" : "`roster use` with the owner's roster";
+  print(`Next: ${rosterStep}, then \`${seat.isSelfHosted ? `dev --role ${id}` : "deploy"}\`.`);
+  const warning = deployment.pooledWarning();
+  if (warning) note(warning);
+}
+
+async function initTrial({ subdomain, clusters = 2, colluding = 1, ...flags }: InitFlags): Promise<void> {
+  if (!subdomain) {
+    throw new PrivateMdiError("bad-usage", "name the member that you run, or give --subdomain for a one-account trial");
+  }
+  const deployment = new Deployment(flags.dir);
+  const roles = ["garbler", "evaluator", ...range(1, colluding + 1).map((n) => `compute${n}`)];
+  const ids = ["cloud", ...range(1, clusters + 1).flatMap((n) => roles.map((role) => `c${n}-${role}`))];
+  const entries = await deployment.entries();
+  for (const id of ids) entries.push(await (await deployment.establish(id, urlUnder(subdomain, id), flags)).entry());
+  const roster = rosterFrom(entries);
+  await deployment.adopt(roster);
+  print(`${flags.dir} has the cloud at ${roster.cloud.url}, and ${counted(roster.clusters.length, "cluster")}.`);
+  print("Next: `deploy`.");
+  note(deployment.pooledWarning() as string);
+}

@@ -1,0 +1,80 @@
+import type { Command } from "commander";
+import { PrivateMdiError } from "../../shared/errors.ts";
+import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
+import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
+import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../deploy/entries.ts";
+import { readJson } from "../deploy/files.ts";
+import { table } from "../format.ts";
+import { examples } from "../options.ts";
+import { note, print } from "../terminal.ts";
+
+export function addRoster(program: Command): void {
+  const roster = program
+    .command("roster")
+    .description("merge operators' entries into the public roster, or take the one that you were sent")
+    .addHelpText(
+      "after",
+      examples(
+        "roster add deployment/cloud/cloud.entry.json inbox/*.entry.json",
+        "roster use roster.json",
+        "roster remove east",
+        "roster show",
+      ),
+    );
+  const command = (usage: string): Command => roster.command(usage).addOption(folderOption());
+
+  command("add <entries...>")
+    .description("add or replace members; a cluster joins with all its entries at once")
+    .action(async (paths: string[], { dir }: FolderFlags) => {
+      const deployment = new Deployment(dir);
+      await adopt(deployment, rosterFrom([...(await deployment.entries()), ...(await readEntries(paths))]));
+    });
+
+  command("remove <names...>")
+    .description("take out whole clusters, or a cluster's last compute Worker")
+    .action(async (names: string[], { dir }: FolderFlags) => {
+      const deployment = new Deployment(dir);
+      const members = membersOf(await deployment.roster());
+      const unknown = names.find((name) => !members.some(({ id, cluster }) => name === id || name === cluster));
+      if (unknown !== undefined) throw new PrivateMdiError("bad-usage", `the roster has no ${unknown}`);
+      const staying = members.filter(({ id, cluster }) => !names.some((name) => name === id || name === cluster));
+      await adopt(deployment, rosterFrom(staying));
+    });
+
+  command("use <file>")
+    .description("take a whole roster, if it has your own members right")
+    .action(async (path: string, { dir }: FolderFlags) =>
+      adopt(new Deployment(dir), await readJson(path, parseRoster)),
+    );
+
+  command("show")
+    .description("list the members, and the fingerprint that all operators should have")
+    .action(async ({ dir }: FolderFlags) => {
+      const current = await new Deployment(dir).roster();
+      const rows = membersOf(current).map(({ id, url, keys }) => [id, url, keys.join(" ")]);
+      print(`${table([["member", "URL", "public keys"], ...rows], "lll")}\n\nFingerprint: ${fingerprint(current)}`);
+    });
+}
+
+async function readEntries(paths: string[]): Promise<Entry[]> {
+  const entries: Entry[] = [];
+  for (const path of paths) {
+    const entry = await readJson(path, parseEntry);
+    const twin = entries.findIndex(({ id }) => id === entry.id);
+    if (twin >= 0 && changesBetween([entries[twin]], [entry]).length > 0) {
+      throw new PrivateMdiError("bad-usage", `${paths[twin]} and ${path} are different entries for ${entry.id}`);
+    }
+    entries.push(entry);
+  }
+  return entries;
+}
+
+async function adopt(deployment: Deployment, roster: Roster): Promise<void> {
+  const changes = await deployment.adopt(roster);
+  print(changes.length > 0 ? changes.join("\n") : "Nothing changes.");
+  print(`\n${deployment.rosterFile} has the fingerprint ${fingerprint(roster)}.`);
+  for (const seat of deployment.seats()) {
+    if (!seat.listingIn(roster)) note(`warning: the roster does not list your ${seat.id}`);
+  }
+  if (changes.length > 0) note("It takes effect as each operator deploys it, or restarts `dev --role` with it.");
+}
