@@ -28,13 +28,13 @@ function layer(program: Program, index: number): HTMLElement {
   const { linear, circuit } = program.stages[index];
   const pools = circuit && circuit.kind !== "argmax" && "taps" in circuit && (circuit.taps ?? 1) > 1;
   const steps = [linear && linearName(linear.conv), circuit && CIRCUIT_NAMES[circuit.kind], pools && "max pool"];
-  const weights = linear ? `${counted(weightCount(linear.conv), "hidden weight")}, ` : "";
+  const weights = linear ? `${counted(weightCount(linear.conv), "weight")}, ` : "";
   return element(
     "li",
     {},
     element("b", {}, String(index)),
     steps.filter(Boolean).join(", ") || "rearranging",
-    hint(weights + counted(stageSizes(program)[index].outputs, "masked output")),
+    hint(weights + counted(stageSizes(program)[index].outputs, "output")),
   );
 }
 
@@ -47,33 +47,38 @@ export function showClusters({ clusters }: Result, program: Program): void {
   byId("clusters").replaceChildren(
     element("ol", { className: "clusters" }, ...cards),
     hint(
-      "Each cluster hands masked values on to the next. In a cluster, a garbler and its compute Workers multiply by " +
-        "shares of the weights, and an evaluator runs the garbled activations. Your input is hidden for as long as " +
-        "no cluster's garbler and evaluator pool what they know.",
+      "Clusters work on masked values and on shares of the weights. Your input stays hidden unless a cluster's " +
+        "garbler and evaluator pool what they know.",
     ),
   );
 }
 
+function row(title: string, cells: string[], className = ""): HTMLElement {
+  const head = element("th", { scope: "row" }, title);
+  return element("tr", { className }, head, ...cells.map((cell) => element("td", {}, cell)));
+}
+
+function table(title: string, rows: HTMLElement[]): HTMLElement {
+  const heads = element("tr", {}, ...[title, ...PHASES].map((head) => element("th", { scope: "col" }, head)));
+  return element("table", { ariaLabel: title }, element("thead", {}, heads), element("tbody", {}, ...rows));
+}
+
 export function showCosts({ ms, bytes }: Result): void {
-  const row = (className: string, title: string, cells: string[]): HTMLElement =>
-    element(
-      "tr",
-      { className },
-      element("th", { scope: "row" }, title),
-      ...cells.map((cell) => element("td", {}, cell)),
-    );
-  const isOwn = (link: string): boolean => link.includes("client");
-  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))]
-    .sort()
-    .sort((a, b) => Number(isOwn(b)) - Number(isOwn(a)));
-  const traffic = links.map((link) => {
-    const cells = PHASES.map((phase) => (bytes[phase][link] ? size(bytes[phase][link]) : "–"));
-    return row(isOwn(link) ? "own" : "", link.replace("client", "you").replace(">", " → "), cells);
-  });
-  const heads = ["phase", ...PHASES].map((title) => element("th", { scope: "col" }, title));
-  const time = row("time", "time", ["–", duration(ms.prepare), duration(ms.online)]);
+  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))].sort();
+  const traffic = (own: boolean): HTMLElement[] =>
+    links
+      .filter((link) => link.includes("client") === own)
+      .map((link) => {
+        const cells = PHASES.map((phase) => (bytes[phase][link] ? size(bytes[phase][link]) : "–"));
+        return row(link.replace("client", "you").replace(">", " → "), cells);
+      });
+  const time = row("time", ["–", duration(ms.prepare), duration(ms.online)], "time");
+  const tables = [table("This browser", [time, ...traffic(true)]), table("The servers", traffic(false))];
   byId("costs").replaceChildren(
-    element("table", {}, element("thead", {}, element("tr", {}, ...heads)), element("tbody", {}, time, ...traffic)),
-    hint("Only the online phase needs your input. Stock was made earlier, without this browser."),
+    element("div", { className: "tables" }, ...tables),
+    hint(
+      "The servers make stock ahead of time, and this browser prepares a ticket from it in the background. Only the " +
+        "online phase needs your input, and it spends the ticket.",
+    ),
   );
 }

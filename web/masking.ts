@@ -47,6 +47,6 @@ export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: 
     figure(picture(values, low, high, model), "Stayed here", "The input, as the model takes it", first),
     figure(picture(sent, 0, 2 ** 32, model), "Was sent", "The masked input: random noise", words),
   );
-  const caption = `Your ${counted(sent.length, "value")} left with a random mask taken off, which only this browser knows.`;
+  const caption = `Your ${counted(sent.length, "value")} went out under a random mask that only this browser knows.`;
   byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
 }

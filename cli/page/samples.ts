@@ -38,7 +38,7 @@ export async function readSamplePictures(folders: SampleFolders = {}): Promise<S
         throw named(displayName(path), error);
       });
       const picture = `data:image/${typeOf(path)};base64,${Buffer.from(bytes).toString("base64")}`;
-      samples.push({ model, name: parse(path).name.replace(/[-_]+/g, " "), picture });
+      samples.push({ model, name: parse(path).name, picture });
     }
   }
   return samples;
