@@ -4,7 +4,7 @@ import { LIMITS, quote, refuse, showShape } from "./refusal.ts";
 
 type ElementReader = (view: DataView, at: number, little: boolean) => number;
 
-const ELEMENT_READERS: Record<string, ElementReader> = {
+export const ELEMENT_READERS: Record<string, ElementReader> = {
   b1: (view, at) => (view.getUint8(at) ? 1 : 0),
   i1: (view, at) => view.getInt8(at),
   u1: (view, at) => view.getUint8(at),

@@ -1,0 +1,220 @@
+// The gateway in front of real roles: once as the command, and otherwise in this process.
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { request } from "node:http";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { promisify } from "node:util";
+import { Ajv } from "ajv";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { buildModel, readModel } from "../../cli/build-model.ts";
+import { MAX_REQUEST_BYTES } from "../../cli/gateway/app.ts";
+import { startGateway } from "../../cli/gateway/gateway.ts";
+import { startNetwork } from "../../cli/local/network.ts";
+import { EXAMPLE } from "../../cli/trial.ts";
+import { memoryWallet } from "../../client/wallet.ts";
+import { answer, compiled, Net } from "../compiler/helpers.ts";
+import { CLI, scratchFolder } from "../e2e/rig.ts";
+
+const ROOT = join(import.meta.dirname, "../..");
+const INFER = "/v2/models/tiny/infer";
+const KEY = "a-key-of-some-length";
+const PAGE = "https://app.example.com";
+const PATIENT = { timeout: 100_000 };
+const CLASSES = ["a", "b", "c"];
+
+const net = new Net();
+const inputs = net.random.samples(16, 4).map((sample) => [...sample]);
+const tiny = compiled(
+  net.finish(net.dense(net.node("Relu", [net.dense(net.input(["batch", 4]), 4, 5)]), 5, 3)),
+  inputs,
+);
+const batchOf = (rows) => ({ inputs: [{ name: "x", datatype: "FP64", shape: [rows.length, 4], data: rows }] });
+
+const scratch = scratchFolder();
+const wallet = memoryWallet();
+let [network, gateway, spent] = [undefined, undefined, 0];
+
+function counting(url, init) {
+  if (url.endsWith("/infer")) spent++;
+  return fetch(url, init);
+}
+
+const start = (options = {}, client = {}) =>
+  startGateway({
+    ...{ models: ["tiny"], host: "127.0.0.1", port: 0, tickets: 0, maxBatch: 4, origins: [PAGE], onNote() {} },
+    client: { url: network.url, apiKey: network.apiKey, wallet, fetch: counting, ...client },
+    ...options,
+  });
+
+async function another(options, client) {
+  const started = await start(options, client);
+  onTestFinished(started.stop);
+  return started;
+}
+
+/** Not by fetch, which sets Host itself. */
+async function call(path, { body, headers, method = body ? "POST" : "GET", to = gateway } = {}) {
+  const sent = request(to.url + path, { method, headers, agent: false });
+  const [response] = await once(sent.end(typeof body === "string" ? body : JSON.stringify(body)), "response");
+  const reply = await text(response);
+  return { status: response.statusCode, headers: response.headers, body: reply && JSON.parse(reply) };
+}
+
+const ticketsHeld = async () => (await wallet.names()).filter((name) => name.startsWith("ticket"));
+
+beforeAll(async () => {
+  network = await startNetwork({ clusters: 1 });
+  await network.owner.publish("tiny", tiny, { stock: 8, presentation: { classes: CLASSES } });
+  await network.stock();
+  gateway = await start({ tickets: 1 });
+  await vi.waitUntil(async () => (await call("/v2/health/ready")).body.ready, PATIENT);
+});
+
+afterAll(async () => {
+  await gateway?.stop();
+  await network?.stop();
+});
+
+test("gives health and metadata", async () => {
+  expect(await call("/v2/health/live")).toMatchObject({ status: 200, body: { live: true } });
+  expect((await call("/v2/")).body).toMatchObject({ name: "privatemdi", extensions: ["binary_tensor_data"] });
+  for (const path of ["/v2/models/tiny", "/v2/models/tiny/versions/1"]) {
+    expect(await call(`${path}/ready`)).toMatchObject({ status: 200, body: { name: "tiny", ready: true } });
+    expect((await call(path)).body).toMatchObject({
+      inputs: [{ name: "input", datatype: "FP32", shape: [-1, 4] }],
+      outputs: [{ name: "output", shape: [-1, 3] }, { name: "label" }, { name: "class" }],
+    });
+  }
+});
+
+describe("spends no ticket on", () => {
+  const body = batchOf([inputs[0]]);
+  test.for([
+    ["a batch with one bad sample", INFER, { body: batchOf([inputs[0], [0, 0, 0, 1e6]]) }, 400, "sample 1: value 3"],
+    ["too large a batch", INFER, { body: batchOf(inputs) }, 413, "--max-batch"],
+    ["a body that is not JSON", INFER, { body: "{" }, 400, "not JSON"],
+    ["a compressed body", INFER, { body, headers: { "content-encoding": "gzip" } }, 400, "compressed"],
+    ["too large a body", INFER, { body, headers: { "content-length": MAX_REQUEST_BYTES + 1 } }, 413, "bytes"],
+    ["an unknown model", "/v2/models/other/infer", { body }, 404, "serves tiny"],
+    ["an unknown version", "/v2/models/tiny/versions/2/infer", { body }, 404, "only version 1"],
+    ["a GET", INFER, {}, 404, "POST"],
+    ["another site's page", INFER, { body, headers: { origin: "https://example.com" } }, 403, "--allow-origin"],
+    ["a page on another local port", INFER, { body, headers: { origin: "http://127.0.0.1:1" } }, 403, "may not"],
+    ["a sandboxed page", INFER, { body, headers: { origin: "null" } }, 403, "may not"],
+    ["a page without Origin", INFER, { body, headers: { "sec-fetch-site": "cross-site" } }, 403, "may not"],
+    ["a rebound name", INFER, { body, headers: { host: "example.com:8000" } }, 403, "localhost"],
+    ["a name that starts like ours", INFER, { body, headers: { host: "127.0.0.1.example.com" } }, 403, "localhost"],
+  ])("%s", async ([, path, options, status, why]) => {
+    const before = [spent, await ticketsHeld()];
+    expect(await call(path, options)).toMatchObject({ status, body: { error: expect.stringContaining(why) } });
+    expect([spent, await ticketsHeld()]).toEqual(before);
+  });
+
+  test("too large a body that declares no length", async () => {
+    const sent = request(gateway.url + INFER, { method: "POST", agent: false }).on("error", () => undefined);
+    sent.write(Buffer.alloc(MAX_REQUEST_BYTES + 1, " "));
+    const [response] = await once(sent, "response");
+    sent.destroy();
+    expect(response.statusCode).toBe(413);
+  });
+});
+
+test("answers a batch as the simulator does, a ticket for each sample, and gets ready again", async () => {
+  const [rows, before] = [inputs.slice(0, 3), spent];
+  const expected = rows.map((row) => answer(tiny, row));
+  const { body } = await call(INFER, { body: { id: "42", ...batchOf(rows) }, headers: { host: "localhost:8000" } });
+  expect(body).toMatchObject({ id: "42", model_name: "tiny" });
+  expect(body.outputs).toEqual([
+    { name: "output", datatype: "FP32", shape: [3, 3], data: expected.flatMap(({ output }) => output) },
+    { name: "label", datatype: "INT64", shape: [3], data: expected.map(({ label }) => label) },
+    { name: "class", datatype: "BYTES", shape: [3], data: expected.map(({ label }) => CLASSES[label]) },
+  ]);
+  expect(spent - before).toBe(3);
+  await expect.poll(async () => (await call("/v2/models/tiny/ready")).status, PATIENT).toBe(200);
+});
+
+test("answers binary tensors in binary, to a page that is allowed", async () => {
+  const input = { name: "x", datatype: "FP32", shape: [1, 4], parameters: { binary_data_size: 16 } };
+  const json = JSON.stringify({ inputs: [input], parameters: { binary_data_output: true } });
+  const headers = { "Inference-Header-Content-Length": json.length, origin: PAGE };
+  const body = new Blob([json, Float32Array.from(inputs[4])]);
+  const response = await fetch(gateway.url + INFER, { method: "POST", headers, body });
+  expect(response.headers.get("access-control-allow-origin")).toBe(PAGE);
+  const cut = Number(response.headers.get("inference-header-content-length"));
+  const scores = new Float32Array((await response.arrayBuffer()).slice(cut, cut + 12));
+  expect(scores).toEqual(Float32Array.from(answer(tiny, inputs[4]).output));
+  const preflight = await call(INFER, { method: "OPTIONS", headers: { origin: "https://example.com" } });
+  expect(preflight.headers["access-control-allow-origin"]).toBeUndefined();
+});
+
+// The protocol's open_inference_rest.yaml, from github.com/kserve/open-inference-protocol. No package ships it.
+const specification = process.env.PRIVATEMDI_OIP_SCHEMA;
+
+test.skipIf(!specification)("gives replies that the protocol's own schema accepts", async () => {
+  const { Validator } = await import("@seriousme/openapi-schema-validator");
+  const reader = new Validator();
+  await reader.validate(specification);
+  const ajv = new Ajv({ strict: false }).addSchema(reader.specification, "protocol");
+  const body = batchOf(inputs.slice(0, 2));
+  const messages = {
+    metadata_server_response: (await call("/v2")).body,
+    metadata_model_response: (await call("/v2/models/tiny")).body,
+    metadata_model_error_response: (await call("/v2/models/other")).body,
+    inference_request: body,
+    inference_response: (await call(INFER, { body })).body,
+    inference_error_response: (await call(INFER, { body: {} })).body,
+  };
+  const accepts = (name, message) => ajv.validate(`protocol#/components/schemas/${name}`, message);
+  for (const [name, message] of Object.entries(messages)) expect(accepts(name, message), name).toBe(true);
+  expect(accepts("inference_response", messages.inference_error_response)).toBe(false);
+});
+
+test("with a key, answers only callers who show it, under any name", async () => {
+  const to = await another({ key: KEY });
+  const statusWith = async (headers, path = "/v2/models/tiny") => (await call(path, { headers, to })).status;
+  expect(await statusWith({})).toBe(401);
+  expect(await statusWith({ authorization: `Bearer ${KEY}x` })).toBe(401);
+  expect(await statusWith({ authorization: `Bearer ${KEY}`, host: "gateway.example.com" })).toBe(200);
+  expect(await statusWith({}, "/v2/health/live")).toBe(200);
+  expect((await call(INFER, { body: batchOf([inputs[0]]), to })).status).toBe(401);
+});
+
+test("says why it cannot start", async () => {
+  await expect(start({ key: "short" })).rejects.toThrow("16 characters");
+  await expect(start({ models: ["other"] })).rejects.toThrow("no model named other");
+  await expect(start({ port: Number(new URL(gateway.url).port) })).rejects.toThrow("in use");
+});
+
+test("is not ready, and says why, while it can get no ticket", async () => {
+  const notes = [];
+  const apiKey = await network.owner.issueKey("poor", 0);
+  const to = await another({ tickets: 1, onNote: (note) => notes.push(note) }, { apiKey, wallet: memoryWallet() });
+  await expect.poll(() => notes, PATIENT).toEqual([expect.stringContaining("0 tickets for today")]);
+  expect(await call("/v2/health/ready", { to })).toMatchObject({ status: 400, body: { ready: false } });
+  expect((await call(INFER, { body: batchOf([inputs[0]]), to })).status).toBe(403);
+  await network.owner.revokeKey("poor");
+  expect(await call(INFER, { body: batchOf([inputs[0]]), to })).toMatchObject({
+    status: 502,
+    body: { error: expect.stringContaining("revoked") },
+  });
+});
+
+test("the command answers the curl example of docs/gateway.md as shown there", async () => {
+  const built = await buildModel(await readModel(EXAMPLE.model, EXAMPLE.flags), EXAMPLE.flags, () => []);
+  await network.owner.publish("fashion", built, { stock: 0, presentation: built.presentation });
+  const args = ["serve", "--url", network.url, "--port", "0", "--tickets", "0"];
+  const env = { ...process.env, PRIVATEMDI_API_KEY: network.apiKey };
+  const child = spawn(process.execPath, [CLI, ...args], { cwd: scratch, env, stdio: ["ignore", "pipe", "ignore"] });
+  onTestFinished(() => child.kill());
+  const [url] = String(await once(child.stdout, "data")).match(/http:\/\/127\.0\.0\.1:\d+/);
+
+  const page = readFileSync(join(ROOT, "docs/gateway.md"), "utf8");
+  const [command, shown] = ["sh", "json"].map((language) => page.split(`\`\`\`${language}\n`)[1].split("```")[0]);
+  const local = command.replace(/http:\/\/[\d.:]+/, url);
+  const { stdout } = await promisify(execFile)("sh", ["-c", local], { cwd: ROOT, env: { ...env, no_proxy: "*" } });
+  expect(JSON.parse(stdout).outputs).toEqual(JSON.parse(shown));
+  child.kill("SIGINT");
+  await once(child, "exit");
+});
