@@ -111,8 +111,6 @@ export async function startNetwork(options: RigOptions = {}): Promise<Network> {
   const stop = async (): Promise<void> => void (await Promise.all(members.map(({ id }) => halt(id))));
   const owner = connectAsOwner({ url: localUrl(layout.members.cloud.port), adminKey: layout.adminKey });
   try {
-    // Processes that open the same state folder at once find its SQLite files locked.
-    if (state) for (const { id } of members) await hostOf(id);
     await allFinished(members.map(({ id }) => hostOf(id)));
     layout.apiKey ??= await owner.issueKey("local", 2 ** 31 - 1);
     if (state) await writeLayout(state, layout);
