@@ -36,7 +36,7 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
   const running = new Map<string, Promise<Tensors>>();
   const oneAtATime = limiter(1);
 
-  function slotOf(id: string): Promise<GarblerSlot> {
+  async function slotOf(id: string): Promise<GarblerSlot> {
     book.checkOpen(id);
     return recent.get(id, async () =>
       expandRecord(identity, book, await decodeStored(RecordSchema, book.read(id, "record"), `slot ${id}`)),
