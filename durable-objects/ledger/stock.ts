@@ -136,7 +136,7 @@ export class Stock {
   }
 
   #where(condition: string, ...values: (string | null)[]): Entry[] {
-    const query = `SELECT slot, state, stocked FROM slots WHERE ${condition} ORDER BY rowid`;
+    const query = `SELECT slot, state, stocked FROM slots WHERE ${condition} ORDER BY id`;
     return this.#db
       .all<{ slot: string; state: State; stocked: string }>(query, ...values)
       .map(({ slot, state, stocked }) => ({ slot: JSON.parse(slot), state, stocked: JSON.parse(stocked) }));

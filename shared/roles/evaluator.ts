@@ -8,12 +8,13 @@ import { LABEL_BYTES } from "../kernels/labels.ts";
 import { outputMask } from "../masks.ts";
 import { CheckedProgram } from "../model.ts";
 import { derive, fingerprint, freshSeed } from "../random.ts";
-import { discard, subtractInto } from "../ring.ts";
+import { subtractInto } from "../ring.ts";
 import { EVALUATOR } from "../routes/evaluator.ts";
 import { bytes, checkLength } from "../schema.ts";
 import { SlotSchema } from "../slot.ts";
 import { encode } from "../wire/codec.ts";
 import { acceptSetup, type OtReceiver, openReceiver, pairWith, ReceiverStateSchema } from "./evaluator-ot.ts";
+import { ReadAhead } from "./evaluator-read-ahead.ts";
 import {
   bindClient,
   checkPrepared,
@@ -73,6 +74,14 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
 
   const tableKey = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("tables", chunk);
 
+  const ahead = new ReadAhead(async (slot: EvaluatorSlot, chunk) => {
+    const [{ table }, b] = await Promise.all([
+      load(store, tableKey(slot.id, chunk), EVALUATOR.putTable.body),
+      slot.ot.labels(chunk),
+    ]);
+    return { table, b };
+  });
+
   return {
     async pair({ body }) {
       return { choices: await oneAtATime(() => pairWith(book, body.offer)) };
@@ -97,10 +106,11 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
     },
 
     async prepare({ params, body, caller }) {
-      const { id, choiceSeed } = await slotOf(params.slot);
-      bindClient(book, id, caller);
-      await keepPrepared(book, id, "masks", body);
-      return { choiceSeed };
+      const slot = await slotOf(params.slot);
+      bindClient(book, slot.id, caller);
+      await keepPrepared(book, slot.id, "masks", body);
+      ahead.expect(slot);
+      return { choiceSeed: slot.choiceSeed };
     },
 
     async putLabels({ params, body, caller }) {
@@ -117,13 +127,10 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
       const chunk = chunkAt(slot, params);
       checkLength(body.labels, LABEL_BYTES * chunk.wires, "the list of labels");
       checkPrepared(book, slot.id, "masks");
-      const [{ table }, b, { maskSeed }] = await Promise.all([
-        load(store, tableKey(slot.id, chunk), EVALUATOR.putTable.body),
-        slot.ot.labels(chunk),
-        decodeStored(EVALUATOR.prepare.body, book.read(slot.id, "masks"), "the ticket's mask"),
-      ]);
-      const shares = evaluate({ chunk, a: body.labels, b, hashSeed: slot.hashSeed }, table);
-      discard(table, b);
+      const { maskSeed } = await decodeStored(EVALUATOR.prepare.body, book.read(slot.id, "masks"), "the ticket's mask");
+      const shares = await ahead.with(slot, chunk, ({ table, b }) =>
+        evaluate({ chunk, a: body.labels, b, hashSeed: slot.hashSeed }, table),
+      );
       subtractInto(shares, outputMask(maskSeed, chunk));
       // Bound to the labels, not to the answer: or each refusal would tell whether other labels change the activations.
       const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);
@@ -134,6 +141,7 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
     async release({ params }) {
       book.retire(params.slot);
       recent.delete(params.slot);
+      ahead.forget(params.slot);
     },
 
     async memoryFor(route, params) {

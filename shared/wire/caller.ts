@@ -30,6 +30,8 @@ export interface CallerOptions {
   id?: string;
   credential?: Credential;
   fetch(url: string, init: RequestInit, to: Peer): Promise<Response>;
+  /** A quicker way to read a reply than `arrayBuffer`. `length` is 0 if unknown. */
+  read?(response: Response, length: number): Promise<Uint8Array>;
   timeoutSeconds?: number;
   signal?: AbortSignal;
   /** Adds to these counts in place of new ones. */
@@ -100,18 +102,21 @@ export class Caller {
   }
 
   async #send(to: Peer, path: string, init: RequestInit, patience: number): Promise<[Response, Uint8Array]> {
-    const { fetch, signal: outer, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#options;
+    const { fetch, read, signal: outer, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#options;
     const seconds = timeoutSeconds * patience;
     const deadline = new AbortController();
     const timer = setTimeout(() => deadline.abort(), 1000 * seconds);
     const signal = outer ? AbortSignal.any([outer, deadline.signal]) : deadline.signal;
     try {
       const response = await fetch(to.url + path, { ...init, signal }, to);
-      if (Number(response.headers.get("content-length")) > MAX_BODY) {
+      const length = Number(response.headers.get("content-length"));
+      if (length > MAX_BODY) {
         await response.body?.cancel();
         throw new PrivateMdiError("too-large", `the reply of ${to.id} is over ${MAX_BODY} bytes`, { role: to.id });
       }
-      return [response, new Uint8Array(await response.arrayBuffer())];
+      // The length of a compressed reply is not that of its content.
+      const plain = read && !response.headers.has("content-encoding");
+      return [response, plain ? await read(response, length) : new Uint8Array(await response.arrayBuffer())];
     } catch (cause) {
       outer?.throwIfAborted();
       if (cause instanceof PrivateMdiError) throw cause;

@@ -20,6 +20,7 @@ import {
   type Route,
 } from "../../shared/wire/route.ts";
 import { formatTraffic, TRAFFIC_HEADER } from "../../shared/wire/traffic.ts";
+import { readWhole } from "./body.ts";
 import type { Budget } from "./budget.ts";
 import { logFailure } from "./log.ts";
 import { callerFor, type RoleEnv, type Site, siteOf } from "./site.ts";
@@ -111,7 +112,7 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
       const handle = handlers[name] as (request: Incoming<Route>) => Promise<unknown>;
 
       const answer = async (): Promise<Response> => {
-        const received = route.body ? await readBody(c.req.raw) : new Uint8Array(0);
+        const received = route.body ? await readBody(c.req.raw, length) : new Uint8Array(0);
         const body = (await decodeBody(route, "body", received, "the request")) as undefined;
         const peers = callerFor(site, service.send?.(c, params));
         const reply = await handle({ params, body, caller, peers });
@@ -140,9 +141,9 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
   }
 }
 
-async function readBody(request: Request): Promise<Uint8Array> {
+async function readBody(request: Request, length: number): Promise<Uint8Array> {
   try {
-    return new Uint8Array(await request.arrayBuffer());
+    return await readWhole(request, length);
   } catch {
     throw new PrivateMdiError("bad-checksum", "the request was cut short");
   }

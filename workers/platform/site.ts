@@ -7,6 +7,7 @@ import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS } from "../../share
 import { signedAs } from "../../shared/wire/credentials.ts";
 import { membersOf, parseRoster, type Role, rosterTextIn } from "../../shared/wire/roster.ts";
 import { openSigner, type Signer } from "../../shared/wire/signing.ts";
+import { readWhole } from "./body.ts";
 
 export interface RoleEnv {
   /** A secret. */
@@ -51,6 +52,7 @@ export function callerFor({ self, signer, timeoutSeconds }: Site, send: CallerOp
     id: self.id,
     credential: signedAs(self.id, signer),
     fetch: send,
+    read: readWhole,
     timeoutSeconds,
   });
 }

@@ -1,4 +1,5 @@
 import type { Blobs } from "../../shared/roles/ports.ts";
+import { readWhole } from "./body.ts";
 
 export function r2Blobs(bucket: R2Bucket): Blobs & { keysUnder(prefix: string): Promise<string[]> } {
   async function* pagesUnder(prefix: string): AsyncGenerator<string[]> {
@@ -13,7 +14,7 @@ export function r2Blobs(bucket: R2Bucket): Blobs & { keysUnder(prefix: string): 
   return {
     async get(key) {
       const object = await bucket.get(key);
-      return object ? new Uint8Array(await object.arrayBuffer()) : undefined;
+      return object ? readWhole(object, object.size) : undefined;
     },
     async put(key, value) {
       await bucket.put(key, value);
