@@ -1,5 +1,4 @@
 // What `run` and `simulate` both start from: a compiled model and inputs that it accepts.
-import { fileURLToPath } from "node:url";
 import { type Command, Option } from "commander";
 import { PrivateMdiError } from "../shared/errors.ts";
 import { type Answer, decodeOutput, encodeInput } from "../shared/program/encoding.ts";
@@ -7,6 +6,7 @@ import { simulate } from "../shared/program/simulate.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
 import { checkSamples } from "./check-samples.ts";
 import type { Sample } from "./inputs/samples.ts";
+import { packageFile } from "./installation.ts";
 import { type AnswerFlags, answerOptions, INPUTS_HELP, withOptions } from "./options.ts";
 import { note } from "./terminal.ts";
 
@@ -14,7 +14,7 @@ export interface TrialFlags extends ModelFlags, AnswerFlags {
   example?: boolean;
 }
 
-const exampleFile = (name: string): string => fileURLToPath(new URL(`../examples/fashion/${name}`, import.meta.url));
+const exampleFile = (name: string): string => packageFile(`examples/fashion/${name}`);
 
 export const EXAMPLE = {
   model: exampleFile("model.onnx"),

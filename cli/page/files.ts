@@ -1,15 +1,14 @@
 // The web page's files for one deployment.
-import { existsSync } from "node:fs";
 import { mkdtemp, readdir, readFile, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { type PageSettings, SETTINGS_FILE, SETTINGS_VERSION } from "../../web/settings.ts";
+import { prebuilt } from "../installation.ts";
 
 export type PageOptions = Omit<PageSettings, "version">;
 export type PageFiles = Map<string, Uint8Array>;
 
-const PREBUILT = fileURLToPath(new URL("../../dist/web", import.meta.url));
+const PREBUILT = prebuilt("page");
 
 async function readFolder(folder: string): Promise<PageFiles> {
   const names = await readdir(folder);
@@ -28,7 +27,7 @@ async function built(): Promise<PageFiles> {
 }
 
 export async function pageFiles({ url, roster, samples }: PageOptions): Promise<PageFiles> {
-  const files = await (existsSync(PREBUILT) ? readFolder(PREBUILT) : built());
+  const files = await (PREBUILT ? readFolder(PREBUILT) : built());
   const settings: PageSettings = { version: SETTINGS_VERSION, url, roster, samples };
   return files.set(SETTINGS_FILE, Buffer.from(JSON.stringify(settings)));
 }
