@@ -1,0 +1,16 @@
+// Networks that exist to put a load of a chosen shape on the roles.
+import { Layers, type Network } from "./layers.ts";
+
+/** `depth` equal convolutions with ReLU, each with 8 x `height` x `width` activations. */
+export function stack(depth: number, height: number, width: number): Network {
+  const net = new Layers("stack", [8, height, width]);
+  let x = net.input;
+  for (let layer = 0; layer < depth; layer++) x = net.relu(net.conv(x, 8, 3));
+  return net.finish(net.conv(x, 1, 1, { stride: 4 }), 4);
+}
+
+/** Over 100 MB of weights, most of them in one dense layer. */
+export function hundredMegabytes(): Network {
+  const net = new Layers("hundred-megabytes", [4096]);
+  return net.finish(net.dense(net.relu(net.dense(net.input, 6144)), 10), 4);
+}
