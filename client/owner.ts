@@ -1,6 +1,7 @@
 // What a model's owner does with the admin key.
 import { inParallel } from "../shared/concurrency.ts";
 import { type Settings, SettingsSchema } from "../shared/model.ts";
+import { checkPresentation } from "../shared/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/presentation.ts";
 import { fanIn, weightTiles } from "../shared/program/conv.ts";
 import type { CompiledModel } from "../shared/program/program.ts";
@@ -54,6 +55,9 @@ export function connectAsOwner(options: OwnerOptions): Owner {
         presentation: parsePresentation(presentation),
         settings: parse(SettingsSchema, rest, "the settings", "bad-usage"),
       };
+      // One score in place of two stands for a binary classifier, and a label-only model does not tell how many it has.
+      const scores = program.output.shape.reduce((a, b) => a * b, 1);
+      checkPresentation(draft.presentation, program.input.shape, scores > 1 ? scores : undefined);
       const [model, calls] = [freshId(), caller(rest)];
       const uploads = program.stages.flatMap(({ linear }, stage) => {
         const secret = weights[stage];

@@ -1,0 +1,212 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { get } from "node:http";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { PNG } from "pngjs";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { freePort, readLayout } from "../../cli/local/layout.ts";
+import { EXAMPLE, openTrial } from "../../cli/trial.ts";
+import { connectAsOwner } from "../../client/owner.ts";
+import { size } from "../../shared/format.ts";
+import { pictureToInput } from "../../shared/picture.ts";
+import { encodeInput } from "../../shared/program/encoding.ts";
+import { asBytes } from "../../shared/ring.ts";
+import { encode } from "../../shared/wire/codec.ts";
+import { answer, compiled, Net } from "../compiler/helpers.ts";
+import { CLI, cli, scratchFolder } from "../e2e/rig.ts";
+import { launchChromium, noChromium, serveFolder } from "./chromium.ts";
+
+const folder = scratchFolder();
+const state = join(folder, "state");
+let dev;
+let link;
+let cloudUrl;
+let layout;
+
+beforeAll(async () => {
+  const args = ["dev", "--example", "--state", state, "--port", await freePort(), "--tick", 1];
+  dev = spawn(process.execPath, [CLI, ...args.map(String)], { stdio: ["ignore", "pipe", "inherit"] });
+  for await (const line of createInterface(dev.stdout)) {
+    link ??= line.match(/The web page is at (\S+)/)?.[1];
+    if (line.includes("Ctrl-C")) break;
+  }
+  layout = await readLayout(state);
+  cloudUrl = `http://127.0.0.1:${layout.members.cloud.port}`;
+});
+afterAll(async () => {
+  if (dev?.kill("SIGINT")) await once(dev, "exit");
+});
+
+/** A dense layer with three outputs. */
+async function publishTiny(name, shape, presentation, options) {
+  const [net, inputs] = [new Net(), shape.reduce((a, b) => a * b)];
+  const onnx = net.finish(net.dense(net.node("Flatten", [net.input(["batch", ...shape])]), inputs, 3));
+  const model = compiled(onnx, net.random.samples(24, inputs, 0, 1), options);
+  await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, { stock: 3, presentation });
+  return model;
+}
+
+/** Pieces of an input in each form that could leave the page by mistake, from where the picture is not blank. */
+function tracesOf(values, words, file) {
+  const from = values.findIndex((_, k) => new Set(values.slice(k, k + 6)).size === 6);
+  const [some, encoded] = [values.slice(from, from + 6), words.slice(from, from + 6)];
+  const pixels = Uint8Array.from(some, (value) => Math.round(255 * value));
+  const arrays = [encoded, some, Float32Array.from(some), pixels, file.subarray(60, 90)];
+  const texts = [encoded.join(), some.join(), pixels.join(), file.toString("base64").slice(80, 120)];
+  return [...arrays.map(asBytes), ...texts].map((trace) => Buffer.from(trace));
+}
+
+test("dev's page server holds no key, and answers only under its own name", async () => {
+  expect(new URL(link).hash).toBe(`#key=${layout.apiKey}`);
+  for (const name of ["", "page.js", "settings.json"]) {
+    const response = await fetch(new URL(name, link));
+    expect([response.status, response.headers.get("access-control-allow-origin")]).toEqual([200, null]);
+    expect(await response.text()).not.toContain(layout.apiKey);
+  }
+  const [rebound] = await once(get(new URL("settings.json", link), { headers: { host: "site.example" } }), "response");
+  expect(rebound.resume().statusCode).toBe(403);
+});
+
+test("page leaves a folder's own files alone", async () => {
+  const out = join(folder, "occupied");
+  mkdirSync(out);
+  writeFileSync(join(out, "index.html"), "mine");
+  const { status, stderr } = await cli(["page", "--out", out]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining("has its own index.html")]);
+  expect(readdirSync(out)).toEqual(["index.html"]);
+});
+
+describe.skipIf(noChromium)("in Chromium", () => {
+  let browser;
+  beforeAll(async () => {
+    browser = await launchChromium();
+  });
+  afterAll(() => browser?.close());
+
+  async function open(url, viewport) {
+    const page = await browser.newPage({ viewport });
+    page.setDefaultTimeout(100_000);
+    const [requests, complaints] = [[], []];
+    page.context().on("request", (request) => requests.push(request));
+    page.on("pageerror", (error) => complaints.push(error.message));
+    await page.goto(url);
+    return { page, requests, complaints };
+  }
+
+  /** Asks by keyboard, and gives the refusal if there is one. */
+  async function ask(page) {
+    await page.getByRole("button", { name: "Ask privately" }).press("Enter");
+    await page.locator('#run[aria-disabled="false"]').waitFor();
+    return page.locator("#ask-problem").textContent();
+  }
+
+  const outputOf = async (page) => (await page.locator("#output").textContent()).split(", ").map(Number);
+  const greysOf = (canvas) =>
+    canvas.evaluate((it) =>
+      [...it.getContext("2d").getImageData(0, 0, it.width, it.height).data].filter((_, k) => k % 4 === 0),
+    );
+
+  test("dev's page gives the simulator's answer for a sample, which is in no request", async () => {
+    const { page, requests, complaints } = await open(link);
+    const { built, samples } = await openTrial([], { example: true });
+    const [{ values }] = samples;
+    await page.getByText("2 tickets ready").waitFor();
+    expect(page.url()).not.toContain(layout.apiKey);
+    const beforeChoice = requests.length;
+    await page.getByRole("radio", { name: "sneaker" }).check();
+    expect(await ask(page)).toBe("");
+    expect(await outputOf(page)).toEqual(answer(built, values).output);
+    expect(await page.getByRole("status").textContent()).toBe("Sneaker");
+    expect(await page.getByRole("list", { name: "The highest scores" }).getByRole("listitem").count()).toBe(5);
+
+    const words = encodeInput(built.program.input, values);
+    const traces = tracesOf(values, words, readFileSync(EXAMPLE.input));
+    const leaks = (bytes) => traces.some((trace) => Buffer.from(bytes).includes(trace));
+    expect(leaks(await encode({ masked: words }))).toBe(true);
+    const bodies = requests.filter((request) => ["POST", "PUT"].includes(request.method()));
+    expect(bodies.filter((request) => !request.postDataBuffer()?.length)).toEqual([]);
+    const parts = (request) => [request.url(), JSON.stringify(request.headers()), request.postDataBuffer() ?? ""];
+    expect(requests.flatMap(parts).filter(leaks)).toEqual([]);
+    const origin = new URL(link).origin;
+    expect(requests.slice(beforeChoice).filter((request) => request.url().startsWith(origin))).toEqual([]);
+
+    // What the page shows as sent is what was sent.
+    const online = bodies.filter((request) => request.url().endsWith("/infer"));
+    expect(online).toHaveLength(1);
+    const body = online[0].postDataBuffer();
+    const sent = Array.from(words, (_, k) => body.readUInt32LE(body.length - 16 - 4 * (words.length - k)));
+    const shown = await greysOf(page.getByRole("img", { name: "The masked input" }));
+    expect(shown).toEqual([...Uint8ClampedArray.from(sent, (word) => (255 * word) / 2 ** 32)]);
+    const costs = page.getByRole("row", { name: "you → garbler" });
+    expect(await costs.getByRole("cell").last().textContent()).toBe(size(body.length));
+    expect(await page.locator("#clusters").textContent()).toMatch(
+      /^Cluster c\d.*convolution 5×5, ReLU.*Cluster c\d.*dense 100 → 10/,
+    );
+    expect(complaints).toEqual([]);
+    await page.close();
+  });
+
+  test("the static page takes a key, a row, a picture and a drawing, at phone width", async () => {
+    const presentation = { classes: ["<b>a</b>", "<b>b</b>", "<b>c</b>"], features: ["age", "dose", "weight"] };
+    const row = await publishTiny("a-row", [3], presentation, { labelOnly: true });
+    const grey = await publishTiny("grey", [1, 10, 10], {});
+    expect((await cli(["page", "--out", join(folder, "site/below")])).status).toBe(0);
+    const site = await serveFolder(join(folder, "site"));
+    const { page, complaints } = await open(`${site.url}below/#key=${layout.apiKey}&url=${cloudUrl}`, {
+      width: 320,
+      height: 640,
+    });
+    try {
+      expect(await page.getByLabel("Cloud URL").inputValue()).toBe("");
+      await page.getByLabel("Cloud URL").fill(cloudUrl);
+      await page.getByLabel("API key").fill("wrong");
+      await page.keyboard.press("Enter");
+      await page.getByRole("alert").getByText(/key/).waitFor();
+      await page.getByLabel("API key").fill(layout.apiKey);
+      await page.keyboard.press("Enter");
+
+      const field = page.getByLabel("3 numbers");
+      await field.fill("0.5, x, 0.1");
+      expect(await page.locator("#row-hint").textContent()).toMatch(/age.*dose.*weight/);
+      expect(await ask(page)).toBe('"x" is not a number.');
+      await field.fill("0.5 900 0.1");
+      expect(await ask(page)).toContain("Value 1 is 900, outside the range");
+      await field.fill("[0.5, 0.9, 0.1]");
+      expect(await ask(page)).toBe("");
+      const { label } = answer(row, [0.5, 0.9, 0.1]);
+      expect(await page.getByRole("status").textContent()).toBe(presentation.classes[label]);
+
+      await page.getByLabel("Model", { exact: true }).selectOption("grey");
+      const file = page.getByLabel("A picture from this device");
+      await page.getByRole("radio", { name: "Picture" }).waitFor();
+      await file.setInputFiles({ name: "notes.png", mimeType: "image/png", buffer: Buffer.from("no picture") });
+      expect(await ask(page)).toContain("cannot read that file as a picture");
+      await file.setInputFiles(EXAMPLE.input);
+      expect(await ask(page)).toBe("");
+      const { width, height, data: rgba } = PNG.sync.read(readFileSync(EXAMPLE.input));
+      expect(await outputOf(page)).toEqual(answer(grey, pictureToInput({ width, height, rgba }, [1, 10, 10])).output);
+
+      // The pointer draws at the top left, and then the keyboard moves down from there.
+      await page.getByRole("radio", { name: "Picture" }).press("ArrowRight");
+      const pad = page.getByLabel("Drawing pad");
+      const side = (await pad.boundingBox()).width;
+      await pad.click({ position: { x: 0.15 * side, y: 0.15 * side } });
+      for (const key of [...Array(10).fill("ArrowRight"), "Space", ...Array(12).fill("ArrowDown")])
+        await pad.press(key);
+      expect(await ask(page)).toBe("");
+      const drawn = await greysOf(page.getByRole("img", { name: "The input" }));
+      expect([11, 46, 14, 41].map((pixel) => drawn[pixel] > 100)).toEqual([true, true, false, false]);
+      expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(320);
+
+      await page.getByRole("button", { name: "Forget the key" }).click();
+      expect(await page.evaluate("JSON.stringify({ ...sessionStorage, ...localStorage })")).not.toContain(
+        layout.apiKey,
+      );
+      expect(complaints).toEqual([]);
+    } finally {
+      site.stop();
+    }
+  });
+});
