@@ -2,6 +2,7 @@
 // ristretto255). Each slot stretches those, by one IKNP extension, into 128 OTs of its own in the other direction.
 import { ristretto255 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE, concatBytes } from "@noble/curves/utils.js";
+import { sha256 } from "#primitives";
 import { range } from "../concurrency.ts";
 import { PrivateMdiError } from "../errors.ts";
 import { bitAt } from "../garbling/chunks.ts";
@@ -78,6 +79,9 @@ export function answerPairing(offer: Uint8Array): ChosenSeeds & { answer: Uint8A
   const join = (part: "choice" | "seed"): Uint8Array => concatBytes(...columns.map((column) => column[part]));
   return { choices, chosen: join("seed"), answer: join("choice") };
 }
+
+/** The offer alone would not do: a late copy of it may have been answered again, with other seeds. */
+export const pairingName = (offer: Uint8Array, answer: Uint8Array): Uint8Array => sha256(concatBytes(offer, answer));
 
 /** A slot's id is never reused, so it gives each slot its own stretch of the pairing's streams. */
 const columnFor = (seeds: Seeds, column: number, slot: string): Uint8Array =>

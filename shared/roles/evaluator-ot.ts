@@ -4,7 +4,7 @@ import * as v from "valibot";
 import { PrivateMdiError } from "../errors.ts";
 import { type Chunk, wireBits } from "../garbling/chunks.ts";
 import { choiceMask } from "../masks.ts";
-import { answerPairing, offerSlotSeeds } from "../ot/base.ts";
+import { answerPairing, offerSlotSeeds, pairingName } from "../ot/base.ts";
 import { chosenLabels, extensionMatrix, openColumns } from "../ot/extension.ts";
 import { unpadLabels } from "../ot/three-party.ts";
 import type { OtSetup } from "../routes/evaluator.ts";
@@ -33,22 +33,24 @@ export interface OtReceiver {
   labels(chunk: Chunk): Promise<Uint8Array>;
 }
 
-async function pairingFor(book: SlotBook, offer: Uint8Array): Promise<v.InferOutput<typeof PairingSchema> | undefined> {
-  const pairing = book.pairing && (await decodeStored(PairingSchema, book.pairing, "the stored pairing"));
-  return pairing && equalBytes(pairing.offer, offer) ? pairing : undefined;
+async function heldPairing(book: SlotBook): Promise<v.InferOutput<typeof PairingSchema> | undefined> {
+  return book.pairing && decodeStored(PairingSchema, book.pairing, "the stored pairing");
 }
 
 /** Answers the garbler's base OTs. Run one at a time, so that a repeated offer gets the stored answer. */
 export async function pairWith(book: SlotBook, offer: Uint8Array): Promise<Uint8Array> {
-  const pairing = (await pairingFor(book, offer)) ?? { offer, ...answerPairing(offer) };
+  const held = await heldPairing(book);
+  const pairing = held && equalBytes(held.offer, offer) ? held : { offer, ...answerPairing(offer) };
   book.pairing = await encode(pairing);
   return pairing.answer;
 }
 
 export async function acceptSetup(book: SlotBook, slot: string, setup: OtSetup): Promise<ReceiverState> {
   if (setup.mode === "three-party") return setup;
-  const pairing = await pairingFor(book, setup.pairing);
-  if (!pairing) throw new PrivateMdiError("unknown-key", "the garbler's base OTs are not the ones held here");
+  const pairing = await heldPairing(book);
+  if (!pairing || !equalBytes(pairingName(pairing.offer, pairing.answer), setup.pairing)) {
+    throw new PrivateMdiError("unknown-key", "the garbler's base OTs are not the ones held here");
+  }
   return { mode: setup.mode, ...offerSlotSeeds(pairing, slot, setup.matrix) };
 }
 

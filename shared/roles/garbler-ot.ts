@@ -1,10 +1,11 @@
 // How the garbler hands over the labels of input B, in each mode. evaluator-ot.ts is the other side.
+import { equalBytes } from "@noble/curves/utils.js";
 import * as v from "valibot";
 import { PrivateMdiError } from "../errors.ts";
 import { type Chunk, streamOf } from "../garbling/chunks.ts";
 import { spreadOffset } from "../kernels/labels.ts";
 import type { OtName } from "../model.ts";
-import { chooseSlotSeeds, offerPairing } from "../ot/base.ts";
+import { chooseSlotSeeds, offerPairing, pairingName } from "../ot/base.ts";
 import { falseLabels, openColumns } from "../ot/extension.ts";
 import { type LabelPairs, padLabels } from "../ot/three-party.ts";
 import { freshSeed, openStreams } from "../random.ts";
@@ -19,7 +20,7 @@ import { stepOf } from "./held-slot.ts";
 import type { SlotBook } from "./ports.ts";
 import { decodeStored } from "./stored.ts";
 
-const PairingSchema = v.object({ offer: bytes, ofFalse: bytes, ofTrue: bytes });
+const PairingSchema = v.object({ name: bytes, ofFalse: bytes, ofTrue: bytes });
 
 /** `setup` goes to the evaluator. `seeds` stay: the chosen seeds of extension, or the one seed of three-party labels. */
 export const SenderStateSchema = v.object({ setup: OtSetupSchema, seeds: bytes });
@@ -52,11 +53,18 @@ export async function startSender(
   if (!book.pairing) {
     const { offer, finish } = offerPairing();
     const { choices } = await peers.call(evaluator, EVALUATOR.pair, { pair: pairOf(slot) }, { offer });
-    book.pairing = await encode({ offer, ...finish(choices) });
+    book.pairing = await encode({ name: pairingName(offer, choices), ...finish(choices) });
   }
   const pairing = await decodeStored(PairingSchema, book.pairing, "the stored pairing");
   const { chosen, matrix } = chooseSlotSeeds(pairing, slot, delta);
-  return { setup: { mode, pairing: pairing.offer, matrix }, seeds: chosen };
+  return { setup: { mode, pairing: pairing.name, matrix }, seeds: chosen };
+}
+
+/** Forgets base OTs that the evaluator lacks, unless newer ones have replaced them: other slots rest on those. */
+export async function forgetPairing(book: SlotBook, { setup }: SenderState): Promise<void> {
+  if (setup.mode !== "extension" || !book.pairing) return;
+  const { name } = await decodeStored(PairingSchema, book.pairing, "the stored pairing");
+  if (equalBytes(name, setup.pairing)) book.pairing = undefined;
 }
 
 /** The labels of the given bits, on wires whose labels of false come from `seed`. */

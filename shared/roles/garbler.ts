@@ -18,7 +18,7 @@ import { encode } from "../wire/codec.ts";
 import { clusterNamed } from "../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../wire/route.ts";
 import { CHUNKS_IN_FLIGHT, checkRunnable, runLeg, runMemory } from "./garbler-online.ts";
-import { seededLabels, startSender } from "./garbler-ot.ts";
+import { forgetPairing, seededLabels, startSender } from "./garbler-ot.ts";
 import { deltaOf, expandRecord, type GarblerSlot, offsetStep, RecordSchema, takesOffset } from "./garbler-slot.ts";
 import { bindClient, chunkAt, keepPrepared, openSlot } from "./held-slot.ts";
 import type { Blobs, Handlers, Identity, Incoming, SlotBook } from "./ports.ts";
@@ -100,9 +100,9 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
       const slot = await slotOf(params.slot);
       checkSharing(slot);
       const opening = { slot: body.slot, program: body.program, hashSeed: slot.hashSeed, ot: slot.record.ot.setup };
-      await peers.call(evaluator, EVALUATOR.open, params, opening).catch((error: unknown) => {
+      await peers.call(evaluator, EVALUATOR.open, params, opening).catch(async (error: unknown) => {
         // The evaluator has lost the base OTs, or is a new one. This slot is lost; the next pairs afresh.
-        if (hasCode(error, "unknown-key")) book.pairing = undefined;
+        if (hasCode(error, "unknown-key")) await oneAtATime(() => forgetPairing(book, slot.record.ot));
         throw error;
       });
     },

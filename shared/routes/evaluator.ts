@@ -10,7 +10,7 @@ const LABELS_BODY = 2.25 * 2 ** 20;
 
 /** What the garbler gives the evaluator for one slot's oblivious transfers. */
 export const OtSetupSchema = v.variant("mode", [
-  v.object({ mode: v.literal("extension"), pairing: point, matrix: bytesOf(128 * 16) }),
+  v.object({ mode: v.literal("extension"), pairing: bytesOf(32), matrix: bytesOf(128 * 16) }),
   v.object({ mode: v.literal("three-party"), padSeed: seed }),
 ]);
 export type OtSetup = v.InferOutput<typeof OtSetupSchema>;
