@@ -21,7 +21,6 @@ export interface Trial {
   stream(count: number): Promise<{ results: Result[]; ms: number }>;
   /** One slot, one ticket and one answer. */
   once(): Promise<Omit<Result, "ms"> & { ms: Phases<number> }>;
-  withdraw(): Promise<void>;
 }
 
 export async function openTrial(
@@ -63,22 +62,24 @@ export async function openTrial(
       const result = await trial.infer();
       return { ...result, ms: { stock, ...result.ms } };
     },
-    async withdraw() {
-      await network.owner.withdraw(name);
-      await network.stock();
-    },
   };
   return trial;
 }
 
 let warmUpModel: BenchModel | undefined;
 
-/** Has every role compile its hot code and pair its objects, as on a deployment that has been running. */
-export async function warmUp(network: LocalDeployment): Promise<void> {
+/** A ticket for a small model that reaches every cluster. The next trial takes its model's place. */
+export async function warmUpTicket(network: LocalDeployment): Promise<Trial> {
   warmUpModel ??= benchModel(stack(8, 16, 16));
   const trial = await openTrial(network, warmUpModel, { split: "fixed" });
-  await trial.once();
-  await trial.withdraw();
+  await trial.stock();
+  await trial.prepare();
+  return trial;
+}
+
+/** Has every role compile its hot code and pair its objects, as on a deployment that has been running. */
+export async function warmUp(network: LocalDeployment): Promise<void> {
+  await (await warmUpTicket(network)).infer();
 }
 
 /** Stops a deployment, and so deletes its state, once `work` has ended. */

@@ -222,21 +222,24 @@ function attempt(job: Job, seen: Ranges, outputRanges?: Ranges): Attempt {
 
 /** Refuses a useless result, and returns warnings about a doubtful one. */
 function judge(
-  { graph }: Model,
+  { graph, outputShape }: Model,
   { scoring, drafts, lowering, comparison }: Attempt,
   bits: number,
   samples: number,
 ): string[] {
   const { worstError, sameDecisions } = comparison;
   const warnings: string[] = [];
-  if (worstError > TOLERATED || sameDecisions < 0.99) {
+  // Near ties go either way at any precision.
+  if (worstError > TOLERATED || (sameDecisions < 0.99 && worstError > TOLERATED / 4)) {
     const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
     const layer = weakestLayer(scoring, graph, lowering.results, (tensor) => drafts[tensor - 1].note.nodes, comparison);
     const advice = bits < 32 ? "use more bits" : "narrow the input range, or normalise that layer's inputs";
     const finding =
       `errors reach ${percent(worstError)} of the output range and ${percent(sameDecisions)} of decisions agree with ` +
       `the float model. Precision is first lost at ${layer}; ${advice}`;
-    if (worstError > 0.25 || (worstError > 0.05 && sameDecisions < 0.9)) {
+    // A single output has no decision to vouch for it.
+    const decides = sizeOf(outputShape) > 1 && sameDecisions >= 0.9;
+    if (worstError > (decides ? 0.25 : 0.05)) {
       badModel(`the model is useless at ${bits} bits: ${finding}`);
     }
     warnings.push(`At ${bits} bits, ${finding}.`);

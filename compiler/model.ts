@@ -96,7 +96,8 @@ function build(
   const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input" });
   const parts = [...shapes].map(([name, shape], k): [string, Value] => {
     const start = sizes.slice(0, k).reduce((a, b) => a + b, 0);
-    return [name, reshape(slice(input, 0, start, sizes[k]), shape)];
+    const type = file.graph.inputs.find((each) => each.name === name)?.type?.tensor?.element;
+    return [name, { ...reshape(slice(input, 0, start, sizes[k]), shape), type }];
   });
   if (shapes.size > 1) {
     context.warnings.add(
@@ -125,6 +126,9 @@ function build(
 function chooseOutput(outputs: Value[], { warnings }: Context): { scores: Variable; labelOnly: boolean } {
   const tensors = outputs.filter((output): output is Variable => !isLabel(output) && !isConstant(output));
   if (tensors.length > 1) warnings.add(`The model's ${tensors.length} outputs are flattened and joined in order.`);
+  if (tensors.length && outputs.some((output) => isLabel(output) && output.lowest)) {
+    warnings.add("The model's ArgMin output is left out. An answer's label is its largest score, so read the scores.");
+  }
   const flat = tensors.map((tensor) => reshape(tensor, [sizeOf(tensor.shape)]));
   const scores = tensors.length > 1 ? concat(flat, 0) : (tensors[0] ?? outputs.find(isLabel)?.scores);
   if (!scores || isConstant(scores)) return badModel("no output of the model depends on its input");

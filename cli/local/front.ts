@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type RequestListener, request } from "node:http";
 import { createServer as createTlsServer } from "node:https";
+import { Socket } from "node:net";
 import { pipeline } from "node:stream";
 import { PrivateMdiError } from "../../shared/errors.ts";
 import { LOOPBACK } from "./layout.ts";
@@ -21,12 +22,24 @@ const NOT_PASSED_ON = /^(mf-.*|cf-.*|connection|keep-alive|upgrade|expect|proxy-
 const passedOn = (headers: IncomingHttpHeaders): IncomingHttpHeaders =>
   Object.fromEntries(Object.entries(headers).filter(([name]) => !NOT_PASSED_ON.test(name)));
 
+/** workerd hangs up on a body that it has refused. A failed write must not cost the reply, which says why. */
+class ReadsToTheEnd extends Socket {
+  override _write(chunk: Uint8Array, encoding: BufferEncoding, done: () => void): void {
+    super._write(chunk, encoding, () => done());
+  }
+
+  override _writev(chunks: { chunk: Uint8Array; encoding: BufferEncoding }[], done: () => void): void {
+    super._writev?.(chunks, () => done());
+  }
+}
+
 const relayTo =
   (port: number): RequestListener =>
   (incoming, outgoing) => {
     const { method, url: path } = incoming;
     const headers = { ...passedOn(incoming.headers), connection: "keep-alive" };
-    const inner = request({ host: LOOPBACK, port, method, path, headers, agent: false, setHost: !headers.host });
+    const createConnection = (): Socket => new ReadsToTheEnd().setNoDelay().connect(port, LOOPBACK);
+    const inner = request({ method, path, headers, createConnection });
     inner.on("response", (reply) => {
       outgoing.writeHead(reply.statusCode as number, passedOn(reply.headers));
       pipeline(reply, outgoing, () => undefined);

@@ -18,6 +18,8 @@ export interface Constant {
 export interface Variable {
   shape: number[];
   node: Node;
+  /** The ONNX element type, where an input or a cast has just given it. */
+  type?: number;
 }
 
 export type Tensor = Constant | Variable;

@@ -5,6 +5,7 @@ import { activate, add, multiply } from "../graph/pointwise.ts";
 import { doubled } from "../graph/reals.ts";
 import { broadcast, checkFinite, isConstant, scalar, type Tensor, variable } from "../graph/tensor.ts";
 import type { Call, Operator, Operators } from "./call.ts";
+import { perChannel } from "./linear.ts";
 
 const rising = (fn: Unary): Activation => ({ fn, rising: true });
 const sigmoid: Unary = (x) => 1 / (1 + Math.exp(-x));
@@ -29,6 +30,9 @@ function elu(alpha: number, gamma = 1, stretch = 1): Activation {
 
 const leaky = (alpha: number): Activation => ({ fn: (x) => (x < 0 ? alpha * x : x), rising: alpha >= 0 });
 const thresholded = (alpha: number): Activation => ({ fn: (x) => (x > alpha ? x : 0) });
+const shrink = (gap: number, bias: number): Activation => ({
+  fn: (x) => (Math.abs(x) > gap ? x - Math.sign(x) * bias : 0),
+});
 const swish = (alpha: number): Activation => ({ fn: (x) => x * sigmoid(alpha * x) });
 
 const ACTIVATIONS: Record<string, (call: Call) => Activation> = {
@@ -62,6 +66,10 @@ const ACTIVATIONS: Record<string, (call: Call) => Activation> = {
   Sin: () => ({ fn: Math.sin }),
   Cos: () => ({ fn: Math.cos }),
   Atan: () => rising(Math.atan),
+  Sinh: () => rising(Math.sinh),
+  Cosh: () => ({ fn: Math.cosh }),
+  Asinh: () => rising(Math.asinh),
+  Shrink: (call) => shrink(call.number("lambd", 0.5), call.number("bias", 0)),
 };
 
 /** Notes that the client can compute `result` from `of`, should it turn out to be the model's output. */
@@ -85,7 +93,7 @@ export const activations: Operators = {
   },
   PRelu(call) {
     const x = call.variable(0);
-    const slopes = doubled(broadcast(call.constant(1), x.shape).data);
+    const slopes = doubled(broadcast(call.context.opset < 7 ? perChannel(call.constant(1), x) : call.constant(1), x.shape).data);
     checkFinite(slopes);
     return variable(x.shape, [x], { kind: "prelu", slopes });
   },

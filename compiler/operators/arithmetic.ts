@@ -27,7 +27,7 @@ const QUANTIZED_RANGES: Record<number, [number, number]> = {
   [ELEMENT.int16]: [-32768, 32767],
 };
 
-const typed = (tensor: Tensor, type: number): Tensor => (isConstant(tensor) ? { ...tensor, type } : tensor);
+const typed = (tensor: Tensor, type: number): Tensor => ({ ...tensor, type });
 
 const formula =
   (fn: Formula): Operator =>
@@ -37,6 +37,7 @@ const condition = (holds: (a: number, b: number) => boolean): Operator => formul
 
 function cast(value: Value, type: number): Value {
   if (isLabel(value)) return value;
+  if (value.type === ELEMENT.string) badModel("it casts strings; store numbers as numbers");
   if (!isNumeric(type)) badModel(`it casts to ONNX element type ${type}; keep the model in float32`);
   if (REAL_TYPES.includes(type)) return typed(value, type);
   return typed(activate(value, { fn: type === ELEMENT.bool ? (x) => Number(x !== 0) : Math.trunc }), type);
@@ -72,8 +73,9 @@ export const arithmetic: Operators = {
   Mul: (call) => multiply(call.tensor(0), call.tensor(1)),
   Div(call) {
     const [a, b] = [call.tensor(0), call.tensor(1)];
-    if (!isConstant(a) || !isConstant(b)) return divide(a, b);
-    return combine([a, b], REAL_TYPES.includes(a.type) ? (x, y) => x / y : (x, y) => Math.trunc(x / y));
+    const real = [a, b].every(({ type = ELEMENT.float }) => REAL_TYPES.includes(type));
+    if (isConstant(a) && isConstant(b)) return combine([a, b], real ? (x, y) => x / y : (x, y) => Math.trunc(x / y));
+    return real ? divide(a, b) : badModel("it divides integers that depend on the input; cast them to float first");
   },
   Neg: (call) => negate(call.tensor(0)),
   Sum: (call) => call.tensors().reduce(add),

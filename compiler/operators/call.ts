@@ -6,6 +6,8 @@ import { text } from "../onnx/tensor.ts";
 /** The position of the largest score. It can be an output, but nothing can be computed from it. */
 export interface Label {
   scores: Tensor;
+  /** It stands for the smallest, so `scores` are negated. */
+  lowest?: boolean;
 }
 
 export type Value = Tensor | Label;

@@ -35,7 +35,9 @@ function postTransform(call: Call, scores: Tensor): Tensor {
 }
 
 function winner(call: Call, scores: Tensor): Label {
-  if (scores.shape[axisIn(scores.shape.length, call.number("axis", 0))] !== sizeOf(scores.shape)) {
+  const axis = axisIn(scores.shape.length, call.number("axis", 0));
+  const samples = (axis && call.context.batch?.now) || 1;
+  if (samples * scores.shape[axis] !== sizeOf(scores.shape)) {
     badModel("it gives more than one label for a sample; end the model at the scores");
   }
   if (call.number("select_last_index", 0)) badModel("it has select_last_index, and here the first index wins a tie");
@@ -51,8 +53,11 @@ export const classical: Operators = {
     normalise(call.tensor(0), call.tensor(0).shape.length - 1, call.text("norm", "MAX").toLowerCase()),
   LinearRegressor: (call) => postTransform(call, linearScores(call)),
   LinearClassifier(call) {
-    const scores = linearScores(call);
-    if (noteClasses(call).length !== scores.shape.at(-1)) {
+    const [rows, classes] = [linearScores(call), noteClasses(call).length];
+    const axis = rows.shape.length - 1;
+    const twoFromOne = classes === 2 && rows.shape[axis] === 1 && call.text("post_transform", "NONE") === "LOGISTIC";
+    const scores = twoFromOne ? concat([negate(rows), rows], axis) : rows;
+    if (classes !== scores.shape[axis]) {
       badModel("it does not have one row of coefficients per class; export it with skl2onnx");
     }
     return [{ scores }, postTransform(call, scores)];
@@ -77,5 +82,5 @@ export const classical: Operators = {
     return take(call.tensor(0), call.tensor(0).shape.length - 1, [...call.constant(1).data]);
   },
   ArgMax: (call) => winner(call, call.tensor(0)),
-  ArgMin: (call) => winner(call, negate(call.tensor(0))),
+  ArgMin: (call) => ({ ...winner(call, negate(call.tensor(0))), lowest: true }),
 };

@@ -35,7 +35,7 @@ function convolution(x: Tensor, conv: Conv, weights: Weights, shape: number[]): 
 }
 
 /** A list with one value per channel, shaped to broadcast against `x`. */
-export function perChannel(values: Tensor, x: Tensor): Tensor {
+export function perChannel<T extends Tensor>(values: T, x: Tensor): T {
   return values.shape.length > 1 ? values : reshape(values, [sizeOf(values.shape), ...x.shape.slice(2).map(() => 1)]);
 }
 

@@ -3,15 +3,17 @@ import { MAX_TAPS } from "../../shared/circuit/argmax.ts";
 import { MAX_ELEMENTS } from "../../shared/program/view.ts";
 import { tapsOf } from "../graph/convolve.ts";
 import { IDENTITY, type Window } from "../graph/node.ts";
-import { activate, divide, multiply, negate } from "../graph/pointwise.ts";
+import { activate, add, divide, multiply, negate, subtract } from "../graph/pointwise.ts";
 import { doubled, picksOf, tabulate } from "../graph/reals.ts";
 import {
+  type Constant,
   checkedSize,
   constant,
   isConstant,
   reshape,
   scalar,
   sizeOf,
+  slice,
   type Tensor,
   transpose,
   type Variable,
@@ -55,8 +57,7 @@ function averagePool(call: Call): Tensor {
 /** Reduces each row of a matrix to one value. */
 type RowReduction = (rows: Tensor) => Tensor;
 
-function foldRows(rows: Tensor, fold: (a: number, b: number) => number): Tensor {
-  if (!isConstant(rows)) return badModel("it works only on constants, such as shapes");
+function foldRows(rows: Constant, fold: (a: number, b: number) => number): Tensor {
   const [count, length] = rows.shape;
   const data = tabulate(count, (i) =>
     doubled(rows.data.subarray(i * length, (i + 1) * length)).reduce((a, b) => fold(a, b)),
@@ -78,6 +79,20 @@ export const maxRows: RowReduction = (rows) => {
   if (length === 1) return rows;
   const columns = blocks(length, Math.ceil(length / Math.ceil(length / MAX_TAPS)));
   return maxRows(maxPool(rows, { rows: blocks(1), columns }, [count, columns.output]));
+};
+
+const MAX_FACTORS = 8;
+
+const productRows: RowReduction = (rows) => {
+  if (isConstant(rows)) return foldRows(rows, (a, b) => a * b);
+  checkLimit("the number of factors in its product", rows.shape[1], MAX_FACTORS);
+  return Array.from({ length: rows.shape[1] }, (_, k): Tensor => slice(rows, 1, k, 1)).reduce(multiply);
+};
+
+const logSumExpRows: RowReduction = (rows) => {
+  const top = reduce(rows, [1], maxRows);
+  const powers = activate(subtract(rows, top), { fn: (x) => Math.exp(Math.min(x, 0)) });
+  return add(top, activate(reduce(powers, [1], sumRows), { fn: (sum) => Math.log(Math.max(sum, 1)) }));
 };
 
 export const lengthRows: RowReduction = (rows) => activate(sumRows(multiply(rows, rows)), { fn: Math.sqrt });
@@ -125,5 +140,6 @@ export const pooling: Operators = {
   ReduceL1: reducing(absoluteRows),
   ReduceL2: reducing(lengthRows),
   ReduceSumSquare: reducing((rows) => sumRows(multiply(rows, rows))),
-  ReduceProd: reducing((rows) => foldRows(rows, (a, b) => a * b)),
+  ReduceProd: reducing(productRows),
+  ReduceLogSumExp: reducing(logSumExpRows),
 };

@@ -10,6 +10,9 @@ import { answer, product, relativeError } from "./helpers.ts";
 /** Operators all of whose operands may depend on the input. For the rest, only the first does. */
 const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat)$/;
 
+/** Of these, only the first output is claimed. */
+const ONE_OUTPUT = /^(LayerNormalization|Dropout)$/;
+
 /** Every case that uses only operators that the compiler claims. */
 export function cases(root) {
   return ["node", "pytorch-converted", "pytorch-operator"].flatMap((suite) =>
@@ -17,7 +20,7 @@ export function cases(root) {
       const path = join(root, suite, folder);
       const model = codec("Model").decode(readFileSync(join(path, "model.onnx")));
       const ops = model.graph.nodes.map((node) => node.op);
-      return ops.every((op) => OPERATORS.has(op)) ? [{ name: folder.replace("test_", ""), path, model, ops }] : [];
+      return ops.every((op) => OPERATORS.has(op)) ? [{ name: folder.replace("test_", ""), path, ops }] : [];
     }),
   );
 }
@@ -50,7 +53,10 @@ export function runCase({ path, ops }, folded = false) {
   for (const [k, tensor] of given.entries()) {
     if (k >= variables) graph.initializers = [...graph.initializers, Object.assign(tensor, { name: open[k].name })];
   }
-  const outputs = stored(path, "output").map((tensor) => readTensor(tensor));
+  if (ops.every((op) => ONE_OUTPUT.test(op))) graph.outputs = graph.outputs.slice(0, 1);
+  const outputs = stored(path, "output")
+    .slice(0, folded ? 1 : graph.outputs.length)
+    .map((tensor) => readTensor(tensor));
   graph.inputs = [...graph.inputs];
   const values = folded
     ? throughInput(graph, outputs[0].shape)
@@ -64,9 +70,22 @@ export function runCase({ path, ops }, folded = false) {
   const rowOf = ({ data }, i) => [
     ...data.slice((i * data.length) / samples.length, ((i + 1) * data.length) / samples.length),
   ];
-  const wanted = outputs.slice(0, folded ? 1 : undefined);
-  return relativeError(
-    answers,
-    samples.map((_, i) => wanted.flatMap((output) => rowOf(output, i))),
+  const wanted = samples.map((_, i) => outputs.flatMap((output) => rowOf(output, i)));
+  // Zero is added to both sides, so that outputs which hardly differ are not held to their own tiny range.
+  return relativeError([...answers, [0]], [...wanted, [0]]);
+}
+
+/** ArgMax and ArgMin give one label for a sample, so each line along the case's axis is run as a sample. */
+export function runLabelCase({ path }) {
+  const model = codec("Model").decode(readFileSync(join(path, "model.onnx")));
+  const [{ shape, data }, expected] = ["input", "output"].map((kind) => readTensor(stored(path, kind)[0]));
+  const given = Number(model.graph.nodes[0].attributes.find(({ name }) => name === "axis")?.i ?? 0);
+  const axis = (given + shape.length) % shape.length;
+  const [length, stride] = [shape[axis], product(shape.slice(axis + 1))];
+  model.graph.inputs[0].type.tensor.shape.dims = shape.map((size, k) => ({ size: k === axis ? size : 1 }));
+  const lines = Array.from(expected.data, (_, i) =>
+    Array.from({ length }, (_, k) => data[(Math.floor(i / stride) * length + k) * stride + (i % stride)]),
   );
+  const result = compile(loadModel(codec("Model").encode(model).finish()), { calibration: lines });
+  return relativeError([lines.map((line) => answer(result, line).label)], [expected.data]);
 }

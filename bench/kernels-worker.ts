@@ -1,0 +1,117 @@
+// A Worker that repeats one primitive and says how many units of work that was. Its caller does the timing.
+import { ecb } from "@noble/ciphers/aes.js";
+import { Builder, type Circuit } from "../shared/circuit/builder.ts";
+import { circuitFor } from "../shared/circuit/catalogue.ts";
+import { binary, operands } from "../shared/circuit/gadgets.ts";
+import { range } from "../shared/concurrency.ts";
+import { type BlockCipher, nativeAes } from "../shared/garbling/batch.ts";
+import { cutIntoChunks, MAX_TABLE_BYTES } from "../shared/garbling/chunks.ts";
+import { evaluate } from "../shared/garbling/evaluate.ts";
+import { garble } from "../shared/garbling/garble.ts";
+import { LABEL_BYTES } from "../shared/kernels/labels.ts";
+import { convolve } from "../shared/kernels/linear.ts";
+import { inputSize, multiplyAdds, weightCount } from "../shared/program/conv.ts";
+import { expandBytes, expandWords, freshSeed } from "../shared/random.ts";
+import { discard } from "../shared/ring.ts";
+
+interface Env {
+  PEER: string;
+  TABLES: {
+    put(key: string, value: Uint8Array): Promise<unknown>;
+    get(key: string): Promise<{ arrayBuffer(): Promise<ArrayBuffer> }>;
+  };
+}
+
+/** Sets up, and gives a step that says how much it did. */
+type Task = (env: Env) => Promise<() => number | Promise<number>>;
+
+const nobleAes: BlockCipher = (key) => (blocks) => ecb(key, { disablePadding: true }).encrypt(blocks);
+
+/** Nothing but gates: a chain of 32-bit additions. */
+function adders(): Circuit {
+  const c = new Builder(1, 32);
+  for (const _ of range(0, 4)) [c.a[0], c.b[0]] = [c.b[0], operands(c)[0]];
+  return c.finish([[{ terms: binary(c.b[0].slice(-1)) }]]);
+}
+
+/** Its outputs become additive shares, which takes hashing that no AND gate accounts for. */
+const relu = (): Circuit => circuitFor({ kind: "relu", bits: 32, shift: 14, width: 14 });
+
+function gates(circuit: () => Circuit, side: "garble" | "evaluate", aes: BlockCipher): Task {
+  return async () => {
+    const [chunk] = cutIntoChunks(circuit(), 2 ** 20, 0);
+    const [a, b] = [0, 1].map(() => expandBytes(freshSeed(), LABEL_BYTES * chunk.wires));
+    const inputs = { chunk, a, b, hashSeed: freshSeed() };
+    const [delta, rho] = [freshSeed().fill(1, 0, 1), expandWords(freshSeed(), chunk.lanes)];
+    const table = garble(inputs, delta, rho);
+    return () => {
+      discard(side === "garble" ? garble(inputs, delta, rho, aes) : evaluate(inputs, table, aes));
+      return chunk.lanes * chunk.circuit.ands;
+    };
+  };
+}
+
+const TASKS: Record<string, Task> = {
+  async aes() {
+    const [encrypt, blocks] = [nativeAes(freshSeed()), new Uint8Array(2 ** 16)];
+    return () => {
+      discard(encrypt(blocks));
+      return blocks.length;
+    };
+  },
+  async matrix() {
+    const axis = { input: 16, output: 16, kernel: 3, stride: 1, dilation: 1, pad: 1 };
+    const conv = { inputs: 128, outputs: 128, groups: 1, rows: axis, columns: axis };
+    const [weights, input] = [weightCount(conv), inputSize(conv)].map((words) => expandWords(freshSeed(), words));
+    return () => {
+      discard(convolve(conv, weights, input));
+      return multiplyAdds(conv);
+    };
+  },
+  async write({ TABLES }) {
+    const table = expandBytes(freshSeed(), MAX_TABLE_BYTES);
+    return async () => {
+      await TABLES.put(crypto.randomUUID(), table);
+      return table.length;
+    };
+  },
+  async read({ TABLES }) {
+    await TABLES.put("table", expandBytes(freshSeed(), MAX_TABLE_BYTES));
+    return async () => received(await TABLES.get("table"));
+  },
+  async link({ PEER }) {
+    const body = new Uint8Array(2 ** 21);
+    return async () => Number(await (await fetch(PEER, { method: "POST", body })).text());
+  },
+  async exchange({ PEER }) {
+    return async () => Number(await (await fetch(PEER, { method: "POST", body: "1" })).text());
+  },
+};
+for (const [name, circuit] of Object.entries({ adders, relu })) {
+  for (const side of ["garble", "evaluate"] as const) {
+    TASKS[`${name}-${side}-native`] = gates(circuit, side, nativeAes);
+    TASKS[`${name}-${side}-noble`] = gates(circuit, side, nobleAes);
+  }
+}
+
+async function received(body: { arrayBuffer(): Promise<ArrayBuffer> }): Promise<number> {
+  const bytes = new Uint8Array(await body.arrayBuffer());
+  const { length } = bytes;
+  discard(bytes);
+  return length;
+}
+
+const steps = new Map<string, Awaited<ReturnType<Task>>>();
+
+export default {
+  /** `GET /TASK/COUNT` runs a task, and a POST is the far end of a link. */
+  async fetch(request: Request, env: Env): Promise<Response> {
+    if (request.method === "POST") return Response.json(await received(request));
+    const [, name, count] = new URL(request.url).pathname.split("/");
+    const step = steps.get(name) ?? (await TASKS[name](env));
+    steps.set(name, step);
+    let units = 0;
+    for (let i = 0; i < Number(count); i++) units += await step();
+    return Response.json(units);
+  },
+};

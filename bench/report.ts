@@ -1,0 +1,59 @@
+// From results to tables, targets and charts.
+import { table } from "../cli/format.ts";
+import { duration, rounded, size } from "../shared/format.ts";
+import { NETWORKS } from "./networks.ts";
+import type { Machine, Results } from "./results.ts";
+import { columns, type Measured, type Section, type Table, type Target } from "./section.ts";
+import { SECTIONS } from "./sections/index.ts";
+
+const ORDER = Object.keys(NETWORKS);
+
+function measuredSections({ sections }: Results): [Section, Measured<object>[]][] {
+  return Object.entries(SECTIONS)
+    .filter(([name]) => sections[name]?.length)
+    .map(([name, section]) => [
+      section,
+      sections[name].toSorted((a, b) => ORDER.indexOf(a.network) - ORDER.indexOf(b.network)),
+    ]);
+}
+
+export const tablesOf = (results: Results): Table[] =>
+  measuredSections(results).flatMap(([section, all]) => section.tables(all));
+
+export const targetsOf = (results: Results): Target[] =>
+  measuredSections(results).flatMap(([section, all]) => all.flatMap((one) => section.targets?.(one) ?? []));
+
+export const chartsOf = (results: Results): [name: string, svg: string][] =>
+  measuredSections(results).flatMap(([section, all]) => Object.entries(section.charts?.(all) ?? {}));
+
+export function machineTable(machine: Machine): Table {
+  const rows = columns([machine], {
+    Processor: ({ cores, processor }) => `${cores} × ${processor}`,
+    Memory: ({ memoryBytes }) => size(memoryBytes),
+    System: ({ system, hasCpuClock }) => system + (hasCpuClock ? "" : " (wall time stands in for CPU time)"),
+    Date: ({ date }) => date,
+    "Load before": ({ load }) => rounded(load, 2),
+    Yardstick: ({ yardstickMs }) => duration(yardstickMs),
+  });
+  return { id: "machine", title: "Machine", rows, textColumns: 4 };
+}
+
+export function targetTable(results: Results): Table {
+  const rows = columns(targetsOf(results), {
+    Target: ({ what }) => what,
+    Goal: ({ goal }) => goal,
+    Measured: ({ measured }) => measured,
+    Result: ({ met }) => (met ? "met" : "missed"),
+  });
+  return { id: "targets", title: "Targets", rows, textColumns: 4 };
+}
+
+const alignment = ({ rows, textColumns = 1 }: Table): string[] => rows[0].map((_, k) => (k < textColumns ? "l" : "r"));
+
+export const asText = (each: Table): string => `${each.title}\n\n${table(each.rows, alignment(each).join(""))}\n`;
+
+export function asMarkdown(each: Table): string {
+  const [heading, ...body] = each.rows.map((row) => row.map((cell) => cell.replaceAll("|", "\\|")));
+  const rule = alignment(each).map((side) => (side === "l" ? "---" : "--:"));
+  return [heading, rule, ...body].map((row) => `| ${row.join(" | ")} |`).join("\n");
+}

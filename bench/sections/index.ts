@@ -1,0 +1,18 @@
+import type { Section } from "../section.ts";
+import { adapt } from "./adapt.ts";
+import { clusters } from "./clusters.ts";
+import { paillier, trained } from "./corpus.ts";
+import { cost } from "./cost.ts";
+import { floor, kernels } from "./kernels.ts";
+import { burst, growth, large, limits } from "./limits.ts";
+import { links } from "./links.ts";
+import { networks } from "./networks.ts";
+import { profile } from "./profile.ts";
+import { rounds } from "./rounds.ts";
+import { start } from "./start.ts";
+
+export const SECTIONS: Record<string, Section> = {
+  ...{ start, kernels, floor, networks, profile, links, rounds, trained, paillier },
+  ...{ clusters, adapt, cost },
+  ...{ limits, burst, growth, large },
+};

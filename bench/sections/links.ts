@@ -1,0 +1,87 @@
+// The phases over slower links.
+import { type Network, startNetwork } from "../../cli/local/network.ts";
+import type { Transport } from "../../client/calls.ts";
+import { duration } from "../../shared/format.ts";
+import { type Line, type Relay, sharedLine } from "../harness/links.ts";
+import { modelOf } from "../models.ts";
+import type { NetworkName } from "../networks.ts";
+import { columns, type Section } from "../section.ts";
+import { median, repeated } from "../statistics.ts";
+import { openTrial, PHASES, type Phases, warmUp, withNetwork } from "../trial.ts";
+
+const EDGE = ["c1", "c2"].flatMap((cluster) =>
+  ["garbler", "evaluator", "compute1"].map((role) => `${cluster}-${role}`),
+);
+
+const SETTINGS: { title: string; client?: Line; edge?: Line }[] = [
+  { title: "Client: 50 ms, 20 Mbit/s", client: { roundTripMs: 50, bitsPerSecond: 20e6 } },
+  { title: "Edge: proxies with no delay", edge: { roundTripMs: 0 } },
+  { title: "Edge: 2 ms", edge: { roundTripMs: 2 } },
+];
+
+async function proxiesOn(line: Line | undefined, ids: string[]): Promise<Map<string, Relay>> {
+  const open = line && sharedLine(line);
+  return new Map(open && (await Promise.all(ids.map(async (id) => [id, await open()] as const))));
+}
+
+/** Sends the client's requests over its own line if it has one, and otherwise straight to each role. */
+function clientTransport({ layout }: Network, own: Map<string, Relay>, edge: Map<string, Relay>): Transport {
+  const ids = Object.keys(layout.members);
+  const portOf = (id: string, proxies: Map<string, Relay>): string => {
+    const proxy = proxies.get(id);
+    return proxy ? new URL(proxy.url).port : String(layout.members[id].port);
+  };
+  return {
+    fetch(advertised, init) {
+      const url = new URL(advertised);
+      url.port = portOf(ids.find((id) => portOf(id, edge) === url.port) as string, own);
+      return fetch(url, init);
+    },
+  };
+}
+
+async function timesOver(name: NetworkName, lines: (typeof SETTINGS)[number]): Promise<Phases<number>> {
+  const [own, edge] = [await proxiesOn(lines.client, ["cloud", ...EDGE]), await proxiesOn(lines.edge, EDGE)];
+  const proxies = [...own, ...edge];
+  try {
+    return await withNetwork(startNetwork({ advertise: (id, url) => edge.get(id)?.url ?? url }), async (network) => {
+      for (const [id, { target }] of proxies) target.port = network.layout.members[id].port;
+      await warmUp(network);
+      const trial = await openTrial(network, modelOf(name), {}, clientTransport(network, own, edge));
+      const runs = await repeated(name.startsWith("minionn-mnist") ? 5 : 1, trial.once);
+      const [stock, prepare, online] = PHASES.map((phase) => median(runs.map(({ ms }) => ms[phase])));
+      return { stock, prepare, online };
+    });
+  } finally {
+    for (const [, proxy] of proxies) proxy.close();
+  }
+}
+
+type Row = Phases<number> & { title: string };
+
+export const links: Section<{ rows: Row[] }> = {
+  summary: "a slow client link (50 ms, 20 Mbit/s), and 2 ms between edge roles",
+  networks: ["minionn-mnist", "resnet32"],
+  async measure(name) {
+    const rows: Row[] = [];
+    for (const lines of SETTINGS) rows.push({ title: lines.title, ...(await timesOver(name, lines)) });
+    return { rows };
+  },
+  tables: (all) => [
+    {
+      id: "links",
+      title: "Over slower links",
+      textColumns: 2,
+      rows: columns(
+        all.flatMap(({ network, rows }) => rows.map((row) => ({ ...row, network }))),
+        {
+          Network: ({ network }) => network,
+          Links: ({ title }) => title,
+          Stock: ({ stock }) => duration(stock),
+          Prepare: ({ prepare }) => duration(prepare),
+          Online: ({ online }) => duration(online),
+        },
+      ),
+    },
+  ],
+};

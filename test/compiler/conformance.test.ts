@@ -1,0 +1,55 @@
+import { describe, expect, test } from "vitest";
+import { OPERATORS } from "../../compiler/operators/table.ts";
+import { onnxTestData } from "../outside.ts";
+import { cases, runCase, runLabelCase } from "./conformance.ts";
+import { refusal } from "./helpers.ts";
+import { WITHOUT_CONFORMANCE_CASE } from "./single-operators.ts";
+
+/** Cases whose operands a model could only hold as constants. They check constant folding. */
+const FOLDED = new RegExp(
+  "^(and|or|equal|greater|less|mod|where|range|shape|size|constant$|constantofshape|Embedding|div_uint8|" +
+    "pow(?!_bcast_scalar)|dynamicquantize|reduce_prod_default|operator_symbolic_override_nested|.*window.*expanded)",
+);
+
+/** Cases beyond the limits in docs/models.md, with the refusal that each must get. */
+const BEYOND_LIMITS = [
+  [/^(averagepool|convtranspose|maxpool)_3d|^(AvgPool|Conv|MaxPool)3d/, /it is 3-D/],
+  [/training/, /training mode/],
+  [/select_last_index/, /select_last_index/],
+  [/STRING/, /casts to ONNX element type 8|not a tensor of numbers/],
+  [/^matmul_[34]d/, /stack of matrices/],
+  [/^maxpool_with_argmax/, /output 2 is not supported/],
+  [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
+  [/cubic|crop_and_resize/, /only nearest and linear/],
+  [/^operator_add_.*broadcast/, /opset 6/],
+  [/^operator_pow/, /must be single numbers/],
+];
+
+/** Cases that no compiled model could pass, and why. */
+const LEFT_OUT = {
+  "their data holds NaN, infinity or numbers near 1e300": /BFLOAT16|^operator_(sqrt|addconstant)$/,
+  "they give an empty tensor": /shape_zero|allowzero_reordered|start_out_of_bounds|zero_size/,
+  "they take a sequence or an optional": /^identity_(opt|sequence)/,
+  "it has a fractional output size, which PyTorch rounds down": /^resize_downsample_scales_linear_align_corners/,
+};
+
+const all = onnxTestData ? cases(onnxTestData) : [];
+const kept = all.filter(({ name }) => !Object.values(LEFT_OUT).some((names) => names.test(name)));
+const limitOf = ({ name }) => BEYOND_LIMITS.find(([names]) => names.test(name))?.[1];
+const within = kept.filter((each) => !limitOf(each));
+const run = (each) => (/^arg(max|min)/.test(each.name) ? runLabelCase(each) : runCase(each, FOLDED.test(each.name)));
+
+describe.skipIf(!onnxTestData)("ONNX's conformance cases (set PRIVATEMDI_ONNX_TESTDATA)", () => {
+  test.each(within)("$name passes", (each) => {
+    expect(run(each)).toBeLessThan(0.01);
+  });
+
+  test.each(kept.filter(limitOf))("$name is refused", (each) => {
+    expect(refusal(() => run(each)).message).toMatch(limitOf(each));
+  });
+
+  test("every operator has a case here or against ONNX Runtime", () => {
+    const covered = new Set([...within.flatMap(({ ops }) => ops), ...Object.keys(WITHOUT_CONFORMANCE_CASE)]);
+    expect([...OPERATORS.keys()].filter((op) => !covered.has(op))).toEqual([]);
+  });
+});

@@ -1,0 +1,58 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { startNetwork } from "../../cli/local/network.ts";
+import { liveTensors } from "../../shared/program/program.ts";
+import { hasReference } from "../outside.ts";
+import { corpusModel, deepModel, expectExact, smallModel } from "./models.ts";
+import { published } from "./rig.ts";
+
+const EVERYWHERE = ["mnist-zoo", "mnist-lenet5", "iris-mlp"];
+const OTHERS = [
+  "acasxu-1-1",
+  "iris-logreg-sklearn",
+  "mnist-cnn-batchnorm",
+  "mnist-depthwise",
+  "mnist-mlp-sigmoid",
+  "resnet8-cifar10-keras",
+  "resnet32-cifar10",
+];
+
+describe.each([
+  { clusters: 1, colluding: 1, corpus: EVERYWHERE },
+  { clusters: 2, colluding: 1, corpus: [...EVERYWHERE, ...OTHERS] },
+  { clusters: 3, colluding: 2, corpus: EVERYWHERE },
+  { clusters: 4, colluding: 3, corpus: [] },
+  { clusters: 5, colluding: 4, corpus: [] },
+  { clusters: 6, colluding: 1, corpus: [] },
+  { clusters: 7, colluding: 1, corpus: [] },
+  { clusters: 8, colluding: 1, corpus: [] },
+])("P = $clusters, T = $colluding gives the simulator's bits", ({ clusters, colluding, corpus }) => {
+  let network: Awaited<ReturnType<typeof startNetwork>>;
+  beforeAll(async () => {
+    network = await startNetwork({ clusters, colluding });
+  });
+  afterAll(() => network.stop());
+
+  const run = async (model, settings = {}) => expectExact(await published(network, "model", model, settings), model);
+
+  test("on a residual network", async () => {
+    const model = deepModel();
+    const { clusters: legs, bytes } = await run(model, { split: "parameters" });
+    expect(legs).toHaveLength(clusters);
+    expect(bytes.online["compute>garbler"]).toBeGreaterThan(colluding * 4 * 57);
+    if (clusters > 5) expect(legs.some(({ from }) => liveTensors(model.program, from).length > 1)).toBe(true);
+  });
+
+  if (clusters > 2) {
+    test("with more clusters than stages", async () => {
+      expect((await run(smallModel())).clusters).toHaveLength(2);
+    });
+  }
+
+  for (const name of corpus) {
+    test.skipIf(!hasReference)(`on ${name}`, async () => {
+      const { bytes } = await run(corpusModel(name));
+      const links = [bytes.prepare, bytes.online].flatMap(Object.entries).filter(([link]) => link.includes("client"));
+      expect(links.reduce((sum, [, size]) => sum + size, 0)).toBeLessThan(50e6);
+    });
+  }
+});
