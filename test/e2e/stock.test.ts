@@ -129,7 +129,11 @@ async function secondRequest(deployment) {
   await client.prepare();
   const [url, headers, { slots }] = outcome.sent;
   await client.prepare();
-  const { status } = await globalThis.fetch(url, { method: "POST", headers, body: await encode({ ...outcome.sent[2], slots }) });
+  const { status } = await globalThis.fetch(url, {
+    method: "POST",
+    headers,
+    body: await encode({ ...outcome.sent[2], slots }),
+  });
   return { repeatable: outcome.repeatable, status };
 }
 

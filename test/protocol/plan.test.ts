@@ -1,4 +1,4 @@
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { range, total } from "../../shared/concurrency.ts";
 import { nextPlan } from "../../shared/plan/plan.ts";
@@ -52,7 +52,9 @@ test("noise leaves a plan as it is, and a real change gives it a new version", (
 
 test("calls that overlap count their common time once", () => {
   const call = (start, end) => ({ cluster: "c0", work: 5, start, end });
-  expect(usageOf([call(10, 30), call(0, 20), call(50, 60)])).toEqual([{ cluster: "c0", busy: 40_000, work: 15, runs: 3 }]);
+  expect(usageOf([call(10, 30), call(0, 20), call(50, 60)])).toEqual([
+    { cluster: "c0", busy: 40_000, work: 15, runs: 3 },
+  ]);
 });
 
 test("one slow request moves a speed less than many do", () => {
