@@ -19,6 +19,6 @@ export function formatTraffic(traffic: Traffic): string {
 }
 
 export function parseTraffic(header: string | null): Traffic {
-  const entries = [...(header ?? "").matchAll(/([a-z]+>[a-z]+)=(\d+)/g)];
+  const entries = [...(header ?? "").matchAll(/([a-z]+>[a-z]+)=(\d{1,15})\b/g)];
   return Object.fromEntries(entries.map(([, link, bytes]) => [link, Number(bytes)]));
 }

@@ -26,7 +26,9 @@ const [input] = model.inputs;
 /** By role and route name: the first `call`, how each probe of it was answered, and its own `reply`. */
 const trials = new Map();
 const outputs = [];
-let bench, network, keys;
+const bench = await startBench({ timeoutSeconds: 120 });
+const { network } = bench;
+const keys = await keyring(network);
 
 const sendTo = (id, request) => send(localUrl(network.layout.members[id].port), request);
 const refusalOf = async (id, request) => (await sendTo(id, request)).problem?.title;
@@ -48,9 +50,6 @@ async function tryFirst(call) {
 }
 
 beforeAll(async () => {
-  bench = await startBench({ timeoutSeconds: 120 });
-  ({ network } = bench);
-  keys = await keyring(network);
   bench.interfere = tryFirst;
   const owner = connectAsOwner({ url: network.url, adminKey: network.adminKey, timeoutSeconds: 120 });
   await owner.issueKey("passing", 1);
@@ -69,7 +68,7 @@ beforeAll(async () => {
   await vi.waitUntil(allAnswered, { timeout: 20_000, interval: 300 }).catch(() => undefined);
 }, 300_000);
 
-afterAll(() => bench?.stop());
+afterAll(() => bench.stop());
 
 test("the inferences end in the right answer", () => {
   expect(outputs).toEqual(OT_NAMES.map(() => answer(model, input).output));

@@ -1,5 +1,5 @@
 // Workers that were deployed with something missing or wrong. All run in one process, and can call nobody.
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { workerBundles } from "../../cli/local/bundle.ts";
 import { startHost } from "../../cli/local/host.ts";
 import { freePort, localUrl, resized, rosterOf } from "../../cli/local/layout.ts";
@@ -32,7 +32,6 @@ const CASES = [
 const control = { role: "compute", changes: {} };
 
 const callsOut = [];
-let host;
 
 beforeAll(async () => {
   const bundles = await workerBundles();
@@ -49,10 +48,9 @@ beforeAll(async () => {
     return new Response(null, { status: 502 });
   };
   const adjust = (options) => ({ ...options, workers: options.workers.map((w) => ({ ...w, outboundService })) });
-  host = await startHost(workers, { adjust });
+  const host = await startHost(workers, { adjust });
+  return () => host.dispose();
 });
-
-afterAll(() => host?.dispose());
 
 async function call({ role, port }, route) {
   const [method, path] = [route.method, madeUpPath(route)];

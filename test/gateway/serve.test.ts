@@ -11,6 +11,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { buildModel, readModel } from "../../cli/build-model.ts";
 import { MAX_REQUEST_BYTES } from "../../cli/gateway/app.ts";
 import { startGateway } from "../../cli/gateway/gateway.ts";
+import { checkAccess } from "../../cli/gateway/guard.ts";
 import { startNetwork } from "../../cli/local/network.ts";
 import { EXAMPLE } from "../../cli/trial.ts";
 import { memoryWallet } from "../../client/wallet.ts";
@@ -34,7 +35,9 @@ const batchOf = (rows) => ({ inputs: [{ name: "x", datatype: "FP64", shape: [row
 
 const scratch = scratchFolder();
 const wallet = memoryWallet();
-let [network, gateway, spent] = [undefined, undefined, 0];
+const network = await startNetwork({ clusters: 1 });
+afterAll(network.stop);
+let spent = 0;
 
 function counting(url, init) {
   if (url.endsWith("/infer")) spent++;
@@ -64,17 +67,12 @@ async function call(path, { body, headers, method = body ? "POST" : "GET", to = 
 
 const ticketsHeld = async () => (await wallet.names()).filter((name) => name.startsWith("ticket"));
 
+await network.owner.publish("tiny", tiny, { stock: 6, presentation: { classes: CLASSES } });
+const gateway = await start({ tickets: 1 });
+afterAll(gateway.stop);
 beforeAll(async () => {
-  network = await startNetwork({ clusters: 1 });
-  await network.owner.publish("tiny", tiny, { stock: 8, presentation: { classes: CLASSES } });
   await network.stock();
-  gateway = await start({ tickets: 1 });
   await vi.waitUntil(async () => (await call("/v2/health/ready")).body.ready, PATIENT);
-});
-
-afterAll(async () => {
-  await gateway?.stop();
-  await network?.stop();
 });
 
 test("gives health and metadata", async () => {
@@ -180,6 +178,18 @@ test("with a key, answers only callers who show it, under any name", async () =>
   expect(await statusWith({}, "/v2/health/live")).toBe(200);
   expect((await call(INFER, { body: batchOf([inputs[0]]), to })).status).toBe(401);
 });
+
+test.for(["127.0.0.1", "127.0.0.2", "localhost", "::1"])("listening on %s needs no key", (host) => {
+  expect(() => checkAccess(host, { origins: [] })).not.toThrow();
+});
+
+test.for(["0.0.0.0", "::", "", "gateway.example.com", "localhost.example.com"])(
+  "listening on %j needs a key",
+  (host) => {
+    expect(() => checkAccess(host, { origins: [] })).toThrow("PRIVATEMDI_GATEWAY_KEY");
+    expect(() => checkAccess(host, { origins: [], key: "a-key-of-some-length" })).not.toThrow();
+  },
+);
 
 test("says why it cannot start", async () => {
   await expect(start({ key: "short" })).rejects.toThrow("16 characters");
