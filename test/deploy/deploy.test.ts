@@ -36,7 +36,8 @@ describe("with the real wrangler", () => {
     for (const line of [/--dry-run: exiting now/g, /env\.ROSTER_2 /g, /env\.ROLE_KEY .*Secret/g]) {
       expect(stdout.match(line)).toHaveLength(4);
     }
-    for (const secret of Object.values(who.json("cloud", "secrets.json"))) expect(stdout + stderr).not.toContain(secret);
+    for (const secret of Object.values(who.json("cloud", "secrets.json")))
+      expect(stdout + stderr).not.toContain(secret);
   });
 
   test("plain `wrangler deploy` would upload the very bytes that run locally", async () => {

@@ -19,7 +19,8 @@ function fileWith(value) {
   return path;
 }
 
-const entryOf = (id, more) => fileWith({ version: 1, id, url: `https://${id}.example`, keys: [freshSecret()], ...more });
+const entryOf = (id, more) =>
+  fileWith({ version: 1, id, url: `https://${id}.example`, keys: [freshSecret()], ...more });
 const cluster = (name) => ["garbler", "evaluator", "compute1"].map((role) => entryOf(`${name}-${role}`));
 
 async function ownerWithCluster() {

@@ -142,7 +142,9 @@ test("`status` names a wrong URL, an untrusted certificate and a wrong version",
 
   const bundle = (await workerBundles()).compute;
   const script = bundle["index.js"];
-  bundle["index.js"] = Buffer.from(String(Buffer.from(script)).replace(/\bFORMAT_VERSION = \d+/, "FORMAT_VERSION = 99"));
+  bundle["index.js"] = Buffer.from(
+    String(Buffer.from(script)).replace(/\bFORMAT_VERSION = \d+/, "FORMAT_VERSION = 99"),
+  );
   await start(compute).finally(() => Object.assign(bundle, { "index.js": script }));
   expect(await status()).toMatch(/cloud > east-compute1: .*format version \d+; this release reads 99/);
 });

@@ -137,7 +137,9 @@ describe("installed", () => {
     const { metafile } = await build({ stdin, bundle: true, format: "esm", write: false, metafile: true });
     expect(Object.keys(metafile.inputs)).toEqual([expect.stringMatching(/prebuilt\/browser\/browser.js$/), "<stdin>"]);
     for (const name of ["browser-thread.js", "seal.wasm"]) {
-      expect(existsSync((await shell("node", "-p", `require.resolve("privatemdi/browser/${name}")`)).trim())).toBe(true);
+      expect(existsSync((await shell("node", "-p", `require.resolve("privatemdi/browser/${name}")`)).trim())).toBe(
+        true,
+      );
     }
   });
 
