@@ -14,12 +14,12 @@ import { addStatus } from "../../cli/commands/status.ts";
 export async function command(...args) {
   const program = new Command().exitOverride();
   for (const add of [addInit, addRoster, addKeys, addDeploy, addDev, addStatus]) add(program);
-  let output = "";
-  const record = (text) => Boolean((output += text));
+  const output = [];
+  const record = (text) => output.push(text) > 0;
   const spies = [process.stdout, process.stderr].map((stream) => vi.spyOn(stream, "write").mockImplementation(record));
   try {
     await program.parseAsync(args.map(String), { from: "user" });
-    return output;
+    return output.join("");
   } finally {
     for (const spy of spies) spy.mockRestore();
     process.exitCode = undefined;

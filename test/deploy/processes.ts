@@ -23,22 +23,23 @@ function namesInGroup(group) {
 export function startJob(command, args, options) {
   const child = spawn(command, args.map(String), { ...options, detached: true, stdio: ["ignore", "pipe", "pipe"] });
   const exited = once(child, "exit");
-  let output = "";
-  for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (output += text));
+  const texts = [];
+  const output = () => texts.join("");
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => texts.push(text));
   const processes = () => namesInGroup(child.pid);
   onTestFinished(() => void (processes().length > 0 && process.kill(-child.pid, "SIGKILL")));
 
   const until = (condition) =>
     vi.waitUntil(() => {
-      if (child.exitCode !== null) throw new Error(`it ended early: ${output}`);
+      if (child.exitCode !== null) throw new Error(`it ended early: ${output()}`);
       return condition();
     }, PATIENCE);
 
   return {
     processes,
     until,
-    output: () => output,
-    printed: (pattern) => until(() => output.match(pattern)),
+    output,
+    printed: (pattern) => until(() => output().match(pattern)),
     /** A terminal sends Ctrl-C to the whole group, and a supervisor signals only the process that it started. */
     async end(how) {
       if (how === "Ctrl-C") process.kill(-child.pid, "SIGINT");

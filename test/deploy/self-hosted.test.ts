@@ -26,8 +26,8 @@ const idsOf = (cluster) => ["garbler", "evaluator", "compute1"].map((role) => `$
 const [EAST, WEST] = [idsOf("east"), idsOf("west")];
 const [operators, ports, running] = [{}, {}, {}];
 const urlOf = (id) => `https://127.0.0.1:${ports[id]}`;
-let owner;
-let apiKey;
+let owner = null;
+let apiKey = "";
 
 async function init(...ids) {
   for (const id of ids) {

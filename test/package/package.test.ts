@@ -97,7 +97,7 @@ describe("installed", () => {
        const { program } = compileOnnx(readFileSync(path), { calibration: calibration.map((row) => Float32Array.from(row)) });
        const model = await connect({ ...${await deployment()}, wallet: fileWallet("wallet") });
        const outputs = [];
-       for await (const { output } of model.stream([calibration[0]])) outputs.push([...output]);
+       for await (const { output } of model.inferAll([calibration[0]])) outputs.push([...output]);
        console.log(JSON.stringify({ outputs, staged: program.stages.length > 0 }));`,
     );
     expect(JSON.parse(await shell("node", "infer.js"))).toEqual({ outputs: [expected], staged: true });
