@@ -1,17 +1,22 @@
 // Bundles for browsers. This is the one file here that runs in Node.
-import { copyFile } from "node:fs/promises";
+import { copyFile, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Metafile, Plugin } from "esbuild";
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-/** Emscripten imports this only under Node, but a user's own bundler would still try to find it. */
-const withoutModuleLoader: Plugin = {
-  name: "without-module-loader",
+/**
+ * Emscripten's loader names Node's `module` and a Wasm file that is not shipped. A browser asks for neither, but a
+ * user's own bundler would try to find both.
+ */
+const sealForBundlers: Plugin = {
+  name: "seal-for-bundlers",
   setup(build) {
-    build.onResolve({ filter: /^module$/ }, ({ path }) => ({ path, namespace: "empty" }));
-    build.onLoad({ filter: /^/, namespace: "empty" }, () => ({ contents: "" }));
+    build.onLoad({ filter: /seal_allows\.js$/ }, async ({ path }) => {
+      const loader = await readFile(path, "utf8");
+      return { contents: loader.replace('import("module")', "{}").replaceAll("seal_allows.wasm", "./seal.wasm") };
+    });
   },
 };
 
@@ -29,7 +34,7 @@ async function bundleWithThread(entries: string[], folder: string): Promise<Meta
     minify: true,
     metafile: true,
     loader: { ".html": "copy", ".svg": "copy" },
-    plugins: [withoutModuleLoader],
+    plugins: [sealForBundlers],
     logLevel: "error",
   });
   await copyFile(source("../shared/platform/seal.wasm"), join(folder, "seal.wasm"));

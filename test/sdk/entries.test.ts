@@ -21,11 +21,16 @@ test.each([
 test.each([buildBrowserSdk, buildPage])("%o takes nothing from Node, the compiler or Miniflare", async (bundle) => {
   const { inputs, outputs } = await bundle(join(folder, bundle.name));
   const allowed =
-    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|node-seal|paillier-bigint|bigint-crypto-utils)\/|^empty:/;
+    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|node-seal|paillier-bigint|bigint-crypto-utils)\//;
   expect(
     Object.keys(inputs).filter((path) => !allowed.test(path) || /native|-node\.ts|file-wallet/.test(path)),
   ).toEqual([]);
   expect(Object.values(outputs).flatMap(({ imports }) => imports)).toEqual([]);
+
+  // A user's bundler follows these too.
+  const scripts = Object.keys(outputs).map((path) => readFileSync(path, "utf8"));
+  const linked = [...scripts.join().matchAll(/new URL\("([^"]+)",import\.meta\.url\)/g)].map(([, path]) => path);
+  expect(new Set(linked)).toEqual(new Set(["./browser-thread.js", "./seal.wasm"]));
 
   const encrypts = (output) => Object.keys(output.inputs).some((path) => /node-seal|paillier-bigint/.test(path));
   const heavy = Object.keys(outputs).filter((path) => encrypts(outputs[path]));
