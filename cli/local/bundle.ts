@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import type { Plugin } from "esbuild";
 import { ROLES, type Role } from "../../shared/wire/roster.ts";
 import { packageFile, prebuilt } from "../installation.ts";
 
@@ -14,7 +15,7 @@ const asBundle = (files: { path: string; contents: Uint8Array }[]): Bundle =>
       .map(({ path, contents }) => [basename(path), contents]),
   );
 
-export async function bundleWorker(entry: string): Promise<Bundle> {
+export async function bundleWorker(entry: string, plugins: Plugin[] = []): Promise<Bundle> {
   const { build } = await import("esbuild");
   const { outputFiles } = await build({
     entryPoints: { index: entry },
@@ -28,6 +29,7 @@ export async function bundleWorker(entry: string): Promise<Bundle> {
     external: ["node:*", "cloudflare:*", "module"],
     loader: { ".wasm": "copy" },
     logLevel: "error",
+    plugins,
   });
   return asBundle(outputFiles);
 }

@@ -10,13 +10,19 @@ function neededFor(output: Node, nodes: Node[]): Graph {
 export function simplify(nodes: Node[], output: Node): Graph {
   const graph = neededFor(output, nodes);
   const readers = readersOf(graph);
+  const readOnce = (node: Node): boolean => readers.get(node)?.length === 1;
+  const reorders = (node: Node): boolean => node.kind === "move" && node.inputs.length === 1 && !node.picks.includes(0);
   for (const node of graph) {
-    const [before] = node.inputs;
-    if (node.kind !== "activation" || before.kind !== "activation" || readers.get(before)?.length !== 1) continue;
+    if (node.kind !== "activation") continue;
+    // A function of one variable can as well come after a transpose as before it.
+    let first: Node = node;
+    while (node.pool && reorders(first.inputs[0]) && readOnce(first.inputs[0])) first = first.inputs[0];
+    const [before] = first.inputs;
+    if (before.kind !== "activation" || !readOnce(before)) continue;
     if (node.activation === IDENTITY && !before.pool && before.activation.rising) node.activation = before.activation;
     else if (!node.pool && before.activation === IDENTITY) node.pool = before.pool;
     else continue;
-    node.inputs = before.inputs;
+    first.inputs = before.inputs;
     node.origins = [...before.origins, ...node.origins];
   }
   return neededFor(output, graph);

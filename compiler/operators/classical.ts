@@ -36,8 +36,8 @@ function postTransform(call: Call, scores: Tensor): Tensor {
 
 function winner(call: Call, scores: Tensor): Label {
   const axis = axisIn(scores.shape.length, call.number("axis", 0));
-  const samples = (axis && call.context.batch?.now) || 1;
-  if (samples * scores.shape[axis] !== sizeOf(scores.shape)) {
+  const { batch } = call.context;
+  if ((batch && axis === 0) || (batch?.now ?? 1) * scores.shape[axis] !== sizeOf(scores.shape)) {
     badModel("it gives more than one label for a sample; end the model at the scores");
   }
   if (call.number("select_last_index", 0)) badModel("it has select_last_index, and here the first index wins a tie");

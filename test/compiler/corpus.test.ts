@@ -28,7 +28,7 @@ const MODELS = [
   { name: "resnet8-cifar10-keras", error: 0.02 },
 ];
 
-describe.skipIf(!hasReference)("published models", () => {
+describe.skipIf(!hasReference)("published models (set PRIVATEMDI_REFERENCE)", () => {
   test.each(MODELS)("$name agrees with ONNX Runtime", ({ name, error = 0.01, same = 0.99, lowestWins }) => {
     const model = compileCorpus(name);
     const expected = rows(name, "expected");

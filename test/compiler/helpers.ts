@@ -1,4 +1,5 @@
 import { compile, loadModel } from "../../compiler/compile.ts";
+import { codec } from "../../compiler/onnx/schema.ts";
 import { OnnxWriter } from "../../compiler/onnx/write.ts";
 import { decodeOutput, encodeInput } from "../../shared/program/encoding.ts";
 import { simulate } from "../../shared/program/simulate.ts";
@@ -73,6 +74,13 @@ export function relativeError(actual, expected) {
   const largest = (values) => values.reduce((a, b) => Math.max(a, b));
   const range = largest(wanted) + largest(wanted.map((value) => -value));
   return largest(got.map((value, i) => Math.abs(value - wanted[i]))) / (range || Math.abs(wanted[0]) || 1);
+}
+
+/** The file after `change` has been made to its decoded form. */
+export function edited(bytes, change) {
+  const model = codec("Model").decode(bytes);
+  change(model);
+  return codec("Model").encode(model).finish();
 }
 
 /** The error that `action` throws. */

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startNetwork } from "../../cli/local/network.ts";
+import { memoryWallet } from "../../client/wallet.ts";
 import { answer } from "../compiler/helpers.ts";
 import { smallModel } from "./models.ts";
 import { clientOf, published, scratchFolder } from "./rig.ts";
@@ -29,31 +30,31 @@ test("after 200 inferences and some abandoned tickets, storage at every role ret
   const network = await startNetwork({ state, clusters: 1 });
   onTestFinished(network.stop);
   const model = smallModel();
-  // A model that lasts, beside one whose slots soon expire, so that "the stock" is the same slots before and after.
-  await published(network, "lasting", model, { stock: 2 });
-  await network.owner.publish("brief", model, { stock: 0, lifetime: 16 });
-  const client = await clientOf(network, "brief");
-  await client.prepare();
+  const wallet = memoryWallet();
+  const slotsIn = (rows) => Object.entries(rows).flatMap(([table, count]) => (table.endsWith(" slots") ? [count] : []));
   const settled = (check) =>
     vi.waitFor(() => network.stock().then(() => check(storedRows())), { timeout: 90_000, interval: 500 });
-  const sum = (rows) => Object.values(rows).reduce((a, b) => a + b);
-  const slotsIn = (rows) => Object.entries(rows).flatMap(([table, count]) => (table.endsWith(" slots") ? [count] : []));
-  const before = storedRows();
-  expect(slotsIn(before)).toEqual([3, 3, 3]);
 
-  for (let round = 0; round < 8; round++) {
-    await network.owner.publish("brief", model, { stock: 26, lifetime: 16 });
+  // The stock is that of a model that lasts, so it is the same slots before and after.
+  await (await published(network, "lasting", model, { stock: 1 }, { wallet })).prepare();
+  await network.stock();
+  const before = storedRows();
+  expect(slotsIn(before)).toEqual([2, 2, 2]);
+
+  const publish = (stock) => network.owner.publish("brief", model, { stock, lifetime: 20 });
+  await publish(20);
+  const client = await clientOf(network, "brief", { wallet });
+  const inputs = model.inputs.slice(0, 20);
+  for (let round = 0; round < 10; round++) {
     await network.stock();
-    const inputs = Array.from({ length: 25 }, (_, k) => model.inputs[k % 24]);
     const results = await Array.fromAsync(client.inferAll(inputs, { inFlight: 4 }));
     expect(results.map(({ output }) => output)).toEqual(inputs.map((input) => answer(model, input).output));
   }
-  await client.prepare({ count: 2 });
-  expect(sum(storedRows())).toBeGreaterThan(sum(before) + 50);
+  await client.prepare({ count: 3 });
+  expect(Math.min(...slotsIn(storedRows()))).toBeGreaterThan(4);
 
-  await network.owner.publish("brief", model, { stock: 0, lifetime: 16 });
-  await settled((rows) => {
-    expect(slotsIn(rows)).toEqual([2, 2, 2]);
-    for (const [table, count] of Object.entries(rows)) expect(count, table).toBeLessThanOrEqual(before[table] ?? 0);
-  });
-}, 240_000);
+  await publish(0);
+  await settled((rows) => expect(slotsIn(rows)).toEqual([2, 2, 2]));
+  await network.owner.withdraw("brief");
+  await settled((rows) => expect(rows).toEqual(before));
+}, 280_000);
