@@ -58,24 +58,25 @@ function row(title: string, cells: string[], className = ""): HTMLElement {
   return element("tr", { className }, head, ...cells.map((cell) => element("td", {}, cell)));
 }
 
-function table(title: string, rows: HTMLElement[]): HTMLElement {
-  const heads = element("tr", {}, ...[title, ...PHASES].map((head) => element("th", { scope: "col" }, head)));
-  return element("table", { ariaLabel: title }, element("thead", {}, heads), element("tbody", {}, ...rows));
+/** The links of one side, in the phases in which it sends anything. */
+function linkTable({ ms, bytes }: Result, side: "This browser" | "The servers"): HTMLElement {
+  const own = side === "This browser";
+  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))]
+    .filter((link) => link.includes("client") === own)
+    .sort();
+  const phases = PHASES.filter((phase) => links.some((link) => bytes[phase][link]));
+  const rows = links.map((link) => {
+    const cells = phases.map((phase) => (bytes[phase][link] ? size(bytes[phase][link]) : "–"));
+    return row(link.replace("client", "you").replace(">", " → "), cells);
+  });
+  if (own) rows.unshift(row("time", [ms.prepare, ms.online].map(duration), "time"));
+  const heads = element("tr", {}, ...[side, ...phases].map((head) => element("th", { scope: "col" }, head)));
+  return element("table", { ariaLabel: side }, element("thead", {}, heads), element("tbody", {}, ...rows));
 }
 
-export function showCosts({ ms, bytes }: Result): void {
-  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))].sort();
-  const traffic = (own: boolean): HTMLElement[] =>
-    links
-      .filter((link) => link.includes("client") === own)
-      .map((link) => {
-        const cells = PHASES.map((phase) => (bytes[phase][link] ? size(bytes[phase][link]) : "–"));
-        return row(link.replace("client", "you").replace(">", " → "), cells);
-      });
-  const time = row("time", ["–", duration(ms.prepare), duration(ms.online)], "time");
-  const tables = [table("This browser", [time, ...traffic(true)]), table("The servers", traffic(false))];
+export function showCosts(result: Result): void {
   byId("costs").replaceChildren(
-    element("div", { className: "tables" }, ...tables),
+    element("div", { className: "tables" }, linkTable(result, "This browser"), linkTable(result, "The servers")),
     hint(
       "The servers make stock ahead of time, and this browser prepares a ticket from it in the background. Only the " +
         "online phase needs your input, and it spends the ticket.",

@@ -4,9 +4,10 @@ import type { PublishedModel } from "../shared/model.ts";
 import { type ImageShape, imageShape } from "../shared/picture.ts";
 import { byId, element, hint } from "./dom.ts";
 
-const SHOWN_WORDS = 6;
+/** An input no longer than this is listed, and not drawn. */
+const SHOWN_WORDS = 12;
 
-/** A row of numbers is shown as cells in reading order. */
+/** A long row of numbers is shown as cells in reading order. */
 function gridFor(count: number): ImageShape {
   const width = Math.ceil(Math.sqrt(count));
   return { channels: 1, width, height: Math.ceil(count / width), layout: "CHW" };
@@ -31,21 +32,22 @@ function picture(values: ArrayLike<number>, low: number, high: number, model: Pu
   return canvas;
 }
 
-function figure(canvas: HTMLCanvasElement, title: string, description: string, words: string[]): HTMLElement {
-  canvas.ariaLabel = description;
-  return element("figure", {}, canvas, element("figcaption", {}, title, element("code", {}, words.join(" "))));
-}
-
 export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: PublishedModel): void {
+  const figure = (title: string, description: string, lines: string[], draw: () => HTMLElement): HTMLElement => {
+    const listed = sent.length <= SHOWN_WORDS;
+    const view = listed ? element("pre", {}, lines.join("\n")) : Object.assign(draw(), { ariaLabel: description });
+    const start = listed ? "" : element("code", {}, lines.join(" "));
+    return element("figure", {}, view, element("figcaption", {}, title, start));
+  };
   const values = Float64Array.from(input);
   const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
-  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => rounded(value));
+  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => rounded(value, 6));
   const words = [...sent.subarray(0, SHOWN_WORDS)].map((word) => word.toString(16).padStart(8, "0"));
   const pair = element(
     "div",
     { className: "pair" },
-    figure(picture(values, low, high, model), "Stayed here", "The input, as the model takes it", first),
-    figure(picture(sent, 0, 2 ** 32, model), "Was sent", "The masked input: random noise", words),
+    figure("Stayed here", "The input, as the model takes it", first, () => picture(values, low, high, model)),
+    figure("Was sent", "The masked input: random noise", words, () => picture(sent, 0, 2 ** 32, model)),
   );
   const caption = `Your ${counted(sent.length, "value")} went out under a random mask that only this browser knows.`;
   byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
