@@ -93,7 +93,9 @@ export const activations: Operators = {
   },
   PRelu(call) {
     const x = call.variable(0);
-    const slopes = doubled(broadcast(call.context.opset < 7 ? perChannel(call.constant(1), x) : call.constant(1), x.shape).data);
+    const slopes = doubled(
+      broadcast(call.context.opset < 7 ? perChannel(call.constant(1), x) : call.constant(1), x.shape).data,
+    );
     checkFinite(slopes);
     return variable(x.shape, [x], { kind: "prelu", slopes });
   },

@@ -30,7 +30,10 @@ test("an activation spelled as several nodes costs one circuit, with the max poo
   const pooled = net.node("MaxPool", [net.conv(net.input([1, 1, 4, 4]), 1, 2)], { kernel_shape: [2, 2] });
   const silu = net.node("Mul", [pooled, net.node("Sigmoid", [pooled])]);
   const { program } = compiled(net.finish(net.conv(silu, 2, 1)), net.random.samples(20, 16));
-  expect(program.stages.map(({ circuit }) => circuit && [circuit.kind, circuit.taps])).toEqual([["curve", 4], undefined]);
+  expect(program.stages.map(({ circuit }) => circuit && [circuit.kind, circuit.taps])).toEqual([
+    ["curve", 4],
+    undefined,
+  ]);
 });
 
 test("a max pool joins the Relu before it, also across the transposes of a channels-last model", () => {
@@ -39,5 +42,8 @@ test("a max pool joins the Relu before it, also across the transposes of a chann
   const relu = net.node("Relu", [turn(net.conv(net.input([1, 1, 4, 4]), 1, 2), 0, 2, 3, 1)]);
   const pooled = net.node("MaxPool", [turn(relu, 0, 3, 1, 2)], { kernel_shape: [2, 2], strides: [2, 2] });
   const { program } = compiled(net.finish(net.conv(pooled, 2, 1)), net.random.samples(20, 16));
-  expect(program.stages.map(({ circuit }) => circuit && [circuit.kind, circuit.taps])).toEqual([["relu", 4], undefined]);
+  expect(program.stages.map(({ circuit }) => circuit && [circuit.kind, circuit.taps])).toEqual([
+    ["relu", 4],
+    undefined,
+  ]);
 });

@@ -31,7 +31,10 @@ const kerasDense = (net, x, inputs, outputs) =>
 function withLabel(net, probabilities, classes) {
   const index = net.node("ArgMax", [probabilities], { axis: 1 });
   const label = net.node("ArrayFeatureExtractor", [net.tensor([classes.length], { type: 6, int32s: classes }), index]);
-  return [net.node("Cast", [net.node("Reshape", [label, ints(net, -1)])], INT64), net.node("Identity", [probabilities])];
+  return [
+    net.node("Cast", [net.node("Reshape", [label, ints(net, -1)])], INT64),
+    net.node("Identity", [probabilities]),
+  ];
 }
 
 const hidden = (net, x) => net.node("Relu", [kerasDense(net, net.node("Cast", [x], FLOAT), 5, 8)]);
@@ -101,7 +104,10 @@ export const EXPORTS = [
     shape: [10, 3],
     build(net, x) {
       const image = turn(net, net.node("Unsqueeze", [x, ints(net, -3)]), 0, 3, 1, 2);
-      const a = net.node("Squeeze", [turn(net, net.node("Conv", [image, net.weights([4, 3, 1, 3])]), 0, 2, 3, 1), ints(net, -3)]);
+      const a = net.node("Squeeze", [
+        turn(net, net.node("Conv", [image, net.weights([4, 3, 1, 3])]), 0, 2, 3, 1),
+        ints(net, -3),
+      ]);
       const negative = net.node("Mul", [net.uniform([8, 4], -0.4, 0), net.node("Relu", [net.node("Neg", [a])])]);
       const b = net.node("Add", [net.node("Relu", [a]), negative]);
       const rows = net.node("ReduceProd", [net.node("Gather", [net.node("Shape", [b]), ints(net, 0, 1)])]);
@@ -144,7 +150,10 @@ export const EXPORTS = [
     build(net, x) {
       const gaps = net.node("Sub", [net.node("Reshape", [x, ints(net, -1, 1, 5)]), net.uniform([1, 3, 5])]);
       const terms = net.node("Div", [net.node("Pow", [gaps, net.scalar(2)]), net.uniform([1, 3, 5], -2, -0.5)]);
-      const joint = net.node("Add", [net.node("ReduceSum", [terms, ints(net, 2)], { keepdims: 0 }), net.uniform([1, 3])]);
+      const joint = net.node("Add", [
+        net.node("ReduceSum", [terms, ints(net, 2)], { keepdims: 0 }),
+        net.uniform([1, 3]),
+      ]);
       const logs = net.node("Sub", [joint, net.node("ReduceLogSumExp", [joint], { axes: [1] })]);
       return withLabel(net, net.node("Exp", [logs]), [0, 1, 2]);
     },
@@ -161,7 +170,10 @@ export const EXPORTS = [
         scale: { floats: [0.04, 6e-4, 6e-6] },
       });
       const components = net.node("MatMul", [net.node("Sub", [scaled, net.uniform([3])]), net.uniform([3, 2])]);
-      return net.node("LinearRegressor", [components], { coefficients: { floats: [4e4, -9e3] }, intercepts: { floats: [2e5] } });
+      return net.node("LinearRegressor", [components], {
+        coefficients: { floats: [4e4, -9e3] },
+        intercepts: { floats: [2e5] },
+      });
     },
   },
   {
@@ -182,7 +194,10 @@ export const EXPORTS = [
     warning: /not rounded/,
     build(net, x) {
       const levels = [net.scalar(0.004), net.tensor([], { type: 2, int32s: [0] })];
-      const rounded = net.node("DequantizeLinear", [net.node("QuantizeLinear", [kerasDense(net, x, 5, 8), ...levels]), ...levels]);
+      const rounded = net.node("DequantizeLinear", [
+        net.node("QuantizeLinear", [kerasDense(net, x, 5, 8), ...levels]),
+        ...levels,
+      ]);
       return kerasDense(net, rounded, 8, 3);
     },
   },

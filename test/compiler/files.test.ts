@@ -78,7 +78,12 @@ test("a model's own function, and a branch on a constant", () => {
     const attributes = Object.entries({ then_branch: "MatMul", else_branch: "Einsum" });
     const nodes = [
       { op: "Size", inputs: ["w"], outputs: ["some"] },
-      { op: "If", inputs: ["some"], outputs: ["y"], attributes: attributes.map(([name, op]) => ({ name, g: branch(op) })) },
+      {
+        op: "If",
+        inputs: ["some"],
+        outputs: ["y"],
+        attributes: attributes.map(([name, op]) => ({ name, g: branch(op) })),
+      },
     ];
     model.functions = [{ name: "Layer", domain: "mine", inputs: ["x", "w"], outputs: ["y"], nodes }];
     Object.assign(call, { op: "Layer", domain: "mine" });

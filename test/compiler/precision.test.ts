@@ -23,10 +23,20 @@ describe("features a millionfold apart", () => {
 
   test.each([
     ["a Scaler", (net, x) => net.node("Scaler", [x], { offset: { floats: centres }, scale: { floats: inverse } })],
-    ["Sub and Div", (net, x) => net.node("Div", [net.node("Sub", [x, net.floats([6], centres)]), net.floats([6], sizes)])],
+    [
+      "Sub and Div",
+      (net, x) => net.node("Div", [net.node("Sub", [x, net.floats([6], centres)]), net.floats([6], sizes)]),
+    ],
     [
       "a first layer's own weights",
-      (net, x) => net.node("MatMul", [x, net.floats([6, 6], net.random.values(36).map((w, i) => w * inverse[Math.floor(i / 6)]))]),
+      (net, x) =>
+        net.node("MatMul", [
+          x,
+          net.floats(
+            [6, 6],
+            net.random.values(36).map((w, i) => w * inverse[Math.floor(i / 6)]),
+          ),
+        ]),
     ],
   ])("keep their accuracy through %s", async (_, first) => {
     const net = new Net();
@@ -51,12 +61,15 @@ describe("features a millionfold apart", () => {
 describe("bits", () => {
   const { bytes, calibration, inputs } = perceptron();
 
-  test.each([16, 17, 20, 24, 28, 31, 32])("%i sets the circuits' width, and the report tells the error", async (bits) => {
-    const model = compiled(bytes, calibration, { bits });
-    expect(model.program.stages[0].circuit.bits).toBe(bits);
-    expect(await errorOf(model, bytes, [6], inputs)).toBeLessThan(2 ** (3 - bits / 2) + 1e-4);
-    expect(await errorOf(model, bytes, [6], calibration)).toBeCloseTo(model.report.worstError, 5);
-  });
+  test.each([16, 17, 20, 24, 28, 31, 32])(
+    "%i sets the circuits' width, and the report tells the error",
+    async (bits) => {
+      const model = compiled(bytes, calibration, { bits });
+      expect(model.program.stages[0].circuit.bits).toBe(bits);
+      expect(await errorOf(model, bytes, [6], inputs)).toBeLessThan(2 ** (3 - bits / 2) + 1e-4);
+      expect(await errorOf(model, bytes, [6], calibration)).toBeCloseTo(model.report.worstError, 5);
+    },
+  );
 
   test.each([15, 33, 20.5, Number.NaN])("%d is refused", (bits) => {
     const error = refusal(() => compiled(bytes, calibration, { bits }));
@@ -67,7 +80,10 @@ describe("bits", () => {
     const net = new Net();
     const narrow = net.node("Relu", [net.dense(net.input([1, 4]), 4, 4)]);
     // Large weights that cancel need precision that 16 bits cannot give.
-    const cancelling = net.floats([8, 4], net.random.values(16).reduce((all, w, i) => all.with(i, 300 * w).with(16 + i, -299 * w), Array(32).fill(0)));
+    const cancelling = net.floats(
+      [8, 4],
+      net.random.values(16).reduce((all, w, i) => all.with(i, 300 * w).with(16 + i, -299 * w), Array(32).fill(0)),
+    );
     const sum = net.node("MatMul", [net.node("Concat", [narrow, narrow], { axis: 1 }), cancelling]);
     const bytes = net.finish(net.dense(net.node("Relu", [sum]), 4, 3));
     const samples = net.random.samples(40, 4);
@@ -120,7 +136,9 @@ describe("the input range", () => {
   });
 
   test("can come from one sample of zeros, with a warning", () => {
-    expect(compiled(bytes, [new Float32Array(6)]).report.warnings).toContainEqual(expect.stringMatching(/only 1 sample/));
+    expect(compiled(bytes, [new Float32Array(6)]).report.warnings).toContainEqual(
+      expect.stringMatching(/only 1 sample/),
+    );
   });
 });
 
@@ -136,7 +154,9 @@ describe("label-only", () => {
 
   test("of one Sigmoid output tells whether it is above a half", () => {
     const net = new Net();
-    const bytes = net.finish(net.node("Sigmoid", [net.node("Gemm", [net.input([1, 1]), net.floats([1, 1], [2]), net.floats([1], [-1])])]));
+    const bytes = net.finish(
+      net.node("Sigmoid", [net.node("Gemm", [net.input([1, 1]), net.floats([1, 1], [2]), net.floats([1], [-1])])]),
+    );
     const model = compiled(bytes, net.random.samples(20, 1), { labelOnly: true });
     expect([0.49, 0.51].map((x) => answer(model, [x]).label)).toEqual([0, 1]);
   });

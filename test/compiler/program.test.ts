@@ -7,7 +7,10 @@ import { tinyModels } from "./tiny-models.ts";
 /** Every kind of trained value: weights, biases, batch norm, slopes, a gain and shift per element, and a token. */
 function trained(seed) {
   const net = new Net(seed);
-  const x = net.node("Div", [net.node("Sub", [net.input([1, 2, 4, 4]), net.uniform([2, 1, 1])]), net.uniform([2, 1, 1], 1, 2)]);
+  const x = net.node("Div", [
+    net.node("Sub", [net.input([1, 2, 4, 4]), net.uniform([2, 1, 1])]),
+    net.uniform([2, 1, 1], 1, 2),
+  ]);
   const a = net.batchNorm(net.node("Relu", [net.conv(x, 2, 4)]), 4);
   const b = net.node("PRelu", [net.node("Add", [net.conv(a, 4, 4), a]), net.uniform([1], 0.1, 0.4)]);
   const c = net.node("Tanh", [net.node("Add", [net.conv(b, 4, 4), b])]);
@@ -31,7 +34,9 @@ describe("the program holds no trained value", () => {
   test("a trained slope, however it is spelled, leaves no trace", () => {
     const withSlope = (slope, spell) => {
       const net = new Net();
-      const bytes = net.finish(net.dense(spell(net, net.dense(net.input([1, 4]), 4, 8), net.floats([1], [slope])), 8, 2));
+      const bytes = net.finish(
+        net.dense(spell(net, net.dense(net.input([1, 4]), 4, 8), net.floats([1], [slope])), 8, 2),
+      );
       return compiled(bytes, net.random.samples(30, 4)).program;
     };
     const relu = (net, x) => net.node("Relu", [x]);

@@ -67,7 +67,11 @@ test.each([
   ["a name that nothing computes", edited(twice, ({ graph }) => graph.nodes.shift()), /which nothing computes/],
   ["a Git LFS pointer", utf8("version https://git-lfs.github.com/spec/v1"), /git lfs pull/],
   ["a PyTorch checkpoint", utf8("PK\x03\x04"), /torch.onnx.export/],
-  ["a NaN weight", built([1, 1], (net, x) => net.node("MatMul", [x, net.floats([1, 1], [Number.NaN])])), /weight is NaN/],
+  [
+    "a NaN weight",
+    built([1, 1], (net, x) => net.node("MatMul", [x, net.floats([1, 1], [Number.NaN])])),
+    /weight is NaN/,
+  ],
   ["weights that do not fit", built([1, 4], (net, x) => net.dense(x, 5, 2)), /5 inputs do not fit a \[1, 4\]/],
   ["a tensor shorter than its shape", built([1, 4], (net, x) => net.node("Add", [x, net.floats([4], [1])])), /holds 1/],
   [

@@ -13,7 +13,8 @@ const classifier = (net, x, post_transform) =>
 export const WITHOUT_CONFORMANCE_CASE = {
   Gelu: {
     opset: 20,
-    build: (net, x) => net.node("Sub", [net.node("Gelu", [x]), net.node("Gelu", [net.dense(x, 4, 4)], { approximate: "tanh" })]),
+    build: (net, x) =>
+      net.node("Sub", [net.node("Gelu", [x]), net.node("Gelu", [net.dense(x, 4, 4)], { approximate: "tanh" })]),
   },
   Mish: { opset: 18, build: (net, x) => net.node("Mish", [x]) },
   Swish: { opset: 24, build: (net, x) => net.node("Swish", [x], { alpha: 1.5 }) },
@@ -40,7 +41,11 @@ export const WITHOUT_CONFORMANCE_CASE = {
   },
   LinearClassifier: {
     build: (net, x) =>
-      net.node("Concat", ["NONE", "LOGISTIC", "SOFTMAX"].map((transform) => classifier(net, x, transform)), { axis: 1 }),
+      net.node(
+        "Concat",
+        ["NONE", "LOGISTIC", "SOFTMAX"].map((transform) => classifier(net, x, transform)),
+        { axis: 1 },
+      ),
   },
   // ONNX Runtime's JavaScript API cannot return a map, so it is asked for the tensor before it.
   ZipMap: {

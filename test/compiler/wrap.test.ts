@@ -21,7 +21,10 @@ function exactView(view, read) {
     return parts[0].map((_, i) => view.terms.reduce((sum, { factor }, k) => sum + factor * parts[k][i], 0));
   }
   const sizes = parts.map((part) => part.length);
-  return pick(picksOf(sizes, (views) => ({ ...view, ...(view.of ? { of: views[0] } : { parts: views }) })), parts);
+  return pick(
+    picksOf(sizes, (views) => ({ ...view, ...(view.of ? { of: views[0] } : { parts: views }) })),
+    parts,
+  );
 }
 
 /** The share of its bits' range that each value takes, for every stage that reads values as numbers. */
@@ -82,7 +85,10 @@ test("a deep network of positive weights, where one corner saturates every layer
     x = net.node("Relu", [layer % 2 ? net.node("Add", [y, x]) : y]);
   }
   const model = compiled(net.finish(x), net.random.samples(30, 40));
-  const { shares } = loads(model, cornerOf(model, () => "max"));
+  const { shares } = loads(
+    model,
+    cornerOf(model, () => "max"),
+  );
   expect(shares).toHaveLength(6);
   for (const stage of shares) expect(fullest([stage])).toBeGreaterThan(0.9);
   expect(fullest(shares)).toBeLessThan(1);
