@@ -4,8 +4,8 @@ import * as v from "valibot";
 import { FRAME_BYTES } from "../../shared/he/frame.ts";
 import { convolve } from "../../shared/kernels/linear.ts";
 import { addInto, asWords } from "../../shared/ring.ts";
-import { TRAFFIC_HEADER } from "../../shared/wire/traffic.ts";
 import { readStatement } from "../../shared/wire/signing.ts";
+import { TRAFFIC_HEADER } from "../../shared/wire/traffic.ts";
 import { claimsOf, contentOf, roleOf } from "../faults/bench.ts";
 import { arraysIn } from "../faults/single-use.ts";
 import { padsOf, tensorsOf } from "./pads.ts";
@@ -31,7 +31,8 @@ function canonical(key, value) {
   if (key === "grant") return canonical("", readStatement("grant", v.any(), value).claims);
   if (key === TRAFFIC_HEADER) return value.split(",").sort();
   if (["date", "expires"].includes(key)) return "a time";
-  if (typeof value === "string") return value.replace(/^[\w-]{43}$/, "a key").replace(/(\d{10}-\d\d-)?\b[0-9a-f]{24}\b/g, "an id");
+  if (typeof value === "string")
+    return value.replace(/^[\w-]{43}$/, "a key").replace(/(\d{10}-\d\d-)?\b[0-9a-f]{24}\b/g, "an id");
   if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => a.localeCompare(b)));
 }

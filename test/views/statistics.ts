@@ -18,7 +18,12 @@ export function looksUniform(arrays) {
   const counts = Array.from({ length: PERIOD }, () => new Uint32Array(256));
   for (const bytes of arrays.map(asBytes)) for (let i = 0; i < bytes.length; i++) counts[i % PERIOD][bytes[i]]++;
   const sum = (row, wanted = () => true) => row.reduce((all, count, byte) => all + (wanted(byte) ? count : 0), 0);
-  const bitIsOff = (row, bit) => isSurprising(sum(row, (byte) => (byte >> bit) & 1), sum(row), 1 / 2);
+  const bitIsOff = (row, bit) =>
+    isSurprising(
+      sum(row, (byte) => (byte >> bit) & 1),
+      sum(row),
+      1 / 2,
+    );
   const overall = counts[0].map((_, byte) => sum(counts.map((row) => row[byte])));
   const trials = sum(overall);
   return (

@@ -41,7 +41,8 @@ async function provoke(exchanges) {
 describe.each(MODES)("with %s OT", (ot) => {
   const recordings = [];
   beforeAll(async () => {
-    for (const [k, each] of CASES.entries()) recordings.push(await record({ ...each, ot, after: k ? undefined : provoke }));
+    for (const [k, each] of CASES.entries())
+      recordings.push(await record({ ...each, ot, after: k ? undefined : provoke }));
   });
 
   test("the cases have different answers, and get them", () => {
