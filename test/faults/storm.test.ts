@@ -31,7 +31,7 @@ async function tickUntil(isDone, running = () => undefined) {
     await running("cloud");
     // The cloud may be killed in the middle of a round.
     await network.tick().catch(() => undefined);
-    await sleep(400);
+    await sleep(600);
   }
 }
 
@@ -56,9 +56,7 @@ beforeAll(async () => {
   network = bench.network;
   for (const ot of MODES) await network.owner.publish(ot, model, { ot, stock: STOCK, pairs: 2, split: "fixed" });
   const wallets = range(0, CLIENTS).map(memoryWallet);
-  const clients = await Promise.all(
-    wallets.map((wallet, k) => clientOf(network, MODES[k % 2], { wallet })),
-  );
+  const clients = await Promise.all(wallets.map((wallet, k) => clientOf(network, MODES[k % 2], { wallet })));
 
   storm = startStorm(bench, SEED);
   const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll();
@@ -72,7 +70,8 @@ beforeAll(async () => {
 
 afterAll(() => bench?.stop());
 
-const tally = (names) => Object.entries(Object.groupBy(names.toSorted(), String)).map(([k, all]) => `${all.length} ${k}`);
+const tally = (names) =>
+  Object.entries(Object.groupBy(names.toSorted(), String)).map(([k, all]) => `${all.length} ${k}`);
 
 test("500 faults or more have struck, of every kind", async ({ annotate }) => {
   const { injected } = storm;
