@@ -6,6 +6,7 @@ import { DatabaseSync } from "node:sqlite";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { localUrl } from "../../cli/local/layout.ts";
 import { connectAsOwner } from "../../client/owner.ts";
+import { memoryWallet } from "../../client/wallet.ts";
 import { ROUTES } from "../../scripts/openapi-document.ts";
 import { ERROR_STATUS } from "../../shared/errors.ts";
 import { OT_NAMES } from "../../shared/model.ts";
@@ -25,7 +26,6 @@ const [input] = model.inputs;
 
 /** By role and route name: the first `call`, how each probe of it was answered, and its own `reply`. */
 const trials = new Map();
-const outputs = [];
 const bench = await startBench({ timeoutSeconds: 120 });
 const { network } = bench;
 const keys = await keyring(network);
@@ -42,14 +42,19 @@ async function tryFirst(call) {
   if (trials.has(title)) return bench.deliver(call);
   const trial = { call, probes: [] };
   trials.set(title, trial);
-  for (const [name, code, request] of await probesOf(call, keys)) {
+  const probes = await probesOf(call, keys);
+  if (call.route === ROUTES.garbler.run) {
+    const headers = { ...call.headers, ...(await signedHeaders(call.to, call.to, call)) };
+    probes.push(["a garbler that is not the slot's endpoint", "forbidden", { ...call, headers }]);
+  }
+  for (const [name, code, request] of probes) {
     trial.probes.push({ name, code, got: await sendTo(call.to, request).catch((error) => ({ status: error.code })) });
   }
   trial.reply = await bench.deliver(call);
   return trial.reply;
 }
 
-beforeAll(async () => {
+async function liveThrough() {
   bench.interfere = tryFirst;
   const owner = connectAsOwner({ url: network.url, adminKey: network.adminKey, timeoutSeconds: 120 });
   await owner.issueKey("passing", 1);
@@ -58,26 +63,32 @@ beforeAll(async () => {
   for (const ot of OT_NAMES) await owner.publish(ot, model, { ot, stock: 1, split: "fixed" });
   await network.stock();
   await owner.status();
-  for (const ot of OT_NAMES) outputs.push((await (await clientOf(network, ot)).infer(input)).output);
+  const [wallet, outputs] = [memoryWallet(), []];
+  for (const ot of OT_NAMES) outputs.push((await (await clientOf(network, ot, { wallet })).infer(input)).output);
   await owner.withdraw("three-party");
   const allAnswered = async () => {
     await network.stock();
     return EVERY_ROUTE.every((route) => trials.get(route.join(" "))?.reply);
   };
   // A route that is still missing fails its own test.
-  await vi.waitUntil(allAnswered, { timeout: 20_000, interval: 300 }).catch(() => undefined);
-}, 300_000);
+  await vi.waitUntil(allAnswered, { timeout: 60_000, interval: 300 }).catch(() => undefined);
+  return outputs;
+}
 
+// A wrong call that got through may spoil the rest, and the routes' tests should still show which it was.
+const life = liveThrough();
+const ended = life.catch(() => undefined);
+beforeAll(() => ended, 300_000);
 afterAll(() => bench.stop());
 
-test("the inferences end in the right answer", () => {
-  expect(outputs).toEqual(OT_NAMES.map(() => answer(model, input).output));
+test("the inferences end in the right answer", async () => {
+  expect(await life).toEqual(OT_NAMES.map(() => answer(model, input).output));
 });
 
 describe.for(EVERY_ROUTE)("%s %s", ([role, name]) => {
   function trial() {
     const found = trials.get(`${role} ${name}`);
-    expect(found, "nothing in this file's beforeAll leads to a call on this route").toBeDefined();
+    expect(found, "nothing in liveThrough leads to a call on this route").toBeDefined();
     return found;
   }
 
@@ -151,19 +162,6 @@ describe("a slot", () => {
     expect((await asOther(trials.get("cloud multiply"))).problem.title).toBe("forbidden");
     expect((await sendTo("cloud", trials.get("cloud multiply").call)).status).toBe(200);
   });
-
-  test("is run only by its own endpoint", async () => {
-    const refusals = [];
-    bench.interfere = async (call) => {
-      if (call.name === "run") {
-        const headers = { ...call.headers, ...(await signedHeaders(call.to, call.to, call)) };
-        refusals.push(await refusalOf(call.to, { ...call, headers }));
-      }
-      return bench.deliver(call);
-    };
-    expect((await (await clientOf(network, "extension")).infer(input)).output).toEqual(outputs[0]);
-    expect(refusals).toEqual(["forbidden"]);
-  });
 });
 
 const storedFiles = () =>
@@ -184,7 +182,7 @@ describe("an API key", () => {
   }
 
   test("gets no more tickets than its quota, and stops working when replaced or revoked", async () => {
-    await network.owner.publish("extension", model, { stock: 3 });
+    await network.owner.publish("extension", model, { stock: 2 });
     await network.stock();
     const first = await network.owner.issueKey("thrifty", 1);
     expect([await claimWith(first, 2), await claimWith(first)]).toEqual([1, "quota-exceeded"]);

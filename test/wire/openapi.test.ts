@@ -37,6 +37,6 @@ describe.for(ROLES)("the %s's description", (role) => {
 
 test("docs/wire-format.md lists every error with its status", () => {
   const page = readFileSync(new URL("../../docs/wire-format.md", import.meta.url), "utf8");
-  const rows = [...page.matchAll(/^\| `([a-z-]+)` \| (\d{3}) \|/gm)];
+  const rows = [...page.matchAll(/^\| `([a-z-]+)` +\| (\d{3}) /gm)];
   expect(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)]))).toEqual(ERROR_STATUS);
 });
