@@ -23,7 +23,7 @@ const net = new Net();
 const onnx = net.finish(net.dense(net.node("Relu", [net.dense(net.input(["batch", 5]), 5, 6)]), 6, 3));
 const calibration = net.random.samples(24, 5);
 const model = compileOnnx(onnx, { calibration });
-const inputs = calibration.slice(0, 3).map((sample) => [...sample]);
+const inputs = calibration.slice(0, 2).map((sample) => [...sample]);
 let local;
 let options;
 
@@ -31,7 +31,7 @@ beforeAll(async () => {
   local = await startLocal({ clusters: 1 });
   options = { url: local.url, apiKey: local.apiKey, model: "tiny" };
   const owner = connectAsOwner({ url: local.url, adminKey: local.adminKey });
-  await owner.publish("tiny", model, { stock: 5, presentation: { classes } });
+  await owner.publish("tiny", model, { stock: 4, presentation: { classes } });
 });
 afterAll(() => local?.stop());
 

@@ -26,7 +26,8 @@ let cloudUrl;
 let layout;
 
 beforeAll(async () => {
-  const args = ["dev", "--example", "--state", state, "--port", await freePort(), "--tick", 1];
+  // After its first run the cron job rests, and slots are made only for a client that waits.
+  const args = ["dev", "--example", "--state", state, "--port", await freePort(), "--tick", 3600];
   dev = spawn(process.execPath, [CLI, ...args.map(String)], { stdio: ["ignore", "pipe", "inherit"] });
   for await (const line of createInterface(dev.stdout)) {
     link ??= line.match(/The web page is at (\S+)/)?.[1];
@@ -44,7 +45,7 @@ async function publishTiny(name, shape, presentation, options) {
   const [net, inputs] = [new Net(), shape.reduce((a, b) => a * b)];
   const onnx = net.finish(net.dense(net.node("Flatten", [net.input(["batch", ...shape])]), inputs, 3));
   const model = compiled(onnx, net.random.samples(24, inputs, 0, 1), options);
-  await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, { stock: 3, presentation });
+  await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, { stock: 0, presentation });
   return model;
 }
 
