@@ -78,7 +78,11 @@ test("dev, publish, status, prepare and infer, with tickets that outlive every p
   await startDev();
   // Six inputs and four tickets: a ticket spent twice would be refused, and the last two are prepared on the way.
   const infer = () => here("infer", "small-net", "rows.csv", "--limit", "3", "--json");
-  const [expected, ...both] = await Promise.all([here("simulate", ...MODEL, "rows.csv", "--limit", 3, "--json"), infer(), infer()]);
+  const [expected, ...both] = await Promise.all([
+    here("simulate", ...MODEL, "rows.csv", "--limit", 3, "--json"),
+    infer(),
+    infer(),
+  ]);
   for (const outcome of both) expect(answers(outcome), outcome.stderr).toEqual(answers(expected));
   expect(readdirSync(wallet).filter((name) => name.startsWith("ticket"))).toEqual([]);
 
