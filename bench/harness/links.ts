@@ -43,7 +43,7 @@ function carry(from: Socket, to: Socket, arrival: (bytes: number) => number): vo
   const inTurn = (bytes: number, deliver: () => void): void => {
     const at = arrival(bytes);
     last = last.then(async () => {
-      while (at > performance.now()) await sleep(at - performance.now());
+      for (let left = at - performance.now(); left > 0; left = at - performance.now()) await sleep(left);
       deliver();
     });
   };

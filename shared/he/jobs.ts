@@ -4,7 +4,7 @@ import { type Conv, fanIn, type Span, TILE_WEIGHTS } from "../program/conv.ts";
 import type { Evaluation } from "./scheme.ts";
 
 /** Replies hide the weights up to a statistical distance of 2^-40 for a whole ticket of at most 2^23 outputs. */
-const MAX_TICKET_OUTPUTS = 2 ** 23;
+export const MAX_TICKET_OUTPUTS = 2 ** 23;
 export const HIDING_BITS = 40 + 23;
 /** Each output's weights have an L1 norm below 2^NORM_BITS. */
 export const NORM_BITS = 31;

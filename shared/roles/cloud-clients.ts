@@ -4,8 +4,9 @@ import { sha256 } from "#primitives";
 import { Cache } from "../cache.ts";
 import { total } from "../concurrency.ts";
 import { hasCode, PrivateMdiError } from "../errors.ts";
+import type { HeScheme, JobCost } from "../he/scheme.ts";
 import { heScheme } from "../he/schemes.ts";
-import { outputSize, TILE_WEIGHTS, weightCount } from "../program/conv.ts";
+import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../program/conv.ts";
 import { derive } from "../random.ts";
 import { discard } from "../ring.ts";
 import { CLOUD_FOR_CLIENTS } from "../routes/cloud.ts";
@@ -110,9 +111,13 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       const { model } = await versionOf(cloud, id);
       const scheme = heScheme(model.settings.he);
       const conv = convAt(model, stage);
-      const { workingBytes, replyBytes } = itemAt(scheme.jobs(conv), job, "job");
-      const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (scheme.ticketsPerRequest + 3) * outputSize(conv);
-      return workingBytes + 2 * replyBytes + 4 * words;
+      return jobMemory(scheme, conv, itemAt(scheme.jobs(conv), job, "job"));
     },
   };
+}
+
+/** The most that `multiply` holds at once, beside its request. */
+export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
+  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
+  return workingBytes + 2 * replyBytes + 4 * words;
 }

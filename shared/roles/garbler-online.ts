@@ -4,7 +4,7 @@ import { allFinished, inParallel, range } from "../concurrency.ts";
 import { chunkColumns, placeColumns, wireBits } from "../garbling/chunks.ts";
 import { LABEL_BYTES } from "../kernels/labels.ts";
 import { outputMask } from "../masks.ts";
-import { type Conv, weightCount } from "../program/conv.ts";
+import { type Conv, type Span, weightCount } from "../program/conv.ts";
 import { linearInput, liveTensors, liveWords, stageOperands, stageSizes, tensorSize } from "../program/program.ts";
 import { addInto, asBytes, discard, subtractInto } from "../ring.ts";
 import { COMPUTE } from "../routes/compute.ts";
@@ -120,7 +120,7 @@ async function circuitStep(run: Run, stage: number, a: Uint32Array, maskSeed: Ui
 
 /** The most that `runLeg` holds at once. */
 export function runMemory(
-  { program, leg, chunks }: Pick<GarblerSlot, "program" | "leg" | "chunks">,
+  { program, leg, chunks }: Pick<GarblerSlot, "program" | "chunks"> & { leg: Span },
   computes: number,
 ): number {
   const labels = 3 * CHUNKS_IN_FLIGHT * LABEL_BYTES * Math.max(0, ...chunks.map((chunk) => chunk.wires));
