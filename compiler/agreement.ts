@@ -1,7 +1,7 @@
 // Compares the integers with the float model.
 import { total } from "../shared/concurrency.ts";
 import { multiplyAdds } from "../shared/program/conv.ts";
-import { decodeOutput, encodeInput, largestAt } from "../shared/program/encoding.ts";
+import { applyTail, decodeOutput, encodeInput, largestAt, type TailStep } from "../shared/program/encoding.ts";
 import type { CompiledModel } from "../shared/program/program.ts";
 import { simulate, simulateTensors } from "../shared/program/simulate.ts";
 import { applyView } from "../shared/program/view.ts";
@@ -27,6 +27,8 @@ export interface Agreement {
 export interface Comparison extends Agreement {
   /** The largest error of any output as a share of that output's own range. */
   worstOwnError: number;
+  /** The largest error after the tail, as a share of the range there. A Softmax can magnify it. */
+  worstFinalError: number;
   worstExample: Example;
 }
 
@@ -42,14 +44,17 @@ function rangeOf(values: Reals): number {
   return (values.length < 8 ? Math.max(max, 0) - Math.min(min, 0) : max - min) || peak(values) || 1;
 }
 
-/** `model` must give scores and have no tail. */
-export function compare(model: CompiledModel, examples: Example[]): Comparison {
+/** `model` must give scores, from which `tail` leads to what a client sees. */
+export function compare(model: CompiledModel, examples: Example[], tail: TailStep[]): Comparison {
   const errors = filled(examples[0].scores.length, 0);
   let [same, worst, worstExample] = [0, 0, examples[0]];
-  for (const example of examples) {
+  const finals = examples.map(({ scores }) => Float64Array.from(applyTail(tail, [...scores])));
+  let worstFinal = 0;
+  for (const [k, example] of examples.entries()) {
     const words = simulate(model, encodeInput(model.program.input, example.input));
     const { output, label } = decodeOutput(model.program.output, words);
     if (example.scores[label] === example.scores[largestAt(example.scores)]) same++;
+    worstFinal = Math.max(worstFinal, peak(applyTail(tail, output).map((value, i) => value - finals[k][i])));
     for (const [i, value] of output.entries()) {
       const error = Math.abs(value - example.scores[i]);
       errors[i] = Math.max(errors[i], error);
@@ -62,6 +67,7 @@ export function compare(model: CompiledModel, examples: Example[]): Comparison {
     worstError: worst / rangeOf(joined(examples.map(({ scores }) => scores))),
     sameDecisions: same / examples.length,
     worstOwnError: peak(ownErrors),
+    worstFinalError: worstFinal / rangeOf(joined(finals)),
     worstExample,
   };
 }

@@ -89,8 +89,14 @@ export function compile(model: Model, options: CompileOptions): CompiledModel & 
     return index % every ? [] : [{ input, scores }];
   });
   const headroom = samples.length < FEW_SAMPLES ? 4 : 2;
-  const best = narrowest(graph, (spare) => {
-    const setting = { bits, headroom, statistics, lookahead: new Lookahead(graph, bits, statistics, spare) };
+  const best = cheapest(graph, (spare, curveError) => {
+    const setting = {
+      bits,
+      headroom,
+      curveError,
+      statistics,
+      lookahead: new Lookahead(graph, bits, statistics, spare),
+    };
     return bestAttempt({ model, options, labelOnly, samples, examples, setting });
   });
   const warnings = [...model.warnings, ...judge(model, best, bits, samples.length)];
@@ -132,13 +138,14 @@ function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): Compil
   return { program, weights: drafts.map(({ weights }) => weights) };
 }
 
-/** Narrows the layers that have bits to spare, unless the model is short of precision and that is a cause. */
-function narrowest(graph: Graph, attemptWith: (spare: Map<Node, number>) => Attempt): Attempt {
+/** Takes narrow circuits and short tables, unless the model is short of precision and they are a cause. */
+function cheapest(graph: Graph, attemptWith: (spare: Map<Node, number>, curveError: number) => Attempt): Attempt {
   const spare = spareBits(graph);
-  const narrow = attemptWith(spare);
-  if (!spare.size || narrow.comparison.worstError < TOLERATED / 2) return narrow;
-  const full = attemptWith(new Map());
-  return full.comparison.worstError < 0.8 * narrow.comparison.worstError ? full : narrow;
+  const thrifty = attemptWith(spare, 2 ** -10);
+  const saved = spare.size > 0 || thrifty.drafts.some(({ stage }) => stage.circuit?.kind === "curve");
+  if (!saved || thrifty.comparison.worstError < 0.4 * TOLERATED) return thrifty;
+  const careful = attemptWith(new Map(), 2 ** -13);
+  return careful.comparison.worstError < 0.7 * thrifty.comparison.worstError ? careful : thrifty;
 }
 
 /** Starts with one scale at each end, and moves to one per feature where that at least halves the error. */
@@ -217,7 +224,13 @@ function attempt(job: Job, seen: Ranges, outputRanges?: Ranges): Attempt {
   const { bits: scoreBits, ...encoding } = emitScores(setting, form, job.labelOnly ? setting.bits : 32, outputRanges);
   const { drafts } = setting.stages;
   const scoring = assemble(input, drafts, { shape: outputShape, ...encoding });
-  return { scoring, scoreBits, drafts, lowering, comparison: compare(scoring, job.examples) };
+  return {
+    scoring,
+    scoreBits,
+    drafts,
+    lowering,
+    comparison: compare(scoring, job.examples, job.labelOnly ? [] : job.model.tail),
+  };
 }
 
 /** Refuses a useless result, and returns warnings about a doubtful one. */
@@ -227,15 +240,16 @@ function judge(
   bits: number,
   samples: number,
 ): string[] {
-  const { worstError, sameDecisions } = comparison;
+  const { worstError, worstFinalError, sameDecisions } = comparison;
   const warnings: string[] = [];
   // Near ties go either way at any precision.
-  if (worstError > TOLERATED || (sameDecisions < 0.99 && worstError > TOLERATED / 4)) {
+  const decidesOtherwise = sameDecisions < 0.99 && worstError > TOLERATED / 4;
+  if (worstError > TOLERATED || worstFinalError > 2 * TOLERATED || decidesOtherwise) {
     const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
     const layer = weakestLayer(scoring, graph, lowering.results, (tensor) => drafts[tensor - 1].note.nodes, comparison);
     const advice = bits < 32 ? "use more bits" : "narrow the input range, or normalise that layer's inputs";
     const finding =
-      `errors reach ${percent(worstError)} of the output range and ${percent(sameDecisions)} of decisions agree with ` +
+      `errors reach ${percent(Math.max(worstError, worstFinalError))} of the output range and ${percent(sameDecisions)} of decisions agree with ` +
       `the float model. Precision is first lost at ${layer}; ${advice}`;
     // A single output has no decision to vouch for it.
     const decides = sizeOf(outputShape) > 1 && sameDecisions >= 0.9;

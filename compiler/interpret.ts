@@ -1,8 +1,9 @@
 // Walks the ONNX nodes, folding constants and building the compiler's graph.
 import { hasCode, messageOf, PrivateMdiError } from "../shared/errors.ts";
+import { multiplyAdds } from "../shared/program/conv.ts";
 import { describe, type Node, type Origin } from "./graph/node.ts";
 import { type Constant, isConstant } from "./graph/tensor.ts";
-import { badModel, checkLimit, MAX_CONSTANTS, MAX_INTERMEDIATES, MAX_NODES } from "./limits.ts";
+import { badModel, checkLimit, MAX_CONSTANTS, MAX_INTERMEDIATES, MAX_MULTIPLY_ADDS, MAX_NODES } from "./limits.ts";
 import { isStandardDomain, neededInOrder, nodeName, type OnnxFile } from "./onnx/read.ts";
 import type { FunctionProto, GraphProto, NodeProto, TensorProto } from "./onnx/schema.ts";
 import { type ReadExternal, readTensor } from "./onnx/tensor.ts";
@@ -27,6 +28,7 @@ export class Interpreter {
   #onlyLimits = true;
   #constants = 0;
   #intermediates = 0;
+  #multiplyAdds = 0;
   #calls = 0;
 
   constructor(file: OnnxFile, context: Context, readExternal?: ReadExternal) {
@@ -56,6 +58,8 @@ export class Interpreter {
       this.nodes.add(node);
       this.#intermediates += node.size;
       checkLimit("the number of intermediate values", this.#intermediates, MAX_INTERMEDIATES);
+      this.#multiplyAdds += node.kind === "conv" ? multiplyAdds(node.conv) : 0;
+      checkLimit("the number of multiply-adds", this.#multiplyAdds, MAX_MULTIPLY_ADDS);
     };
     const tensor = isLabel(value) ? value.scores : value;
     if (!isConstant(tensor)) add(tensor.node);

@@ -16,13 +16,12 @@ export interface Setting {
   bits: number;
   /** Circuits saturate at between this and twice this many times the largest calibrated value. */
   headroom: number;
+  /** The error that a table aims at, as a share of its function's root mean square. */
+  curveError: number;
   statistics: Statistics;
   lookahead: Lookahead;
   stages: Stages;
 }
-
-/** A table's error, as a share of its function's root mean square. */
-const CURVE_TOLERANCE = 2 ** -10;
 
 const seenAt = ({ statistics }: Setting, node: Node): Seen => statistics.get(node) as Seen;
 const sizesAt = (setting: Setting, node: Node): Reals => {
@@ -167,7 +166,7 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
   // Steps in a ratio that is a power of two make a slope of 1 exact.
   const outputStep =
     step / powerOfTwoBelow((2 ** (most + 0.5) * step) / Math.max(peak(sampled), peakAt(setting, node)));
-  const allowed = Math.max(0.75, (CURVE_TOLERANCE * rootMeanSquare(seenAt(setting, node))) / outputStep);
+  const allowed = Math.max(0.75, (setting.curveError * rootMeanSquare(seenAt(setting, node))) / outputStep);
   const tolerance = (first: number, last: number) => (last * step < from || first * step > to ? 4 * allowed : allowed);
   const pieces = fitPieces((at) => tamed(at * step) / outputStep, width, tolerance);
 

@@ -87,9 +87,11 @@ export function decodeOutput(spec: OutputSpec, words: Uint32Array): Answer {
     words,
     (word, i) => (word | 0) / featureValue(spec.scale, i) + featureValue(spec.offset ?? 0, i),
   );
-  const output = (spec.tail ?? []).reduce(applyTailStep, scores);
+  const output = applyTail(spec.tail ?? [], scores);
   return { output, label: largestAt(output) };
 }
+
+export const applyTail = (tail: TailStep[], scores: number[]): number[] => tail.reduce(applyTailStep, scores);
 
 const POINTWISE = {
   sigmoid: (x: number) => 1 / (1 + Math.exp(-x)),

@@ -94,6 +94,17 @@ describe("bits", () => {
     expect(compiled(bytes, samples).report.worstError).toBeLessThan(0.01);
   });
 
+  test("an error that only a final Softmax makes large draws a warning", () => {
+    const net = new Net();
+    const scores = net.node("Mul", [net.dense(net.input([1, 6]), 6, 4), net.scalar(60)]);
+    const samples = net.random.samples(200, 6);
+    const reportOf = (output) => compiled(net.finish(output), samples, { bits: 20 }).report;
+    expect(reportOf(scores).warnings).toEqual([]);
+    expect(reportOf(net.node("Softmax", [scores])).warnings).toEqual([
+      expect.stringMatching(/errors reach .* more bits/),
+    ]);
+  });
+
   test("a wide first layer with little fan-in gets narrower circuits at the same accuracy", async () => {
     const net = new Net();
     const wide = net.node("Relu", [net.conv(net.input([1, 1, 16, 16]), 1, 8)]);
@@ -102,6 +113,18 @@ describe("bits", () => {
     expect(model.program.stages.map(({ circuit }) => circuit?.bits)).toEqual([27, 32, undefined]);
     expect(await errorOf(model, bytes, [1, 16, 16], net.random.samples(10, 256))).toBeLessThan(0.003);
   });
+});
+
+test("a model that magnifies its activation's errors gets a longer table", () => {
+  const net = new Net();
+  const pair = net.node("Tanh", [net.node("MatMul", [net.input([1, 1]), net.floats([1, 2], [2, 2.1])])]);
+  const pieces = (second) => {
+    const bytes = net.finish(net.node("MatMul", [pair, net.floats([2, 1], [1, second])]));
+    const { program, report } = compiled(bytes, net.random.samples(100, 1));
+    expect(report.worstError).toBeLessThan(0.005);
+    return program.stages[0].circuit.pieces.length;
+  };
+  expect(pieces(-1)).toBeGreaterThan(2 * pieces(1));
 });
 
 describe("the input range", () => {
