@@ -52,7 +52,8 @@ export class ServedModel {
       for await (const result of this.#connection.model.inferAll(samples, options)) results.push(result);
       return results;
     } finally {
-      this.#wake.abort();
+      // With no tickets to replace, a round now would only tell the cloud when the request came.
+      if (this.#supply.tickets > 0) this.#wake.abort();
     }
   }
 
