@@ -81,16 +81,16 @@ function* onlineNeeds(program: Program, computes: number): Generator<Need> {
   const whole = { from: 0, to: program.stages.length };
   const resident = RESIDENT_BYTES.garbler + Math.max(0, ...convs.map(kernelBytes)) + 8 * tensorSize(program, 0);
   const fewerComputes = computes > 1 ? ", or fewer compute Workers in a cluster" : "";
-  for (const stage of program.stages.keys()) {
-    const leg = { from: stage, to: stage + 1 };
-    yield {
-      what: `memory per isolate: at stage ${stage} the garbler would hold`,
-      needed: resident + runMemory({ program, leg, chunks: stageChunks(program, stage) }, computes),
-      allowed: OUR_CEILING.memoryBytes,
-      format: size,
-      help: `Use a smaller input or fewer channels in that layer${fewerComputes}`,
-    };
-  }
+  const held = program.stages.map((_, stage) =>
+    runMemory({ program, leg: { from: stage, to: stage + 1 }, chunks: stageChunks(program, stage) }, computes),
+  );
+  yield {
+    what: `memory per isolate: at stage ${held.indexOf(Math.max(...held))} the garbler would hold`,
+    needed: resident + Math.max(...held),
+    allowed: OUR_CEILING.memoryBytes,
+    format: size,
+    help: `Use a smaller input or fewer channels in that layer${fewerComputes}`,
+  };
   yield {
     what: "subrequests per invocation: one inference would make",
     needed: chunksIn(program, whole).length + total(convs.map((conv) => computes + weightTiles(conv).length)),
