@@ -2,10 +2,11 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { memoryWallet } from "../../client/wallet.ts";
 import { sleep } from "../../shared/concurrency.ts";
+import { GARBLER_FRONT } from "../../shared/routes/garbler.ts";
 import { answer } from "../compiler/helpers.ts";
 import { clientOf } from "../e2e/rig.ts";
 import { MEMBERS, perceptron, slotIn, startBench } from "./bench.ts";
-import { TIMEOUT_SECONDS } from "./faults.ts";
+import { damageTable, TIMEOUT_SECONDS } from "./faults.ts";
 
 const model = perceptron(4, 6, 5, 3);
 const [input] = model.inputs;
@@ -14,13 +15,19 @@ let bench;
 
 beforeAll(async () => {
   bench = await startBench({ timeoutSeconds: TIMEOUT_SECONDS });
+  // Each slot has to use both clusters, even on a machine so busy that a health check comes late.
+  const { deliver } = bench;
+  const healthy = { status: 200, headers: {}, body: JSON.stringify({ links: [], usage: [] }) };
+  bench.deliver = (call) => (call.route === GARBLER_FRONT.report ? healthy : deliver(call));
 });
 afterAll(() => bench?.stop());
 
+/** Makes `name` the only model, and fills its stock. */
 async function stocked(name, stock) {
   const { owner, tick } = bench.network;
+  for (const other of (await owner.status()).models) await owner.withdraw(other.name);
   await owner.publish(name, model, { stock, split: "fixed" });
-  while ((await owner.status()).models.find((each) => each.name === name).slots.ready < stock) {
+  while ((await owner.status()).models[0].slots.ready < stock) {
     await tick();
     await sleep(300);
   }
@@ -41,7 +48,20 @@ test("late copies of base OTs cost slots, and never give a wrong answer", async 
   await stocked("paired", 1);
   const client = await clientOf(bench.network, "paired");
   expect((await client.infer(input)).output).toEqual(answer(model, input).output);
-  await bench.network.owner.withdraw("paired");
+});
+
+test("a damaged table is refused, and the error names its evaluator", async () => {
+  const { network } = bench;
+  await stocked("damaged", 1);
+  bench.interfere = async (call) => {
+    const { to, route, params } = call;
+    if (to === "c1-evaluator" && route.phase === "prepare")
+      await damageTable(network, to, params.slot, "table cut short", 0.5);
+    return bench.deliver(call);
+  };
+  const client = await clientOf(network, "damaged");
+  await expect(client.infer(input)).rejects.toMatchObject({ code: "damaged", role: "c1-evaluator" });
+  bench.interfere = bench.deliver;
 });
 
 describe("a time-out names the role that is silent", () => {

@@ -6,11 +6,11 @@ import { roleOf, succeeded } from "./bench.ts";
 import { DAMAGE, damageTable, evict, MESSAGE_FAULTS } from "./faults.ts";
 import { rivalOf } from "./single-use.ts";
 
-const FAULT_RATE = 0.35;
+const FAULT_RATE = 0.4;
 const EVICTION_RATE = 0.06;
 const RIVAL_RATE = 0.15;
 /** Calls between one restart and the next kill. */
-const CALLS_BETWEEN_KILLS = 60;
+const CALLS_BETWEEN_KILLS = 50;
 
 /** Each role, in each phase in which it has a part. The cloud's part in stocking is to call. */
 export const KILLS = [

@@ -12,10 +12,10 @@ import { padsOf, tensorsOf } from "./pads.ts";
 import { searchFor } from "./search.ts";
 import { flawsOf } from "./statistics.ts";
 
-/** Timings, and the public name of a pair's base OTs. */
-const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing"];
+/** Timings, and the name and the curve points of a pair's base OTs. */
+const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing", "pair.offer", "pair.choices"];
 /** These begin with a kind and a checksum. */
-const CIPHERTEXTS = ["multiply.request", "multiply.reply"];
+const CIPHERTEXTS = ["multiply.request", "multiply.reply", "putKey.publicKey"];
 
 /** Both halves of each exchange, each with its `receiver`. */
 const messagesIn = (exchanges) =>
@@ -72,7 +72,7 @@ export async function flawsInPads(recordings) {
   return flawsOf("mask", pads);
 }
 
-export function secretsOf(recording) {
+function secretsOf(recording) {
   const { model, input } = recording;
   const tensors = tensorsOf(recording);
   const perStage = model.weights.flatMap(({ weights, bias }, stage) => {

@@ -1,12 +1,17 @@
-// The audits of views.test.ts, on builds that have a privacy bug.
-import { afterAll, beforeAll, expect, test } from "vitest";
+// The audits of views.test.ts, on builds that have privacy bugs.
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { answer } from "../compiler/helpers.ts";
 import { startBench } from "../faults/bench.ts";
 import { flawsInPads, flawsInViews, secretsInClear } from "./audit.ts";
 import { MUTANTS } from "./mutants.ts";
 import { activate, mutatedBundles, mutatedSdk, mutatedSources } from "./mutate.ts";
-import { INFERENCES, MODEL, recorderOn } from "./record.ts";
+import { MODEL, recorderOn } from "./record.ts";
 
+const AUDITS = {
+  pads: (recording) => flawsInPads([recording]),
+  views: (recording) => flawsInViews([recording]),
+  clear: secretsInClear,
+};
 const [input] = MODEL.inputs;
 let bench;
 let record;
@@ -15,21 +20,32 @@ beforeAll(async () => {
   const sources = mutatedSources(MUTANTS);
   bench = await startBench({ bundles: await mutatedBundles(sources) });
   record = recorderOn(bench, mutatedSdk(sources).connect);
-  await record({ model: MODEL, input, ot: "extension", inferences: 1 });
 });
 afterAll(() => bench?.stop());
 
-test.for(MUTANTS)("the answers are right, and the audit fails, when $name", async (mutant) => {
-  const { name, ot = "extension", pads, views, clear } = mutant;
-  await activate(bench.network, name);
-  const recording = await record({ model: MODEL, input, ot });
-  expect(recording.outputs).toEqual(Array(INFERENCES).fill(answer(MODEL, input).output));
-  if (pads) expect(await flawsInPads([recording])).toEqual(expect.arrayContaining(pads));
-  if (views) expect(await flawsInViews([recording])).toEqual(expect.arrayContaining(views));
-  if (clear) expect(secretsInClear(recording)).toEqual(expect.arrayContaining(clear));
+describe.for(MUTANTS)("when $name", ({ name, ot = "extension", inferences, bugs }) => {
+  const findings = {};
+  let recording;
+
+  beforeAll(async () => {
+    await activate(bench.network, name);
+    recording = await record({ model: MODEL, input, ot, inferences });
+  });
+
+  test("the answers are still right", () => {
+    expect(recording.outputs).toEqual(Array(inferences).fill(answer(MODEL, input).output));
+  });
+
+  test.for(Object.keys(bugs))("the audit finds that %s", async (bug) => {
+    const { edits: _, ...wanted } = bugs[bug];
+    for (const [audit, some] of Object.entries(wanted)) {
+      findings[audit] ??= await AUDITS[audit](recording);
+      expect(findings[audit]).toEqual(expect.arrayContaining(some));
+    }
+  });
 });
 
 test("a mutation that no longer fits the source is an error", () => {
-  const stale = { name: "stale", edits: [["shared/masks.ts", "formerMask(seed)", "it"]] };
+  const stale = { name: "stale", bugs: { stale: { edits: [["shared/masks.ts", "formerMask(seed)", "it"]] } } };
   expect(() => mutatedSources([stale])).toThrow('shared/masks.ts has "formerMask(seed)" 0 times');
 });

@@ -1,5 +1,5 @@
 // Builds the Workers and the client from source with some expressions replaced. All the mutants are in one build, and
-// at most one is active: a build and a deployment for each would take minutes.
+// at most one is active: a build and a deployment for each would be slow.
 import { readFileSync } from "node:fs";
 import { createRequire, registerHooks } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -20,8 +20,8 @@ export function mutatedSources(mutants) {
     sources.set(pathOf(file), parts.join(replacement));
   }
   replace("workers/platform/serve.ts", "new Hono()", SELECTOR);
-  for (const { name, edits } of mutants) {
-    for (const [file, expression, replacement] of edits) {
+  for (const { name, bugs } of mutants) {
+    for (const [file, expression, replacement] of Object.values(bugs).flatMap(({ edits }) => edits)) {
       const mutated = `((it) => ${replacement})`;
       replace(file, expression, `(globalThis.mutant === "${name}" ? ${mutated} : (it) => it)(${expression})`);
     }

@@ -11,19 +11,27 @@ export const MODES = ["extension", "three-party"];
 /** Two, so that material which is not fresh for each slot repeats. */
 export const INFERENCES = 2;
 
+/** More than the longest way of writing a piece of a secret. */
+const OVERLAP = 256;
+
 export function recorderOn(bench, connectWith = connect) {
   const { network, state } = bench;
   const [wallet, seen] = [memoryWallet(), new Map()];
 
-  /** The files that have changed since the last look, and the wallet. */
+  /** What is new in storage since the last look, and the wallet. */
   async function snapshot() {
     const files = [];
     for (const path of readdirSync(join(state, "storage"), { recursive: true })) {
       try {
         const stat = statSync(join(state, "storage", path));
-        if (!stat.isFile() || seen.get(path) === stat.mtimeMs) continue;
-        seen.set(path, stat.mtimeMs);
-        files.push([path, readFileSync(join(state, "storage", path))]);
+        if (!stat.isFile() || stat.mtimeMs === seen.get(path)?.mtimeMs) continue;
+        const [bytes, old = Buffer.alloc(0)] = [readFileSync(join(state, "storage", path)), seen.get(path)?.bytes];
+        seen.set(path, { bytes, mtimeMs: stat.mtimeMs });
+        // SQLite's logs only grow, for a long while.
+        files.push([
+          path,
+          bytes.subarray(old.equals(bytes.subarray(0, old.length)) ? Math.max(0, old.length - OVERLAP) : 0),
+        ]);
       } catch (error) {
         if (error.code !== "ENOENT") throw error;
       }
