@@ -69,7 +69,7 @@ export function affine(x: Variable, gain: Weights, offset: Weights): Variable {
 }
 
 /** Moves elements as the view that `wrap` builds does. */
-export function rearrange<T extends Tensor>(parts: T[], shape: number[], wrap: (views: View[]) => View): T {
+function rearrange<T extends Tensor>(parts: T[], shape: number[], wrap: (views: View[]) => View): T {
   const variables = parts.filter((part: Tensor): part is Variable => !isConstant(part)) as Variable[];
   const size = checkedSize(shape, variables.length ? MAX_ELEMENTS : MAX_CONSTANT);
   if (size === 0) return constant([], shape, (parts[0] as Constant).type) as T;

@@ -34,7 +34,7 @@ export interface Accumulator extends Bounds {
   bits: number;
 }
 
-export interface Fitting {
+interface Fitting {
   bits: number;
   powerOfTwo?: boolean;
   /** How many low bits the reader drops at a given scale. Half of that step is added, so that it rounds. */

@@ -6,7 +6,7 @@ import { fitsIn, maximum, operands, signOf, squeeze } from "./gadgets.ts";
 /** Covers `2^level` integers. The function is `start` at the first, and `start + rise` one past the last. */
 export type Piece = [level: number, start: number, rise: number];
 
-export interface Curve {
+interface Curve {
   bits: number;
   shift: number;
   width: number;
