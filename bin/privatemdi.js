@@ -10,6 +10,12 @@ import { isNewEnough, newerNode } from "./newer-node.js";
 const source = new URL("../cli/main.ts", import.meta.url);
 const main = existsSync(source) ? source : new URL("../dist/cli/main.js", import.meta.url);
 
+// npm starts us through a shell, which dies of a SIGTERM without passing it on.
+if (/^"?(node bin\/)?privatemdi\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
+  const shell = process.ppid;
+  setInterval(() => process.ppid === shell || process.kill(process.pid, "SIGTERM"), 250).unref();
+}
+
 if (isNewEnough(process.versions.node)) await import(main.href);
 else {
   const child = spawn(newerNode(), [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit" });

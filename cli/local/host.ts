@@ -1,5 +1,5 @@
 // One workerd process, run by Miniflare. Each Worker in it has its own port, isolate and storage.
-import { convertV4MiniflareOptions, Miniflare, type V4MiniflareOptions, type V4WorkerOptions } from "miniflare";
+import type { Miniflare, V4MiniflareOptions, V4WorkerOptions } from "miniflare";
 import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../resources.ts";
@@ -53,6 +53,11 @@ export async function startHost(
   workers: HostedWorker[],
   { state, onLog, adjust }: HostOptions = {},
 ): Promise<Miniflare> {
+  // Only a program that imports us can get here on such a Node. Miniflare would crash it while loading.
+  if (Number.parseInt(process.versions.node, 10) < 22) {
+    throw new PrivateMdiError("bad-usage", `a local deployment needs Node 22.19 or later, not ${process.version}`);
+  }
+  const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
   const options: V4MiniflareOptions = {
     host: LOOPBACK,
     port: 0,

@@ -6,6 +6,7 @@ import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { Deployment } from "../../cli/deploy/deployment.ts";
 import { workerBundles } from "../../cli/local/bundle.ts";
 import { freePort } from "../../cli/local/layout.ts";
+import { startSingleRole } from "../../cli/local/single-role.ts";
 import { connect } from "../../client/index.ts";
 import { connectAsOwner } from "../../client/owner.ts";
 import { answer } from "../compiler/helpers.ts";
@@ -17,9 +18,7 @@ import { startJob } from "./processes.ts";
 const scratch = scratchFolder();
 const [trusted, stranger] = ["trusted", "stranger"].map((name) => makeCertificates(scratch, name));
 setDefaultCACertificates([readFileSync(trusted.ca, "utf8")]);
-// Miniflare reads this as it loads.
 vi.stubEnv("NODE_EXTRA_CA_CERTS", trusted.ca);
-const { startSingleRole } = await import("../../cli/local/single-role.ts");
 
 const model = tinyModel("narrow label");
 const idsOf = (cluster) => ["garbler", "evaluator", "compute1"].map((role) => `${cluster}-${role}`);

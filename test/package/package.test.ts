@@ -103,7 +103,7 @@ describe("installed", () => {
     expect(JSON.parse(await shell("node", "infer.js"))).toEqual({ outputs: [expected], staged: true });
   });
 
-  test("`privatemdi/local` starts a deployment under a newer Node", async () => {
+  test("`privatemdi/local` starts a deployment, or says which Node it needs", async () => {
     file(
       "local.js",
       `import { startLocal } from "privatemdi/local";
@@ -113,6 +113,7 @@ describe("installed", () => {
     );
     const links = JSON.parse(await shell(process.execPath, "local.js"));
     expect(links).toContainEqual({ from: "c1-garbler", to: "c1-evaluator" });
+    if (systemNode.startsWith("v20.")) await expect(shell("node", "local.js")).rejects.toThrow(/needs Node 22.19/);
   });
 
   test("a user's Worker, bundled by wrangler, infers", async () => {
