@@ -80,6 +80,9 @@ export class Deployment {
         `${id} is set up for Cloudflare: to host it yourself, first delete ${seat.file(CONFIG_FILE)}`,
       );
     }
+    if (address && seat.isSelfHosted && existsSync(seat.file("storage"))) {
+      throw new PrivateMdiError("bad-usage", `${id} is self-hosted, and its state cannot move: add --self-hosted`);
+    }
     await createFile(join(this.#folder, ".gitignore"), `${NEVER_COMMITTED.join("\n")}\n`);
     await seat.establish(url);
     if (address) {

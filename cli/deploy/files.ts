@@ -44,7 +44,8 @@ async function place(path: string, contents: string | Uint8Array, mode: number, 
     await move(draft, path);
   } catch (error) {
     const { code, syscall } = error as NodeJS.ErrnoException;
-    if (code !== "EEXIST" || syscall !== "link") throw refusal("write", path, error);
+    if (code !== "EEXIST") throw refusal("write", path, error);
+    if (syscall === "mkdir") throw new PrivateMdiError("bad-usage", `${dirname(path)} is not a folder`);
   } finally {
     await rm(draft, { force: true }).catch(() => undefined);
   }

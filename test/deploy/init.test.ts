@@ -75,6 +75,13 @@ describe("init", () => {
     });
   });
 
+  test("a member that has run self-hosted does not move to Cloudflare for want of a flag", async () => {
+    const who = operator();
+    await who.run("init", "cloud", "--url", "https://cloud.example", "--self-hosted");
+    mkdirSync(join(who.dir, "cloud", "storage"));
+    await expect(who.run("init", "cloud", "--url", "https://cloud.example")).rejects.toThrow(/add --self-hosted/);
+  });
+
   test("a damaged key is named and left alone", async () => {
     const who = operator();
     mkdirSync(join(who.dir, "cloud"), { recursive: true });
