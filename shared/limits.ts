@@ -35,8 +35,8 @@ export type LimitName = keyof typeof CLOUDFLARE;
 /** Memory and processor time vary with the machine, so we keep well below those two. */
 export const OUR_CEILING = { memoryBytes: 100e6, cpuMs: CLOUDFLARE.cpuMs / 2 };
 
-/** What an isolate holds apart from a request: code, caches, and the Wasm memory of garbling or of SEAL. */
-const RESIDENT_BYTES = { garbler: 20e6, cloud: 30e6 };
+/** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of SEAL. */
+const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6 };
 
 /** What a model would take of one limit, and what would help if that is too much. */
 interface Need {

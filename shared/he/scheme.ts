@@ -44,7 +44,7 @@ export interface Evaluation {
   publicKey: Uint8Array;
   job: Job;
   request: Uint8Array;
-  /** The weights of some output channels. Ask in rising order and for about a tile at a time. */
+  /** The weights of some output channels, in a buffer of their own. Ask in rising order and for about a tile at a time. */
   weights(channels: Span): Promise<Int32Array>;
   /** The stage's whole `bias + s` for each ticket. */
   addends: Uint32Array[];

@@ -93,15 +93,17 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       const slots = await ledger.bind(clientName(caller), id, body.slots, `${stage}/${index}`, digest);
       const bias = await loadWords(cloud, biasKey(id, stage));
       const addends = slots.map((slot) => noisyBias(sharingAt(secret, slot, stage), slot.id, stage, bias));
+      const weights = weightReader(cloud, id, stage, conv);
       const reply = await scheme.evaluate({
         publicKey,
         job: { conv, index },
         request: body.request,
-        weights: weightReader(cloud, id, stage, conv),
+        weights: weights.read,
         addends,
         seed: derive(secret, "reply", stage, index, digest),
         ticketOutputs: total(convsOf(model).map((each) => (each ? outputSize(each) : 0))),
       });
+      weights.close();
       discard(bias, ...addends);
       return { reply };
     },

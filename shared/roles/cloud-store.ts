@@ -45,20 +45,22 @@ export function weightReader(
   model: string,
   stage: number,
   conv: Conv,
-): (channels: Span) => Promise<Int32Array> {
+): { read(channels: Span): Promise<Int32Array>; close(): void } {
   const depth = fanIn(conv);
   let held: { index: number; words: Uint32Array } | undefined;
-  return async ({ from, to }) => {
+  const close = (): void => held && discard(held.words);
+  const read = async ({ from, to }: Span): Promise<Int32Array> => {
     const weights = new Int32Array((to - from) * depth);
     for (const [index, tile] of weightTiles(conv).entries()) {
       const [first, end] = [Math.max(from, tile.from), Math.min(to, tile.to)];
       if (first >= end) continue;
       if (held?.index !== index) {
-        if (held) discard(held.words);
+        close();
         held = { index, words: await loadWords(cloud, weightsKey(model, stage, index)) };
       }
       weights.set(held.words.subarray((first - tile.from) * depth, (end - tile.from) * depth), (first - from) * depth);
     }
     return weights;
   };
+  return { read, close };
 }

@@ -2,6 +2,7 @@
 import type { Ciphertext } from "node-seal/allows";
 import { outputSize, type Span } from "../../program/conv.ts";
 import { derive } from "../../random.ts";
+import { discard } from "../../ring.ts";
 import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
@@ -46,6 +47,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
       addProducts(engine, plan, { blocks, filters, sums }, readInputs);
       for (const [i, result] of results.flat().entries()) finish(engine, sums.flat()[i], addends[0], result);
     });
+    discard(...filters);
   }
   return closeFrame("BFV reply", reply);
 }
