@@ -83,7 +83,7 @@ function drawPanel({ ticks, series, xLabel }: Chart, { title, values }: Panel, i
 export function drawChart(chart: Chart): string {
   const width = PANEL.width * Math.max(3, chart.panels.length);
   const legend = chart.series.flatMap((series, k) => {
-    const x = PANEL.left + k * 270;
+    const x = PANEL.left + k * Math.min(270, (width - PANEL.left) / chart.series.length);
     const sample = series.mark === "dashes" ? [0, 28] : [14];
     return [
       ...marks(

@@ -15,7 +15,7 @@ export function writeDocs(folder: string, results: Results): string[] {
     const text = readFileSync(page, "utf8").replace(MARKED, (old, open, id, close) => {
       const table = tables.find((each) => each.id === id);
       if (!table) unmeasured.push(id);
-      return table ? `${open}${asMarkdown(table)}\n${close}` : old;
+      return table ? `${open}\n${asMarkdown(table)}\n\n${close}` : old;
     });
     writeFileSync(page, text);
   }

@@ -52,8 +52,12 @@ const alignment = ({ rows, textColumns = 1 }: Table): string[] => rows[0].map((_
 
 export const asText = (each: Table): string => `${each.title}\n\n${table(each.rows, alignment(each).join(""))}\n`;
 
+/** Laid out as Biome would, so that rewritten docs pass the lint. */
 export function asMarkdown(each: Table): string {
-  const [heading, ...body] = each.rows.map((row) => row.map((cell) => cell.replaceAll("|", "\\|")));
-  const rule = alignment(each).map((side) => (side === "l" ? "---" : "--:"));
-  return [heading, rule, ...body].map((row) => `| ${row.join(" | ")} |`).join("\n");
+  const rows = each.rows.map((row) => row.map((cell) => cell.replaceAll("|", "\\|")));
+  const widths = rows[0].map((_, k) => Math.max(3, ...rows.map((row) => row[k].length)));
+  const onLeft = alignment(each).map((side) => side === "l");
+  const rule = widths.map((width, k) => (onLeft[k] ? "" : ":").padStart(width, "-"));
+  const padded = (cell: string, k: number): string => cell[onLeft[k] ? "padEnd" : "padStart"](widths[k]);
+  return [rows[0], rule, ...rows.slice(1)].map((row) => `| ${row.map(padded).join(" | ")} |`).join("\n");
 }

@@ -27,9 +27,13 @@ interface Adaptation {
   fixed: Round;
 }
 
-async function round(trial: Trial): Promise<Round> {
+async function refilled(trial: Trial): Promise<Trial> {
   await trial.stock();
   await trial.prepare(INPUTS_PER_ROUND);
+  return trial;
+}
+
+async function round(trial: Trial): Promise<Round> {
   const { results, ms } = await trial.stream(INPUTS_PER_ROUND);
   const { from = 0, to = 0 } = results[0].clusters.find(({ name }) => name === "c2") ?? {};
   return { stages: to - from, perSecond: (1000 * results.length) / ms };
@@ -43,10 +47,14 @@ async function measure(): Promise<Adaptation> {
   return withNetwork(starting, async (network) => {
     proxy.target.port = network.layout.members["c2-garbler"].port;
     const trial = await openTrial(network, model, { stock: INPUTS_PER_ROUND });
-    const healthy = await round(trial);
+    const healthy = await round(await refilled(trial));
     slowdown = SLOWDOWN;
-    const slowed = await repeated(ROUNDS + 1, () => round(trial));
-    const fixed = await round(await openTrial(network, model, { stock: INPUTS_PER_ROUND, split: "fixed" }));
+    const slowed = await repeated(ROUNDS, async () => round(await refilled(trial)));
+    // The two streams that are compared run back to back.
+    await refilled(trial);
+    const even = await refilled(await openTrial(network, model, { stock: INPUTS_PER_ROUND, split: "fixed" }));
+    slowed.push(await round(trial));
+    const fixed = await round(even);
     return { stages: model.program.stages.length, healthy, slowed, fixed };
   }).finally(proxy.close);
 }

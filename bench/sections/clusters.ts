@@ -79,8 +79,8 @@ async function measure(name: NetworkName): Promise<Scaling> {
 
 function chart(all: Measured<Scaling>[]): string {
   const series: Series[] = [
-    { label: "By work (default), modelled", colour: COLOURS.blue, mark: "dashes" },
-    { label: "By parameters (paper), modelled", colour: COLOURS.orange, mark: "dashes" },
+    { label: "By work, modelled", colour: COLOURS.blue, mark: "dashes" },
+    { label: "By parameters, modelled", colour: COLOURS.orange, mark: "dashes" },
     { label: "By work, measured", colour: COLOURS.blue, mark: "dots" },
     { label: "By parameters, measured", colour: COLOURS.orange, mark: "dots" },
   ];
