@@ -13,7 +13,7 @@ export function arraysIn(value, name = "") {
 }
 
 /** The one step of each slot that a call is about. */
-export async function stepsOf({ to, name, route, params, body }) {
+async function stepsOf({ to, name, route, params, body }) {
   if (route.phase === "manage") return [];
   const slots = params.slot ? [params.slot] : ((route.body && (await contentOf(route, body)).slots) ?? []);
   return slots.map((slot) => `${to} ${name} ${JSON.stringify({ ...params, slot })}`);

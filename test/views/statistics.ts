@@ -14,7 +14,7 @@ function isSurprising(hits, trials, chance) {
 }
 
 /** Whether each byte value is as common as it should be, and each of a label's 128 bits is as often 1 as 0. */
-export function looksUniform(arrays) {
+function looksUniform(arrays) {
   const counts = Array.from({ length: PERIOD }, () => new Uint32Array(256));
   for (const bytes of arrays.map(asBytes)) for (let i = 0; i < bytes.length; i++) counts[i % PERIOD][bytes[i]]++;
   const sum = (row, wanted = () => true) => row.reduce((all, count, byte) => all + (wanted(byte) ? count : 0), 0);
@@ -33,7 +33,7 @@ export function looksUniform(arrays) {
 }
 
 /** Whether 64 bits occur twice: any two words in a row, or any aligned eight bytes. */
-export function repeats(arrays) {
+function repeats(arrays) {
   const strideOf = (array) => (array instanceof Uint32Array ? 4 : 8);
   const most = arrays.reduce((all, array) => all + Math.floor(array.byteLength / strideOf(array)), 0);
   if (most > MOST_VALUES) throw new RangeError(`${most} values could repeat by chance`);
