@@ -60,17 +60,24 @@ async function spreadRoster(...ids) {
 
 const status = () => command("status", "--url", urlOf("cloud"));
 
+async function untilStocked() {
+  await running.cloud?.tick();
+  const stocked = async () => {
+    const { models, jobs } = await owner.status();
+    if (jobs === 0 && models[0].slots.ready > 0) return models[0].plan;
+    if (jobs === 0) await running.cloud?.tick();
+  };
+  return vi.waitUntil(stocked, { timeout: 100_000, interval: 300 });
+}
+
 /** Gives the clusters that ran it. */
 async function expectRightAnswer() {
-  const stocked = async () => {
-    await running.cloud?.tick();
-    const { models, jobs } = await owner.status();
-    return jobs === 0 && models[0].slots.ready > 0 && models[0];
-  };
-  const { plan } = await vi.waitUntil(stocked, { timeout: 60_000, interval: 300 });
+  const plan = await untilStocked();
   const roster = operators.cloud.json("roster.json");
   const client = await connect({ url: urlOf("cloud"), apiKey, model: "tiny", roster });
   expect((await client.infer(model.inputs[0])).output).toEqual(answer(model, model.inputs[0]).output);
+  // A job that the next restart cut short would be taken up only once its lease had run out.
+  await untilStocked();
   return plan.legs.map(({ cluster }) => cluster);
 }
 
