@@ -35,3 +35,13 @@ export async function install(folder, source) {
   writeFileSync(join(folder, "package.json"), '{ "private": true, "type": "module" }');
   await shellIn(folder)("npm", "install", "--no-audit", "--no-fund", "--prefer-offline", source);
 }
+
+/** Gives the URL of a new repository that holds the checkout's files as they are now, committed or not. */
+export async function commitCheckout(folder) {
+  const shell = shellIn(CHECKOUT);
+  const git = (...args) => shell("git", `--git-dir=${folder}`, `--work-tree=${CHECKOUT}`, ...args);
+  await shell("git", "init", "--bare", folder);
+  await git("add", "--all");
+  await git("-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "--no-gpg-sign", "-m", "Snapshot");
+  return `git+file://${folder}`;
+}

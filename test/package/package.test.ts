@@ -10,7 +10,7 @@ import { answer } from "../compiler/helpers.ts";
 import { tinyModels } from "../compiler/tiny-models.ts";
 import { startJob } from "../deploy/processes.ts";
 import { cli, scratchFolder } from "../e2e/rig.ts";
-import { CHECKOUT, install, shellIn, USER_ENV } from "./installed.ts";
+import { CHECKOUT, commitCheckout, install, shellIn, USER_ENV } from "./installed.ts";
 
 const scratch = scratchFolder();
 const folders = { tarball: join(scratch, "tarball"), "git URL": join(scratch, "git") };
@@ -26,7 +26,7 @@ beforeAll(async () => {
   writeFileSync(ROWS, JSON.stringify(rows));
   await shellIn(CHECKOUT)("npm", "pack", "--pack-destination", scratch);
   await install(folders.tarball, join(scratch, `privatemdi-${manifest.version}.tgz`));
-  await install(folders["git URL"], `git+file://${CHECKOUT}`);
+  await install(folders["git URL"], await commitCheckout(join(scratch, "repository.git")));
 });
 
 describe.each(Object.keys(folders))(`installed from a %s, under Node ${systemNode}`, (source) => {
