@@ -11,7 +11,7 @@ const source = new URL("../cli/main.ts", import.meta.url);
 const main = existsSync(source) ? source : new URL("../dist/cli/main.js", import.meta.url);
 
 // npm starts us through a shell, which dies of a SIGTERM without passing it on.
-if (/^"?(node bin\/)?privatemdi\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
+if (/^['"]?(node bin\/)?privatemdi\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
   const shell = process.ppid;
   setInterval(() => process.ppid === shell || process.kill(process.pid, "SIGTERM"), 250).unref();
 }
