@@ -7,7 +7,7 @@ import { range } from "../shared/concurrency.ts";
 import type { Settings } from "../shared/model.ts";
 import { type BenchModel, benchModel } from "./models.ts";
 import { stack } from "./shapes.ts";
-import { timed } from "./statistics.ts";
+import { repeated, timed } from "./statistics.ts";
 
 export type Phases<T> = Record<"stock" | "prepare" | "online", T>;
 export const PHASES = ["stock", "prepare", "online"] as const;
@@ -68,18 +68,19 @@ export async function openTrial(
 
 let warmUpModel: BenchModel | undefined;
 
-/** A ticket for a small model that reaches every cluster. The next trial takes its model's place. */
-export async function warmUpTicket(network: LocalDeployment): Promise<Trial> {
+/** Prepares a small model's tickets, one for each cluster that shares it, and gives the step that spends them. */
+export async function prepareWarmUp(network: LocalDeployment): Promise<() => Promise<unknown>> {
   warmUpModel ??= benchModel(stack(8, 16, 16));
-  const trial = await openTrial(network, warmUpModel, { split: "fixed" });
+  const count = network.roster.clusters.length;
+  const trial = await openTrial(network, warmUpModel, { split: "fixed", stock: count });
   await trial.stock();
-  await trial.prepare();
-  return trial;
+  await trial.prepare(count);
+  return () => repeated(count, trial.infer);
 }
 
 /** Has every role compile its hot code and pair its objects, as on a deployment that has been running. */
 export async function warmUp(network: LocalDeployment): Promise<void> {
-  await (await warmUpTicket(network)).infer();
+  await (await prepareWarmUp(network))();
 }
 
 /** Stops a deployment, and so deletes its state, once `work` has ended. */

@@ -13,7 +13,7 @@ import type { NetworkName } from "../networks.ts";
 import { columns, type Measured, type Section, times } from "../section.ts";
 import { timed } from "../statistics.ts";
 import { stageTimes, traceOf } from "../trace.ts";
-import { openTrial, warmUpTicket, withNetwork } from "../trial.ts";
+import { openTrial, prepareWarmUp, withNetwork } from "../trial.ts";
 
 const COUNTS = range(1, 9);
 type Rule = "work" | "parameters";
@@ -64,11 +64,11 @@ async function measure(name: NetworkName): Promise<Scaling> {
   ];
   for (const [clusters, rule] of measuredPoints(name)) {
     const { legs, offlineMs } = await withNetwork(startNetwork({ clusters }), async (network) => {
-      const warming = await warmUpTicket(network);
+      const finishWarmUp = await prepareWarmUp(network);
       const trial = await openTrial(network, model, { split: rule });
       const offlineMs = await timed(() => trial.stock().then(() => trial.prepare()));
       // Only now, so that the plan was made with no timings, for equal clusters.
-      await warming.infer();
+      await finishWarmUp();
       return { legs: (await trial.infer()).clusters, offlineMs };
     });
     const measuredMs = Math.max(...legs.map((leg) => leg.ms));
