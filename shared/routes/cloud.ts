@@ -99,6 +99,7 @@ export const CLOUD_FOR_CLIENTS = {
     callers: ["client"],
     body: v.object({ slots: batchOf(SlotIdSchema), key: IdSchema, request: bytes }),
     reply: v.object({ reply: bytes }),
+    freshReply: true,
     maxBytes: MAX_JOB_BYTES + SMALL_BODY,
     patience: 4,
   },

@@ -24,6 +24,7 @@ export const COMPUTE = {
     callers: ["garbler"],
     body: v.object({ masked: words }),
     reply: v.object({ share: words }),
+    freshReply: true,
     maxBytes: MAX_BODY,
   },
 } as const satisfies Record<string, Route>;

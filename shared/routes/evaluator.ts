@@ -41,6 +41,7 @@ export const EVALUATOR = {
     phase: "stock",
     callers: ["garbler"],
     reply: v.object({ matrix: bytes }),
+    freshReply: true,
   },
   putTable: {
     method: "PUT",

@@ -107,6 +107,7 @@ export const GARBLER = {
     callers: ["ticket"],
     body: v.object({ choices: bytes }),
     reply: v.object({ ofFalse: bytes, ofTrue: bytes }),
+    freshReply: true,
   },
   run: {
     method: "POST",

@@ -20,6 +20,8 @@ export interface Route {
   reply?: v.GenericSchema;
   /** Bodies are JSON, not the binary format. */
   json?: true;
+  /** Each field of the reply is a large array that nothing else holds, so it is freed as soon as it is encoded. */
+  freshReply?: true;
   /** The largest body; SMALL_BODY if absent. */
   maxBytes?: number;
   /** A multiple of the caller's time-out. A route that makes calls waits longer, so the silent role gets named. */

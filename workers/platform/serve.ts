@@ -120,7 +120,10 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
         const message = route.reply && (await encodeBody(route, reply));
         discard(received);
         if (!message) return new Response(null, { status: 204, headers });
-        return new Response(message, { headers: { ...headers, "content-type": contentType(route) } });
+        // A Response takes a copy.
+        const response = new Response(message, { headers: { ...headers, "content-type": contentType(route) } });
+        discard(message, ...(route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>) : []));
+        return response;
       };
 
       try {
