@@ -2,6 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { Argument, Command, InvalidArgumentError } from "commander";
 import { table } from "../cli/format.ts";
+import { wholeNumber } from "../cli/options.ts";
 import { note, print } from "../cli/terminal.ts";
 import { messageOf } from "../shared/errors.ts";
 import { duration } from "../shared/format.ts";
@@ -14,6 +15,7 @@ import { timed } from "./statistics.ts";
 
 interface Flags {
   networks?: NetworkName[];
+  runs?: number;
   json?: boolean;
   results: string;
   writeDocs?: boolean;
@@ -38,8 +40,9 @@ async function measureSection(name: string, results: Results, flags: Flags): Pro
     const label = network ? `${name}, ${network}` : name;
     try {
       const ms = await timed(async () => {
-        const data = await section.measure(network);
-        results.sections[name].push({ ...data, network, yardstickMs: results.machine.yardstickMs });
+        const data = await section.measure(network, flags.runs);
+        const { yardstickMs, load } = results.machine;
+        results.sections[name].push({ ...data, network, yardstickMs, load });
       });
       saveResults(flags.results, results);
       note(`${label}: measured in ${duration(ms)}`);
@@ -52,7 +55,7 @@ async function measureSection(name: string, results: Results, flags: Flags): Pro
 
 async function measure(names: string[], flags: Flags): Promise<void> {
   const results = await emptyResults();
-  if (!flags.json) print(asText(machineTable(results.machine)));
+  if (!flags.json) print(asText(machineTable(results)));
   for (const name of names) {
     await measureSection(name, results, flags);
     const tables = tablesOf({ ...results, sections: { [name]: results.sections[name] } });
@@ -80,6 +83,7 @@ await new Command("npm run bench --")
   .description("measure privateMDI in real workerd on this machine")
   .addArgument(new Argument("[sections...]", "all of them unless given").choices(Object.keys(SECTIONS)))
   .option("--networks <a,b>", `in place of each section's own: ${Object.keys(NETWORKS).join(", ")}`, networkList)
+  .option("--runs <N>", "how many lone inferences the section `networks` times", wholeNumber(1))
   .option("--json", "print the measurements and the targets as one JSON object")
   .option("--results <file>", "where the latest measurements are kept", beside("results.json"))
   .option("--write-docs", "rewrite the docs' tables and charts from that file, after measuring any sections given")

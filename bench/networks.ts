@@ -76,3 +76,6 @@ export const NETWORKS = {
 } satisfies Record<string, () => Network>;
 
 export type NetworkName = keyof typeof NETWORKS;
+
+/** One inference of these takes about a minute in all, so the benchmark runs as few as it can. */
+export const isLarge = (name: NetworkName): boolean => name === "alexnet" || name === "vgg16";

@@ -2,7 +2,7 @@
 import { table } from "../cli/format.ts";
 import { duration, rounded, size } from "../shared/format.ts";
 import { NETWORKS } from "./networks.ts";
-import type { Machine, Results } from "./results.ts";
+import type { Results } from "./results.ts";
 import { columns, type Measured, type Section, type Table, type Target } from "./section.ts";
 import { SECTIONS } from "./sections/index.ts";
 
@@ -26,14 +26,19 @@ export const targetsOf = (results: Results): Target[] =>
 export const chartsOf = (results: Results): [name: string, svg: string][] =>
   measuredSections(results).flatMap(([section, all]) => Object.entries(section.charts?.(all) ?? {}));
 
-export function machineTable(machine: Machine): Table {
+export function machineTable({ machine, sections }: Results): Table {
+  // Sections that were run alone may have met other conditions.
+  const span = (field: "load" | "yardstickMs", format: (value: number) => string): string => {
+    const values = [machine, ...Object.values(sections).flat()].map((run) => run[field]);
+    return [...new Set([Math.min(...values), Math.max(...values)].map(format))].join(" to ");
+  };
   const rows = columns([machine], {
     Processor: ({ cores, processor }) => `${cores} × ${processor}`,
     Memory: ({ memoryBytes }) => size(memoryBytes),
     System: ({ system, hasCpuClock }) => system + (hasCpuClock ? "" : " (wall time stands in for CPU time)"),
     Date: ({ date }) => date,
-    "Load before": ({ load }) => rounded(load, 2),
-    Yardstick: ({ yardstickMs }) => duration(yardstickMs),
+    "Load before": () => span("load", (load) => rounded(load, 2)),
+    Yardstick: () => span("yardstickMs", duration),
   });
   return { id: "machine", title: "Machine", rows, textColumns: 4 };
 }

@@ -19,8 +19,8 @@ export interface Target {
   met: boolean;
 }
 
-/** One measurement, with the yardstick of the run that made it. */
-export type Measured<Data> = Data & { network: NetworkName; yardstickMs: number };
+/** One measurement, with the yardstick and the load of the run that made it. */
+export type Measured<Data> = Data & { network: NetworkName; yardstickMs: number; load: number };
 
 export interface Section<Data extends object = object> {
   summary: string;
@@ -28,7 +28,7 @@ export interface Section<Data extends object = object> {
   networks?: NetworkName[];
   /** Why it cannot be measured here, if so. */
   skipped?: string;
-  measure(network: NetworkName): Promise<Data>;
+  measure(network: NetworkName, runs?: number): Promise<Data>;
   tables(all: Measured<Data>[]): Table[];
   targets?(one: Measured<Data>): Target[];
   /** SVG text by file name. */

@@ -5,7 +5,7 @@ import type { Traffic } from "../shared/wire/traffic.ts";
 import { type Match, routeOf } from "./harness/routes.ts";
 import { type Observation, startWatched, type WatchedNetwork } from "./harness/watch.ts";
 import { type BenchModel, modelOf } from "./models.ts";
-import type { NetworkName } from "./networks.ts";
+import { isLarge, type NetworkName } from "./networks.ts";
 import { openTrial, type Phases, warmUp, withNetwork } from "./trial.ts";
 
 export interface Trace {
@@ -39,9 +39,9 @@ export async function trace(
 
 const traces: Partial<Record<NetworkName, Promise<Trace>>> = {};
 
-/** On one warm cluster, without the cost of sampling memory. Several sections draw on it. */
+/** On one warm cluster. Several sections draw on it; for a large network `limits` does too, so memory is sampled. */
 export function traceOf(name: NetworkName): Promise<Trace> {
-  traces[name] ??= withNetwork(startWatched({ memory: false, clusters: 1 }), async (network) => {
+  traces[name] ??= withNetwork(startWatched({ memory: isLarge(name), clusters: 1 }), async (network) => {
     await warmUp(network);
     return trace(network, modelOf(name), {}, name.startsWith("minionn-mnist") ? 4 : 1);
   });

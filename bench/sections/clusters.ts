@@ -9,7 +9,7 @@ import { nextPlan } from "../../shared/plan/plan.ts";
 import type { Span } from "../../shared/program/conv.ts";
 import { COLOURS, drawChart, type Series } from "../chart.ts";
 import { modelOf } from "../models.ts";
-import type { NetworkName } from "../networks.ts";
+import { isLarge, type NetworkName } from "../networks.ts";
 import { columns, type Measured, type Section, times } from "../section.ts";
 import { timed } from "../statistics.ts";
 import { stageTimes, traceOf } from "../trace.ts";
@@ -35,17 +35,8 @@ interface Scaling {
 
 /** The largest networks are only modelled, from their one run on one cluster. */
 function measuredPoints(name: NetworkName): [clusters: number, rule: Rule][] {
-  if (name === "alexnet" || name === "vgg16") return [];
-  return name === "resnet32"
-    ? [
-        [2, "work"],
-        [4, "work"],
-        [4, "parameters"],
-      ]
-    : [
-        [2, "work"],
-        [4, "work"],
-      ];
+  if (isLarge(name)) return [];
+  return [[4, "work"], name === "resnet32" ? [4, "parameters"] : [2, "work"]];
 }
 
 async function measure(name: NetworkName): Promise<Scaling> {

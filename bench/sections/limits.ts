@@ -8,10 +8,10 @@ import { ROLES, type Role } from "../../shared/wire/roster.ts";
 import { type Observation, startWatched } from "../harness/watch.ts";
 import { broken, ceilingOf, GAUGES, highest, LIMIT_NAMES, memoryOf, type Worst, worstOf } from "../harness/worst.ts";
 import { type BenchModel, benchModel, modelOf } from "../models.ts";
-import { NETWORKS, type NetworkName } from "../networks.ts";
+import { isLarge, NETWORKS, type NetworkName } from "../networks.ts";
 import { atMost, columns, type Section, type Target, times } from "../section.ts";
 import { hundredMegabytes, stack } from "../shapes.ts";
-import { type Trace, trace } from "../trace.ts";
+import { type Trace, trace, traceOf } from "../trace.ts";
 import { openTrial, PHASES, warmUp, withNetwork } from "../trial.ts";
 
 interface Load {
@@ -27,12 +27,13 @@ function loadOf(observations: Observation[]): Load {
   };
 }
 
+const tracedLoad = ({ seen, ms }: Trace): Load & Pick<Trace, "ms"> => ({ ...loadOf(Object.values(seen).flat()), ms });
+
 /** One cluster has the most to do, since it runs every stage. */
 function watchOnce(model: BenchModel, clusters = 1): Promise<Load & Pick<Trace, "ms">> {
   return withNetwork(startWatched({ memory: true, clusters }), async (network) => {
     await warmUp(network);
-    const { seen, ms } = await trace(network, model);
-    return { ...loadOf(Object.values(seen).flat()), ms };
+    return tracedLoad(await trace(network, model));
   });
 }
 
@@ -53,7 +54,8 @@ export const limits: Section<Load> = {
   summary: "the worst value seen against each of Cloudflare's limits",
   networks: Object.keys(NETWORKS) as NetworkName[],
   // The smallest networks take a second cluster, whose calls go one level deeper.
-  measure: (name) => watchOnce(modelOf(name), name.startsWith("minionn-mnist") ? 2 : 1),
+  measure: (name) =>
+    isLarge(name) ? traceOf(name).then(tracedLoad) : watchOnce(modelOf(name), name.startsWith("minionn-mnist") ? 2 : 1),
   targets: (one) => [withinLimits(one.network, one)],
   tables(all) {
     const worst = LIMIT_NAMES.map((name) => {

@@ -61,7 +61,7 @@ type Row = Phases<number> & { title: string };
 
 export const links: Section<{ rows: Row[] }> = {
   summary: "a slow client link (50 ms, 20 Mbit/s), and 2 ms between edge roles",
-  networks: ["minionn-mnist", "resnet32"],
+  networks: ["minionn-mnist", "minionn-cifar"],
   async measure(name) {
     const rows: Row[] = [];
     for (const lines of SETTINGS) rows.push({ title: lines.title, ...(await timesOver(name, lines)) });

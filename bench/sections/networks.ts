@@ -26,12 +26,12 @@ interface Figures {
 
 /** How many inferences are timed alone, and how many in a stream. */
 const COUNTS: Record<NetworkName, [alone: number, streamed: number]> = {
-  "minionn-mnist": [15, 16],
-  "minionn-mnist-max": [9, 8],
-  "minionn-cifar": [3, 3],
-  resnet32: [3, 3],
-  alexnet: [3, 2],
-  vgg16: [3, 2],
+  "minionn-mnist": [11, 8],
+  "minionn-mnist-max": [7, 4],
+  "minionn-cifar": [3, 2],
+  resnet32: [3, 2],
+  alexnet: [2, 2],
+  vgg16: [2, 2],
 };
 
 /** Times are in yardsticks. */
@@ -58,9 +58,9 @@ async function inTheClear({ onnx, program, cases }: BenchModel): Promise<number>
   return ms;
 }
 
-async function measure(name: NetworkName): Promise<Figures> {
+async function measure(name: NetworkName, alone = COUNTS[name][0]): Promise<Figures> {
   const model = modelOf(name);
-  const [alone, streamed] = COUNTS[name];
+  const [, streamed] = COUNTS[name];
   const figures = await withNetwork(startNetwork(), async (network) => {
     await warmUp(network);
     const trial = await openTrial(network, model);
