@@ -9,13 +9,13 @@ export interface Series {
   mark: "dashes" | "dots" | "bars";
 }
 
-export interface Panel {
+interface Panel {
   title: string;
   /** For each series, a value or a gap at each of the chart's `ticks`. */
   values: (number | undefined)[][];
 }
 
-export interface Chart {
+interface Chart {
   title: string;
   xLabel: string;
   yLabel: string;

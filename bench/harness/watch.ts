@@ -35,7 +35,7 @@ export interface WatchedNetwork extends Network {
   observe(): Promise<Observation[]>;
 }
 
-export interface WatchOptions extends RigOptions {
+interface WatchOptions extends RigOptions {
   /** Sampling memory slows the roles down. */
   memory: boolean;
 }

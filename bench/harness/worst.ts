@@ -6,7 +6,7 @@ import type { Size } from "./records.ts";
 import { routeOf } from "./routes.ts";
 import type { Observation } from "./watch.ts";
 
-export interface Reading {
+interface Reading {
   value: number;
   where: string;
 }

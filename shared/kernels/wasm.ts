@@ -20,7 +20,7 @@ const { exports } = new WebAssembly.Instance(kernelModule);
 const memory = exports.memory as WebAssembly.Memory;
 export const kernels = exports as Record<KernelName, (...words: number[]) => void>;
 
-export const kernelMemoryBytes = (): number => memory.buffer.byteLength;
+const kernelMemoryBytes = (): number => memory.buffer.byteLength;
 
 const PAGE = 65536;
 const CACHE_LINE = 64;
