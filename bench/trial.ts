@@ -18,7 +18,7 @@ export interface Trial {
   prepare(count?: number): Promise<void>;
   /** These throw unless every answer has the simulator's bits. */
   infer(): Promise<Result>;
-  stream(count: number): Promise<{ results: Result[]; ms: number }>;
+  stream(count: number, inFlight?: number): Promise<{ results: Result[]; ms: number }>;
   /** One slot, one ticket and one answer. */
   once(): Promise<Omit<Result, "ms"> & { ms: Phases<number> }>;
 }
@@ -45,12 +45,12 @@ export async function openTrial(
       const { input, expected } = nextCase();
       return checked(await client.infer(input), expected);
     },
-    async stream(count) {
+    async stream(count, inFlight) {
       const cases = range(0, count).map(nextCase);
       const inputs = cases.map(({ input }) => input);
       const results: Result[] = [];
       const ms = await timed(async () => {
-        for await (const result of client.inferAll(inputs, { ahead: 0 })) {
+        for await (const result of client.inferAll(inputs, { ahead: 0, inFlight })) {
           results.push(checked(result, cases[results.length].expected));
         }
       });

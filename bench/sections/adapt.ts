@@ -12,6 +12,8 @@ import { openTrial, type Trial, withNetwork } from "../trial.ts";
 const SLOWDOWN = 3;
 const ROUNDS = 3;
 const INPUTS_PER_ROUND = 10;
+/** With more, a stream this short would pass through each cluster in one bunch, and the two would hardly overlap. */
+const IN_FLIGHT = 3;
 
 interface Round {
   /** How many the slow cluster has. */
@@ -34,7 +36,7 @@ async function refilled(trial: Trial): Promise<Trial> {
 }
 
 async function round(trial: Trial): Promise<Round> {
-  const { results, ms } = await trial.stream(INPUTS_PER_ROUND);
+  const { results, ms } = await trial.stream(INPUTS_PER_ROUND, IN_FLIGHT);
   const { from = 0, to = 0 } = results[0].clusters.find(({ name }) => name === "c2") ?? {};
   return { stages: to - from, perSecond: (1000 * results.length) / ms };
 }

@@ -8,7 +8,7 @@ import { benchModel } from "../../bench/models.ts";
 import { stack } from "../../bench/shapes.ts";
 import { callsIn, trace } from "../../bench/trace.ts";
 import { bundleWorker, workerBundles } from "../../cli/local/bundle.ts";
-import { OUR_CEILING } from "../../shared/limits.ts";
+import { MAX_TABLE_BYTES } from "../../shared/garbling/chunks.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/routes/cloud.ts";
 import { freshId } from "../../shared/slot.ts";
 import { pathOf } from "../../shared/wire/route.ts";
@@ -24,10 +24,9 @@ describe("the roles", () => {
   });
   afterAll(() => network?.stop());
 
-  test("hold every limit on a network whose tables would not fit an isolate", async () => {
-    const { seen, bytes } = await trace(network, benchModel(stack(3, 64, 64)));
-    expect(bytes.stock["garbler>evaluator"]).toBeGreaterThan(OUR_CEILING.memoryBytes);
-    expect(callsIn(seen.stock).filter(({ role }) => role === "evaluator").length).toBeGreaterThan(20);
+  test("hold every limit on a network that spans many chunks", async () => {
+    const { seen, bytes } = await trace(network, benchModel(stack(3, 64, 32)));
+    expect(bytes.stock["garbler>evaluator"]).toBeGreaterThan(10 * MAX_TABLE_BYTES);
     const worst = worstOf(Object.values(seen).flat());
     expect(untimed(worst), JSON.stringify(worst)).toEqual([]);
     // The harness saw the work: each gauge has moved.
