@@ -1,6 +1,7 @@
 import type { GarblerEnv } from "../durable-objects/garbler.ts";
-import { range } from "../shared/concurrency.ts";
+import { range, sleep } from "../shared/concurrency.ts";
 import { endpointRole, type TimingLog } from "../shared/roles/endpoint.ts";
+import { AFTER_REPLY_MS } from "../shared/roles/garbler-online.ts";
 import { GARBLER, GARBLER_FRONT } from "../shared/routes/garbler.ts";
 import { Budget } from "./platform/budget.ts";
 import { pairObject } from "./platform/pairs.ts";
@@ -12,7 +13,9 @@ export { Garbler } from "../durable-objects/garbler.ts";
 function timingLog({ env, executionCtx }: RoleContext<GarblerEnv>): TimingLog {
   return {
     record(slot, timings) {
-      executionCtx.waitUntil(pairObject(env.GARBLERS, { slot }).recordTimings(slot, timings));
+      executionCtx.waitUntil(
+        sleep(AFTER_REPLY_MS).then(() => pairObject(env.GARBLERS, { slot }).recordTimings(slot, timings)),
+      );
     },
     async drain(pairs) {
       return (

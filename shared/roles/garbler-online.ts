@@ -20,8 +20,10 @@ import type { Blobs, SlotBook } from "./ports.ts";
 import { shareProduct, shareProductMemory } from "./share-product.ts";
 import { decodeStored, load, WordsSchema } from "./stored.ts";
 
-/** One is on its way while the evaluator works on another. */
-export const CHUNKS_IN_FLIGHT = 2;
+/** Enough that the evaluator always finds the next one waiting. */
+const CHUNKS_IN_FLIGHT = 3;
+/** Writes that an answer does not depend on wait this long, since a write holds up whatever leaves its object. */
+export const AFTER_REPLY_MS = 50;
 const MAX_CACHED_WEIGHTS = 2 ** 17;
 
 /** Small layers' shares, for which a read from R2 would take longer than the product. */
@@ -123,7 +125,7 @@ export function runMemory(
   { program, leg, chunks }: Pick<GarblerSlot, "program" | "chunks"> & { leg: Span },
   computes: number,
 ): number {
-  const labels = 3 * CHUNKS_IN_FLIGHT * LABEL_BYTES * Math.max(0, ...chunks.map((chunk) => chunk.wires));
+  const labels = 2 * CHUNKS_IN_FLIGHT * LABEL_BYTES * Math.max(0, ...chunks.map((chunk) => chunk.wires));
   const perStage = range(leg.from, leg.to).map((index) => {
     const { linear } = program.stages[index];
     const { operands, outputs } = stageSizes(program)[index];

@@ -1,6 +1,6 @@
 // The garbler server, head of its cluster. It holds the seeds of all labels, and sees only masked values.
 import { Cache } from "../cache.ts";
-import { inParallel, limiter } from "../concurrency.ts";
+import { inParallel, limiter, sleep } from "../concurrency.ts";
 import { hasCode, PrivateMdiError } from "../errors.ts";
 import { type Chunk, MAX_LABEL_BYTES } from "../garbling/chunks.ts";
 import { garble } from "../garbling/garble.ts";
@@ -17,7 +17,7 @@ import type { Caller } from "../wire/caller.ts";
 import { encode } from "../wire/codec.ts";
 import { clusterNamed } from "../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../wire/route.ts";
-import { CHUNKS_IN_FLIGHT, checkRunnable, runLeg, runMemory } from "./garbler-online.ts";
+import { AFTER_REPLY_MS, checkRunnable, runLeg, runMemory } from "./garbler-online.ts";
 import { forgetPairing, seededLabels, startSender } from "./garbler-ot.ts";
 import { deltaOf, expandRecord, type GarblerSlot, offsetStep, RecordSchema, takesOffset } from "./garbler-slot.ts";
 import { bindClient, chunkAt, keepPrepared, openSlot } from "./held-slot.ts";
@@ -26,14 +26,19 @@ import { decodeStored } from "./stored.ts";
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
 const CHUNKS_PER_CALL = 6;
+/** One is garbled while the evaluator stores another. */
+const TABLES_IN_FLIGHT = 2;
 
-type Tensors = ReplyOf<typeof GARBLER.run>;
+interface Turn {
+  reply: ReplyOf<typeof GARBLER.run>;
+  retired?: Promise<void>;
+}
 
 export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): Handlers<typeof GARBLER> {
   const cluster = clusterNamed(identity.roster, identity.self.cluster);
   const { evaluator } = cluster;
   const recent = new Cache<GarblerSlot>(16);
-  const running = new Map<string, Promise<Tensors>>();
+  const running = new Map<string, Promise<void>>();
   const oneAtATime = limiter(1);
 
   async function slotOf(id: string): Promise<GarblerSlot> {
@@ -73,11 +78,18 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     }
   }
 
-  async function runOnce({ params, body, caller, peers }: Incoming<typeof GARBLER.run>): Promise<Tensors> {
+  /** A repeat that found the slot not yet retired would compute the same answer, so the reply need not wait for this. */
+  async function retireSoon(slot: string, request: Uint8Array, answer: Uint8Array): Promise<void> {
+    await sleep(AFTER_REPLY_MS);
+    book.retire(slot, { request, answer });
+    recent.delete(slot);
+  }
+
+  async function runOnce({ params, body, caller, peers }: Incoming<typeof GARBLER.run>): Promise<Turn> {
     const from = caller.kind === "member" ? caller.member.cluster : undefined;
     const request = await encode({ from, ...body });
     const answered = book.answerOf(params.slot, request);
-    if (answered) return decodeStored(GARBLER.run.reply, answered, "the stored answer");
+    if (answered) return { reply: await decodeStored(GARBLER.run.reply, answered, "the stored answer") };
 
     const slot = await slotOf(params.slot);
     if (from !== slot.record.slot.legs[0].cluster) {
@@ -88,9 +100,7 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     checkRunnable(run, body.tensors);
     book.bind(slot.id, "run", request);
     const reply = { tensors: await runLeg(run, body.tensors) };
-    book.retire(slot.id, { request, answer: await encode(reply) });
-    recent.delete(slot.id);
-    return reply;
+    return { reply, retired: retireSoon(slot.id, request, await encode(reply)) };
   }
 
   return {
@@ -110,7 +120,7 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     async garble({ params, peers }) {
       const slot = await slotOf(params.slot);
       const next = params.chunk + CHUNKS_PER_CALL;
-      await inParallel(slot.chunks.slice(params.chunk, next), CHUNKS_IN_FLIGHT, (chunk) =>
+      await inParallel(slot.chunks.slice(params.chunk, next), TABLES_IN_FLIGHT, (chunk) =>
         garbleChunk(slot, chunk, peers),
       );
       return next < slot.chunks.length ? { next } : {};
@@ -140,14 +150,11 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     /** Requests on one slot take turns, so a repeat finds the first one's answer. */
     async run(request) {
       const { slot } = request.params;
-      const turn = (): Promise<Tensors> => runOnce(request);
-      const mine = running.get(slot)?.then(turn, turn) ?? turn();
-      running.set(slot, mine);
-      try {
-        return await mine;
-      } finally {
-        if (running.get(slot) === mine) running.delete(slot);
-      }
+      const turn = Promise.resolve(running.get(slot)).then(() => runOnce(request));
+      const end = (): void => void (running.get(slot) === ended && running.delete(slot));
+      const ended = turn.then(({ retired }) => retired).then(end, end);
+      running.set(slot, ended);
+      return (await turn).reply;
     },
 
     async release({ params }) {
@@ -162,7 +169,7 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
       if (!slot) return 0;
       if (route === "run") return runMemory(slot, cluster.computes.length);
       const largest = Math.max(0, ...slot.chunks.map((chunk) => 2 * chunk.tableBytes + LABEL_BYTES * chunk.wires));
-      return CHUNKS_IN_FLIGHT * largest;
+      return TABLES_IN_FLIGHT * largest;
     },
   };
 }
