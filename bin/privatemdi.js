@@ -2,9 +2,12 @@
 // Starts the command line, under a newer Node if this one is too old for Miniflare and wrangler.
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
+import nodeModule from "node:module";
 import { constants } from "node:os";
 import { fileURLToPath } from "node:url";
 import { isNewEnough, newerNode } from "./newer-node.js";
+
+nodeModule.enableCompileCache?.();
 
 // Only a checkout has the source.
 const source = new URL("../cli/main.ts", import.meta.url);

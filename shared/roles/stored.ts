@@ -9,7 +9,7 @@ import type { Blobs } from "./ports.ts";
 export const WordsSchema = v.object({ words });
 
 export async function save(blobs: Blobs, key: string, value: object): Promise<void> {
-  const message = await encode(value);
+  const message = await encode({ ...value, storedAs: key });
   await blobs.put(key, message);
   discard(message);
 }
@@ -23,8 +23,14 @@ export function decodeStored<S extends v.GenericSchema>(
   return decode(schema, stored, what, "damaged");
 }
 
-export async function load<S extends v.GenericSchema>(blobs: Blobs, key: string, schema: S): Promise<v.InferOutput<S>> {
-  return decodeStored(schema, await blobs.get(key), `the stored ${key}`);
+/** A value names its key, since an intact one in another's place would give a wrong answer. */
+export async function load<S extends v.ObjectSchema<v.ObjectEntries, undefined>>(
+  blobs: Blobs,
+  key: string,
+  schema: S,
+): Promise<v.InferOutput<S>> {
+  const placed = v.object({ ...schema.entries, storedAs: v.literal(key) });
+  return decodeStored(placed, await blobs.get(key), `the stored ${key}`) as Promise<v.InferOutput<S>>;
 }
 
 /** The item that a path's number names. */

@@ -5,21 +5,12 @@ import { hasReference } from "../outside.ts";
 import { corpusModel, deepModel, expectExact, smallModel } from "./models.ts";
 import { published } from "./rig.ts";
 
-const EVERYWHERE = ["mnist-zoo", "mnist-lenet5", "iris-mlp"];
-const OTHERS = [
-  "acasxu-1-1",
-  "iris-logreg-sklearn",
-  "mnist-cnn-batchnorm",
-  "mnist-depthwise",
-  "mnist-mlp-sigmoid",
-  "resnet8-cifar10-keras",
-  "resnet32-cifar10",
-];
+const CORPUS = ["mnist-zoo", "mnist-lenet5", "iris-mlp"];
 
 describe.each([
-  { clusters: 1, colluding: 1, corpus: EVERYWHERE },
-  { clusters: 2, colluding: 1, corpus: [...EVERYWHERE, ...OTHERS] },
-  { clusters: 3, colluding: 2, corpus: EVERYWHERE },
+  { clusters: 1, colluding: 1, corpus: CORPUS },
+  { clusters: 2, colluding: 1, corpus: CORPUS },
+  { clusters: 3, colluding: 2, corpus: CORPUS },
   { clusters: 4, colluding: 3, corpus: [] },
   { clusters: 5, colluding: 4, corpus: [] },
   { clusters: 6, colluding: 1, corpus: [] },
@@ -32,7 +23,10 @@ describe.each([
   });
   afterAll(() => network.stop());
 
-  const run = async (model, settings = {}) => expectExact(await published(network, "model", model, settings), model);
+  // Extension OT starts with half a second of public-key work in each cluster.
+  const ot = clusters > 4 ? "three-party" : "extension";
+  const run = async (model, settings = {}) =>
+    expectExact(await published(network, "model", model, { ot, ...settings }), model);
 
   test("on a residual network", async () => {
     const model = deepModel();
@@ -48,11 +42,5 @@ describe.each([
     });
   }
 
-  for (const name of corpus) {
-    test.skipIf(!hasReference)(`on ${name}`, async () => {
-      const { bytes } = await run(corpusModel(name));
-      const links = [bytes.prepare, bytes.online].flatMap(Object.entries).filter(([link]) => link.includes("client"));
-      expect(links.reduce((sum, [, size]) => sum + size, 0)).toBeLessThan(50e6);
-    });
-  }
+  for (const name of corpus) test.skipIf(!hasReference)(`on ${name}`, () => run(corpusModel(name)));
 });

@@ -40,3 +40,9 @@ export async function expectExact(client, model, input = model.inputs[0]) {
   expect(result.output).toEqual(answer(model, input).output);
   return result;
 }
+
+/** All that crossed the client's link for one result. */
+export function clientBytes({ bytes }) {
+  const links = [bytes.prepare, bytes.online].flatMap(Object.entries).filter(([link]) => link.includes("client"));
+  return links.reduce((sum, [, size]) => sum + size, 0);
+}

@@ -3,11 +3,11 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startNetwork } from "../../cli/local/network.ts";
 import { EXAMPLE } from "../../cli/trial.ts";
 import { memoryWallet } from "../../client/wallet.ts";
-import { range, total } from "../../shared/concurrency.ts";
+import { range } from "../../shared/concurrency.ts";
 import { estimateCost } from "../../shared/cost.ts";
 import { answer, compiled, seeded } from "../compiler/helpers.ts";
 import { hasReference } from "../outside.ts";
-import { corpusModel, deepModel, expectExact, smallModel } from "./models.ts";
+import { clientBytes, corpusModel, deepModel, expectExact, smallModel } from "./models.ts";
 import { clientOf, published, tinyModel } from "./rig.ts";
 
 let network: Awaited<ReturnType<typeof startNetwork>>;
@@ -16,8 +16,11 @@ beforeAll(async () => {
 });
 afterAll(() => network.stop());
 
+/** Saves making HE keys for each test. */
+const keeping = memoryWallet();
+
 /** Withdraws the model afterwards, so that later rounds do not stock it again. */
-async function using(model, settings, work, options = {}) {
+async function using(model, settings, work, options = { wallet: keeping }) {
   try {
     await work(await published(network, "model", model, settings, options));
   } finally {
@@ -53,8 +56,7 @@ test("MiniONN on MNIST costs its client under 2 MB, and every link about what wa
   const model = { ...compiled(readFileSync(EXAMPLE.model), inputs), inputs };
   return using(model, {}, async (client) => {
     const { bytes } = await expectExact(client, model);
-    const links = [bytes.prepare, bytes.online].flatMap(Object.entries);
-    expect(total(links.filter(([link]) => link.includes("client")).map(([, size]) => size))).toBeLessThan(2e6);
+    expect(clientBytes({ bytes })).toBeLessThan(2e6);
     expect(Object.keys(bytes.online).filter((link) => link.includes("cloud"))).toEqual([]);
     const { bytes: estimated } = estimateCost(model.program, { he: "bfv", ot: "extension" }, 1);
     for (const [phase, traffic] of Object.entries(estimated)) {
@@ -104,6 +106,7 @@ test("an input outside the range is refused before a ticket is spent", () =>
       await expect(client.infer([0, value, 0, 0])).rejects.toThrow(`value 1 is ${value}, outside the range`);
     }
     expect(await client.tickets()).toBe(1);
+    await client.infer([0, 0, 0, 0]);
   }));
 
 test("twenty clients at once, on two models and three object pairs, each get their own answer", async () => {

@@ -8,7 +8,7 @@ import { afterAll } from "vitest";
 import { connect } from "../../client/index.ts";
 import { tinyModels } from "../compiler/tiny-models.ts";
 
-export const CLI = fileURLToPath(new URL("../../cli/main.ts", import.meta.url));
+export const CLI = fileURLToPath(new URL("../../bin/privatemdi.js", import.meta.url));
 
 /** Runs the command line to its end. `rows` is its standard output, read as one JSON object per line. */
 export function cli(args, { input, env, ...options } = {}) {

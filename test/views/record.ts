@@ -1,6 +1,7 @@
 // Runs inferences on a bench, and keeps all that was sent, stored and logged meanwhile.
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { vi } from "vitest";
 import { connect } from "../../client/index.ts";
 import { memoryWallet } from "../../client/wallet.ts";
 import { perceptron } from "../faults/bench.ts";
@@ -55,7 +56,11 @@ export function recorderOn(bench, connectWith = connect) {
     const answered = bench.exchanges.slice(firstExchange).filter(({ reply }) => reply);
     const exchanges = [...new Map(answered.map((each) => [keyOf(each), each])).values()];
     await after?.(exchanges);
-    files.push(...(await snapshot()));
+    // Each garbler stores its answer a moment after it has sent it.
+    const stored = `${exchanges.findLast(({ name }) => name === "infer").params.slot}answer/`;
+    const holders = () => new Set(files.flatMap(([path, bytes]) => (bytes.includes(stored) ? [dirname(path)] : [])));
+    const looked = async () => files.push(...(await snapshot())) && holders().size === network.roster.clusters.length;
+    await vi.waitUntil(looked, { timeout: 30_000 });
     const everything = bench.exchanges.slice(firstExchange);
     return { model, input, ot, outputs, exchanges, everything, files, wallet, logs: bench.logs.slice(firstLog) };
   };
