@@ -37,6 +37,8 @@ export class Jobs {
       CREATE TABLE IF NOT EXISTS jobs (
         id TEXT PRIMARY KEY, model TEXT, cluster TEXT, slot TEXT, job TEXT, step INTEGER, done INTEGER, lease INTEGER);
       CREATE INDEX IF NOT EXISTS jobs_by_slot ON jobs (slot)`);
+    // Outside Cloudflare the queue is lost in a restart. Where it was not, a job is merely delivered twice.
+    db.run("UPDATE jobs SET lease = 0 WHERE lease > 0");
   }
 
   /** Gives the job's id. A job that is already there is left as it is. */

@@ -94,7 +94,9 @@ export function tensorSize(program: Program, id: number): number {
 export function parseProgram(value: unknown): Program {
   checkVersion(value, PROGRAM_VERSION, "the program");
   const program = parse(ProgramSchema, value, "the program");
-  stageSizes(program);
+  if (tensorSize(program, program.stages.length) !== program.output.shape.reduce((a, b) => a * b, 1)) {
+    throw new PrivateMdiError("malformed", "the program's last stage does not fit its output");
+  }
   return program;
 }
 

@@ -30,7 +30,7 @@ export interface CallerOptions {
   id?: string;
   credential?: Credential;
   fetch(url: string, init: RequestInit, to: Peer): Promise<Response>;
-  /** A quicker way to read a reply than `arrayBuffer`. `length` is 0 if unknown. */
+  /** A quicker way than `arrayBuffer` to read a reply of known length. */
   read?(response: Response, length: number): Promise<Uint8Array>;
   timeoutSeconds?: number;
   signal?: AbortSignal;
@@ -109,14 +109,10 @@ export class Caller {
     const signal = outer ? AbortSignal.any([outer, deadline.signal]) : deadline.signal;
     try {
       const response = await fetch(to.url + path, { ...init, signal }, to);
-      const length = Number(response.headers.get("content-length"));
-      if (length > MAX_BODY) {
-        await response.body?.cancel();
-        throw new PrivateMdiError("too-large", `the reply of ${to.id} is over ${MAX_BODY} bytes`, { role: to.id });
-      }
       // The length of a compressed reply is not that of its content.
-      const plain = read && !response.headers.has("content-encoding");
-      return [response, plain ? await read(response, length) : new Uint8Array(await response.arrayBuffer())];
+      const length = response.headers.has("content-encoding") ? 0 : Number(response.headers.get("content-length"));
+      if (!(length > 0 && length <= MAX_BODY)) return [response, await readBounded(response, length, to)];
+      return [response, read ? await read(response, length) : new Uint8Array(await response.arrayBuffer())];
     } catch (cause) {
       outer?.throwIfAborted();
       if (cause instanceof PrivateMdiError) throw cause;
@@ -127,6 +123,21 @@ export class Caller {
       clearTimeout(timer);
     }
   }
+}
+
+/** For a reply that declares no length, or too great a one. */
+async function readBounded({ body }: Response, declared: number, to: Peer): Promise<Uint8Array> {
+  const reader = body?.getReader();
+  const pieces: Uint8Array[] = [];
+  let length = declared || 0;
+  while (length <= MAX_BODY) {
+    const piece = (await reader?.read())?.value;
+    if (!piece) return new Uint8Array(await new Blob(pieces.map(unshared)).arrayBuffer());
+    pieces.push(piece);
+    length += piece.length;
+  }
+  await reader?.cancel();
+  throw new PrivateMdiError("too-large", `the reply of ${to.id} is over ${MAX_BODY} bytes`, { role: to.id });
 }
 
 function failureIn({ status, headers }: Response, reply: Uint8Array, to: Peer): PrivateMdiError {

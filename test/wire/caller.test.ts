@@ -69,6 +69,7 @@ test.for([
   ["a second use", "client", refusal("already-used"), "already-used", 1],
   ["a wrong key", "client", refusal("unauthenticated"), "unauthenticated", 1],
   ["a huge reply", "client", () => new Response("", { headers: { "content-length": MAX_BODY + 1 } }), "too-large", 1],
+  ["a huge reply of no stated length", "client", () => new Response(new Uint8Array(MAX_BODY + 1)), "too-large", 1],
 ])("%s, met by a %s", async ([, role, response, code, count]) => {
   const { error, attempts } = await run(role, [response]);
   expect([error.code, attempts.length]).toEqual([code, count]);
