@@ -59,10 +59,11 @@ export interface Network extends LocalDeployment {
 
 /**
  * A garbler and its evaluator work at the same time, and so do clusters, so they go into different processes while
- * there are cores. Compute Workers work while their evaluator waits, so they join it.
+ * there are cores. Compute Workers work while both of those do, briefly, and share one more.
  */
 function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions): string {
   if (apart || role === "cloud") return id;
+  if (role === "compute") return "computes";
   // Each process has a folder of its own, so where there is state the grouping must not depend on the machine.
   const lane = (Number(cluster?.slice(1)) - 1) % (state ? 2 : availableParallelism());
   return `${role === "garbler" ? "garblers" : "evaluators"}-${lane + 1}`;

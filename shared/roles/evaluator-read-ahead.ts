@@ -82,7 +82,9 @@ export class ReadAhead<Slot extends HeldSlot> {
     const result = use(material);
     discard(material.table, material.b);
 
-    if (turn.next < slot.chunks.length) void this.#fill(slot.id, 0);
+    // Later stages are read in the pause after this one, when the garbler is busy with the linear map.
+    const midStage = slot.chunks[turn.next]?.stage === chunk.stage;
+    if (turn.next < slot.chunks.length) void this.#fill(slot.id, 0, midStage ? chunk.stage : Infinity);
     else if (this.#line.delete(slot.id) && this.#line.size > 0) {
       void this.#fill([...this.#line.keys()].sort()[0], NEXT_TICKET_DELAY_MS);
     }
@@ -94,7 +96,7 @@ export class ReadAhead<Slot extends HeldSlot> {
     for (const [key, place] of places) if (place.slot === slot) vacate(key);
   }
 
-  async #fill(id: string, delayMs: number): Promise<void> {
+  async #fill(id: string, delayMs: number, lastStage = Infinity): Promise<void> {
     const turn = this.#line.get(id);
     if (!turn || turn.filling) return;
     turn.filling = true;
@@ -103,7 +105,7 @@ export class ReadAhead<Slot extends HeldSlot> {
     let stopped = false;
     await inParallel([...turn.slot.chunks.entries()].slice(turn.next), READS_AT_ONCE, async ([index, chunk]) => {
       const key = keyOf(id, chunk);
-      if (stopped || index < turn.next || places.has(key) || !this.#line.has(id)) return;
+      if (stopped || chunk.stage > lastStage || index < turn.next || places.has(key) || !this.#line.has(id)) return;
       const bytes = chunk.tableBytes + LABEL_BYTES * chunk.wires;
       const place: Place = { slot: id, bytes, running: turn.next > 0, since: Date.now() };
       stopped = !makeRoom(place);
