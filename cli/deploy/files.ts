@@ -4,6 +4,8 @@ import { link, mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { PrivateMdiError } from "../../shared/errors.ts";
 import { parseJson } from "../../shared/schema.ts";
+import { named } from "../inputs/refusal.ts";
+import { decodeText } from "../inputs/text.ts";
 
 export const PRIVATE = 0o600;
 
@@ -12,8 +14,9 @@ const refusal = (action: string, path: string, error: unknown): PrivateMdiError 
 
 export async function readIfThere(path: string): Promise<string | undefined> {
   try {
-    return await readFile(path, "utf8");
+    return decodeText(await readFile(path), { guess: false });
   } catch (error) {
+    if (error instanceof PrivateMdiError) throw named(path, error);
     if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw refusal("read", path, error);
   }
 }

@@ -4,7 +4,7 @@ import { multiplyAdds, weightCount } from "../program/conv.ts";
 import type { Program } from "../program/program.ts";
 
 /** Online microseconds per unit, on the machine of docs/benchmarks.md. Only their ratios matter to a plan. */
-const COST = { stage: 200, call: 3000, multiplyAdd: 0.0001, weight: 0.005, hash: 0.03, wire: 0.03 };
+const COST = { stage: 200, call: 3000, multiplyAdd: 0.0001, weight: 0.005, hash: 0.045, wire: 0.08 };
 
 /** Each stage's predicted online time in microseconds. */
 export function stageWork(program: Program): number[] {

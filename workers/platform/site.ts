@@ -44,7 +44,7 @@ export function siteOf(env: RoleEnv, role: Role): Promise<Site> {
   });
 }
 
-export const overNetwork: CallerOptions["fetch"] = (url, init) => fetch(url, init);
+const overNetwork: CallerOptions["fetch"] = (url, init) => fetch(url, init);
 
 export function callerFor({ self, signer, timeoutSeconds }: Site, send: CallerOptions["fetch"] = overNetwork): Caller {
   return new Caller({
