@@ -6,7 +6,7 @@ import { LABEL_BYTES } from "../kernels/labels.ts";
 import { discard } from "../ring.ts";
 import type { HeldSlot } from "./held-slot.ts";
 
-export const READ_AHEAD_BYTES = 20 * 2 ** 20;
+const READ_AHEAD_BYTES = 20 * 2 ** 20;
 const READS_AT_ONCE = 2;
 /** What has lain here this long makes way for any other slot. */
 const STALE_MS = 30_000;

@@ -13,7 +13,7 @@ const MAX_TICKETS_PER_REQUEST = 64;
 const batchOf = <S extends v.GenericSchema>(item: S) =>
   v.pipe(v.array(item), v.nonEmpty(), v.maxLength(MAX_TICKETS_PER_REQUEST));
 
-export const StatusSchema = v.object({
+const StatusSchema = v.object({
   models: v.array(
     v.object({
       name: NameSchema,

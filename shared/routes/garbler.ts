@@ -11,7 +11,7 @@ import { dropShare, health, LinkSchema, seed } from "./common.ts";
 const tensors = v.array(words);
 
 /** How long a cluster was busy for this endpoint, and with how much predicted work, both in microseconds. */
-export const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), work: v.number(), runs: count });
+const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), work: v.number(), runs: count });
 export type Usage = v.InferOutput<typeof UsageSchema>;
 
 export const TILE_BODY = 4 * TILE_WEIGHTS + SMALL_BODY;

@@ -53,7 +53,7 @@ export interface Cluster {
   computes: Member[];
 }
 
-export const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
+const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
 
 export function clustersOf(roster: Roster): Cluster[] {
   return roster.clusters.map(({ name, garbler, evaluator, computes }) => ({

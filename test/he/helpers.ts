@@ -17,12 +17,12 @@ export function square(inputs, outputs, side, kernel, { groups = 1, ...options }
 }
 
 /** Signed weights of `bits` bits, or fewer where the L1 norm could otherwise reach 2^31. */
-export function randomWeights(conv, bits = 16) {
+function randomWeights(conv, bits = 16) {
   const shift = 32 - Math.min(bits, 31 - Math.ceil(Math.log2(fanIn(conv))));
   return new Int32Array(expandWords(seedOf("weights"), weightCount(conv))).map((word) => word >> shift);
 }
 
-export function plainConvolution(conv, weights, input, addend) {
+function plainConvolution(conv, weights, input, addend) {
   const { rows, columns } = conv;
   const groupInputs = conv.inputs / conv.groups;
   return addend.map((sum, i) => {
