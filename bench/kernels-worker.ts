@@ -13,13 +13,11 @@ import { convolve } from "../shared/kernels/linear.ts";
 import { inputSize, multiplyAdds, weightCount } from "../shared/program/conv.ts";
 import { expandBytes, expandWords, freshSeed } from "../shared/random.ts";
 import { discard } from "../shared/ring.ts";
+import { readWhole } from "../workers/platform/body.ts";
 
 interface Env {
   PEER: string;
-  TABLES: {
-    put(key: string, value: Uint8Array): Promise<unknown>;
-    get(key: string): Promise<{ arrayBuffer(): Promise<ArrayBuffer> }>;
-  };
+  TABLES: R2Bucket;
 }
 
 /** Sets up, and gives a step that says how much it did. */
@@ -77,7 +75,7 @@ const TASKS: Record<string, Task> = {
   },
   async read({ TABLES }) {
     await TABLES.put("table", expandBytes(freshSeed(), MAX_TABLE_BYTES));
-    return async () => received(await TABLES.get("table"));
+    return async () => received((await TABLES.get("table")) as R2ObjectBody, MAX_TABLE_BYTES);
   },
   async link({ PEER }) {
     const body = new Uint8Array(2 ** 21);
@@ -94,10 +92,8 @@ for (const [name, circuit] of Object.entries({ adders, relu })) {
   }
 }
 
-async function received(body: { arrayBuffer(): Promise<ArrayBuffer> }): Promise<number> {
-  const bytes = new Uint8Array(await body.arrayBuffer());
-  const { length } = bytes;
-  discard(bytes);
+async function received(source: Request | R2ObjectBody, length: number): Promise<number> {
+  discard(await readWhole(source, length));
   return length;
 }
 
@@ -106,7 +102,8 @@ const steps = new Map<string, Awaited<ReturnType<Task>>>();
 export default {
   /** `GET /TASK/COUNT` runs a task, and a POST is the far end of a link. */
   async fetch(request: Request, env: Env): Promise<Response> {
-    if (request.method === "POST") return Response.json(await received(request));
+    if (request.method === "POST")
+      return Response.json(await received(request, Number(request.headers.get("content-length"))));
     const [, name, count] = new URL(request.url).pathname.split("/");
     const step = steps.get(name) ?? (await TASKS[name](env));
     steps.set(name, step);
