@@ -38,7 +38,7 @@ describe.each([
 
   if (clusters > 2) {
     test("with more clusters than stages", async () => {
-      expect((await run(smallModel())).clusters).toHaveLength(2);
+      expect((await run(smallModel(), { split: "fixed" })).clusters).toHaveLength(2);
     });
   }
 
