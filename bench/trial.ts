@@ -10,7 +10,6 @@ import { stack } from "./shapes.ts";
 import { repeated, timed } from "./statistics.ts";
 
 export type Phases<T> = Record<"stock" | "prepare" | "online", T>;
-export const PHASES = ["stock", "prepare", "online"] as const;
 
 export interface Trial {
   /** Fills the stock, and gives the milliseconds that it took. */

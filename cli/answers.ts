@@ -1,11 +1,12 @@
 // How answers and their costs are printed.
+
 import { relative } from "node:path";
 import type { Result } from "../client/online.ts";
 import type { Answer } from "../shared/program/encoding.ts";
+import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { duration, rounded, size, table } from "./format.ts";
 import { print } from "./terminal.ts";
 
-const PHASES = ["stock", "prepare", "online"] as const;
 const SHOWN_OUTPUTS = 12;
 
 export interface Costs {
@@ -35,7 +36,7 @@ export function shortSource(source: string): string {
 
 /** The time of each phase, and the bytes on each link. */
 export function costTable({ ms, bytes }: Costs): string {
-  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))].sort();
+  const links = linksIn(bytes);
   const row = (title: string, value: (phase: (typeof PHASES)[number]) => number | undefined, show = size): string[] => [
     title,
     ...PHASES.map(value).map((amount) => (amount === undefined ? "-" : show(amount))),

@@ -1,21 +1,26 @@
 import type { PublishedModel } from "../shared/model.ts";
 import { imageShape } from "../shared/picture.ts";
-import { encodeInput, inputFeature } from "../shared/program/encoding.ts";
+import { encodeInput, type InputSpec, inputFeature } from "../shared/program/encoding.ts";
 import { rounded } from "./format.ts";
 import { named } from "./inputs/refusal.ts";
 import type { Sample } from "./inputs/samples.ts";
 import { note } from "./terminal.ts";
 
 /** Refuses the first sample that the model cannot take, before any ticket is spent. */
-export function checkSamples(model: Pick<PublishedModel, "program" | "presentation">, samples: Sample[]): void {
-  const { program, presentation } = model;
+export function checkInRange(input: InputSpec, samples: Sample[]): void {
   for (const { source, values } of samples) {
     try {
-      encodeInput(program.input, values);
+      encodeInput(input, values);
     } catch (error) {
       throw named(source, error);
     }
   }
+}
+
+/** `checkInRange`, and a warning where the samples seem to lack the model's preprocessing. */
+export function checkSamples(model: Pick<PublishedModel, "program" | "presentation">, samples: Sample[]): void {
+  const { program, presentation } = model;
+  checkInRange(program.input, samples);
   // Pixels scaled to 0..1 are inside the range of a model that wants them otherwise, and get a wrong answer.
   const { min, max } = inputFeature(program.input, 0);
   const unscaled = !presentation.image && imageShape(program.input.shape, presentation) && (min < -1 || max > 2.5);

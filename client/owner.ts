@@ -4,7 +4,7 @@ import { type Settings, SettingsSchema } from "../shared/model.ts";
 import { checkPresentation } from "../shared/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/presentation.ts";
 import { fanIn, weightTiles } from "../shared/program/conv.ts";
-import type { CompiledModel } from "../shared/program/program.ts";
+import { type CompiledModel, programOutputSize } from "../shared/program/program.ts";
 import { asWords } from "../shared/ring.ts";
 import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/routes/cloud.ts";
 import type { Link } from "../shared/routes/common.ts";
@@ -56,7 +56,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
         settings: parse(SettingsSchema, rest, "the settings", "bad-usage"),
       };
       // One score in place of two stands for a binary classifier, and a label-only model does not tell how many it has.
-      const scores = program.output.shape.reduce((a, b) => a * b, 1);
+      const scores = programOutputSize(program);
       checkPresentation(draft.presentation, program.input.shape, scores > 1 ? scores : undefined);
       const [model, calls] = [freshId(), caller(rest)];
       const uploads = program.stages.flatMap(({ linear }, stage) => {

@@ -1,13 +1,14 @@
 // Where an inference went and what it cost, from the counts that came back with its answer.
+
 import type { Result } from "../client/browser.ts";
 import type { CircuitSpec } from "../shared/circuit/catalogue.ts";
 import { range } from "../shared/concurrency.ts";
 import { counted, duration, grouped, size } from "../shared/format.ts";
 import { type Conv, weightCount } from "../shared/program/conv.ts";
 import { type Program, stageSizes } from "../shared/program/program.ts";
+import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { byId, element, hint } from "./dom.ts";
 
-const PHASES = ["stock", "prepare", "online"] as const;
 const CIRCUIT_NAMES: Record<CircuitSpec["kind"], string> = {
   relu: "ReLU",
   rescale: "rescaling",
@@ -61,9 +62,7 @@ function row(title: string, cells: string[], className = ""): HTMLElement {
 /** The links of one side, in the phases in which it sends anything. */
 function linkTable({ ms, bytes }: Result, side: "This browser" | "The servers"): HTMLElement {
   const own = side === "This browser";
-  const links = [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))]
-    .filter((link) => link.includes("client") === own)
-    .sort();
+  const links = linksIn(bytes).filter((link) => link.includes("client") === own);
   const phases = PHASES.filter((phase) => links.some((link) => bytes[phase][link]));
   const rows = links.map((link) => {
     const cells = phases.map((phase) => (bytes[phase][link] ? size(bytes[phase][link]) : "–"));

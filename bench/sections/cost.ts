@@ -2,11 +2,11 @@
 import { total } from "../../shared/concurrency.ts";
 import { grouped, rounded } from "../../shared/format.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/routes/cloud.ts";
+import { PHASES } from "../../shared/wire/traffic.ts";
 import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";
 import { covered } from "../statistics.ts";
 import { traceOf, trafficOf } from "../trace.ts";
-import { PHASES } from "../trial.ts";
 import { TRACED } from "./profile.ts";
 
 /** US dollars for a million. */

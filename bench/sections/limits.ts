@@ -5,6 +5,7 @@ import { CLOUDFLARE } from "../../shared/limits.ts";
 import { weightCount } from "../../shared/program/conv.ts";
 import { stageSizes } from "../../shared/program/program.ts";
 import { ROLES, type Role } from "../../shared/wire/roster.ts";
+import { PHASES } from "../../shared/wire/traffic.ts";
 import { type Observation, startWatched } from "../harness/watch.ts";
 import { broken, ceilingOf, GAUGES, highest, LIMIT_NAMES, memoryOf, type Worst, worstOf } from "../harness/worst.ts";
 import { type BenchModel, benchModel, modelOf } from "../models.ts";
@@ -12,7 +13,7 @@ import { isLarge, NETWORKS, type NetworkName } from "../networks.ts";
 import { atMost, columns, type Section, type Target, times } from "../section.ts";
 import { hundredMegabytes, stack } from "../shapes.ts";
 import { type Trace, trace, traceOf } from "../trace.ts";
-import { openTrial, PHASES, warmUp, withNetwork } from "../trial.ts";
+import { openTrial, warmUp, withNetwork } from "../trial.ts";
 
 interface Load {
   worst: Worst;

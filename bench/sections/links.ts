@@ -2,12 +2,13 @@
 import { type Network, startNetwork } from "../../cli/local/network.ts";
 import type { Transport } from "../../client/calls.ts";
 import { duration } from "../../shared/format.ts";
+import { PHASES } from "../../shared/wire/traffic.ts";
 import { type Line, type Relay, sharedLine } from "../harness/links.ts";
 import { modelOf } from "../models.ts";
 import type { NetworkName } from "../networks.ts";
 import { columns, type Section } from "../section.ts";
 import { median, repeated } from "../statistics.ts";
-import { openTrial, PHASES, type Phases, warmUp, withNetwork } from "../trial.ts";
+import { openTrial, type Phases, warmUp, withNetwork } from "../trial.ts";
 
 const EDGE = ["c1", "c2"].flatMap((cluster) =>
   ["garbler", "evaluator", "compute1"].map((role) => `${cluster}-${role}`),

@@ -5,13 +5,14 @@ import { total } from "../../shared/concurrency.ts";
 import { duration, grouped, rounded, size } from "../../shared/format.ts";
 import { stageSizes } from "../../shared/program/program.ts";
 import type { Traffic } from "../../shared/wire/traffic.ts";
+import { PHASES } from "../../shared/wire/traffic.ts";
 import { COLOURS, drawChart } from "../chart.ts";
 import { type BenchModel, modelOf } from "../models.ts";
 import { NETWORKS, type NetworkName } from "../networks.ts";
 import { atMost, columns, type Measured, type Section, type Target, transposed, yardsticks } from "../section.ts";
 import { median, medianTime, repeated } from "../statistics.ts";
 import { trafficOf } from "../trace.ts";
-import { openTrial, PHASES, type Phases, warmUp, withNetwork } from "../trial.ts";
+import { openTrial, type Phases, warmUp, withNetwork } from "../trial.ts";
 
 interface Figures {
   runs: number;

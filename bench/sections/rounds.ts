@@ -5,12 +5,13 @@ import { OT_NAMES, type OtName } from "../../shared/model.ts";
 import { inputSize, outputSize } from "../../shared/program/conv.ts";
 import { type Program, stageSizes } from "../../shared/program/program.ts";
 import type { Role } from "../../shared/wire/roster.ts";
+import type { PHASES } from "../../shared/wire/traffic.ts";
 import { startWatched } from "../harness/watch.ts";
 import { modelOf } from "../models.ts";
 import type { NetworkName } from "../networks.ts";
 import { columns, type Section } from "../section.ts";
 import { callsIn, type Trace, trace, trafficOf } from "../trace.ts";
-import { type PHASES, withNetwork } from "../trial.ts";
+import { withNetwork } from "../trial.ts";
 
 /** The paper's N and kappa: the bits of a value, and of a label. */
 const [N, KAPPA] = [32, 128];

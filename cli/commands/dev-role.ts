@@ -1,13 +1,14 @@
 // `dev --role`: one member of a real deployment, hosted here in place of on Cloudflare.
+
 import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";
 import { Option } from "commander";
-import { sleep } from "../../shared/concurrency.ts";
 import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
 import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
 import { fingerprint } from "../deploy/entries.ts";
 import { readText } from "../deploy/files.ts";
+import { keepTicking } from "../local/cron.ts";
 import type { FrontOptions } from "../local/front.ts";
 import { LOOPBACK } from "../local/layout.ts";
 import { wholeNumber } from "../options.ts";
@@ -80,10 +81,7 @@ export async function devRole(name: string, flags: RoleFlags, proxiedPort: numbe
   try {
     print(`${seat.id} listens on port ${port} of ${host}, ${proxied ? "for a proxy at" : "as"} ${url.origin}.`);
     print(`Its roster is ${fingerprint(roster)}, and its state is in ${await seat.storage()}. Ctrl-C stops.`);
-    while (true) {
-      await role.tick().catch((error: unknown) => note(`warning: ${messageOf(error)}`));
-      await sleep(1000 * flags.tick);
-    }
+    await keepTicking(role, flags.tick);
   } finally {
     await role.stop();
   }

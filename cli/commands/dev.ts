@@ -1,9 +1,8 @@
 import { dirname } from "node:path";
 import type { Command } from "commander";
-import { sleep } from "../../shared/concurrency.ts";
-import { messageOf } from "../../shared/errors.ts";
 import { buildModel, readModel } from "../build-model.ts";
 import { counted } from "../format.ts";
+import { keepTicking } from "../local/cron.ts";
 import { readLayout } from "../local/layout.ts";
 import type { Network } from "../local/network.ts";
 import { examples, sizeOptions, wholeNumber, withOptions } from "../options.ts";
@@ -72,10 +71,7 @@ async function dev({ clusters, colluding, port, state, tick, example, samples: f
     print(`The cloud is at ${network.url}, with ${counted(network.roster.clusters.length, "cluster")}.`);
     print(`The web page is at ${page.url}#key=${network.apiKey}`);
     print(`Keys and state are in ${state}, where publish, status, prepare and infer find them. Ctrl-C stops.`);
-    while (true) {
-      await network.tick().catch((error: unknown) => note(`warning: ${messageOf(error)}`));
-      await sleep(1000 * tick);
-    }
+    await keepTicking(network, tick);
   } finally {
     page?.stop();
     await network.stop();

@@ -1,7 +1,7 @@
 // From a request's tensor to the model's samples, by the rules that hold for arrays and files on the command line.
 import { PrivateMdiError } from "../../shared/errors.ts";
 import type { PublishedModel } from "../../shared/model.ts";
-import { encodeInput } from "../../shared/program/encoding.ts";
+import { checkInRange } from "../check-samples.ts";
 import { arrayRows } from "../inputs/arrays.ts";
 import { fileRows } from "../inputs/formats.ts";
 import { ELEMENT_READERS } from "../inputs/npy.ts";
@@ -45,13 +45,10 @@ export async function samplesIn(
     }
   }
   if (samples.length === 0) refuse("the input holds no sample");
-  for (const [index, values] of samples.entries()) {
-    try {
-      encodeInput(program.input, values);
-    } catch (error) {
-      throw named(`sample ${index}`, error);
-    }
-  }
+  checkInRange(
+    program.input,
+    samples.map((values, index) => ({ source: `sample ${index}`, values })),
+  );
   return samples;
 }
 

@@ -48,6 +48,7 @@ export interface StageSize {
 }
 
 export const programInputSize = (program: Program): number => program.input.shape.reduce((a, b) => a * b, 1);
+export const programOutputSize = (program: Program): number => program.output.shape.reduce((a, b) => a * b, 1);
 
 const knownSizes = new WeakMap<Program, StageSize[]>();
 
@@ -94,7 +95,7 @@ export function tensorSize(program: Program, id: number): number {
 export function parseProgram(value: unknown): Program {
   checkVersion(value, PROGRAM_VERSION, "the program");
   const program = parse(ProgramSchema, value, "the program");
-  if (tensorSize(program, program.stages.length) !== program.output.shape.reduce((a, b) => a * b, 1)) {
+  if (tensorSize(program, program.stages.length) !== programOutputSize(program)) {
     throw new PrivateMdiError("malformed", "the program's last stage does not fit its output");
   }
   return program;

@@ -4,6 +4,13 @@ import * as v from "valibot";
 export const TrafficSchema = v.record(v.pipe(v.string(), v.regex(/^[a-z]+>[a-z]+$/)), v.number());
 export type Traffic = v.InferOutput<typeof TrafficSchema>;
 
+/** The phases of one inference, in order. */
+export const PHASES = ["stock", "prepare", "online"] as const;
+
+/** Every link that carries anything in any phase, sorted. */
+export const linksIn = (bytes: Record<(typeof PHASES)[number], Traffic>): string[] =>
+  [...new Set(PHASES.flatMap((phase) => Object.keys(bytes[phase])))].sort();
+
 /** In a reply: the traffic of the calls that the callee made to answer. Its sizes follow from the program alone. */
 export const TRAFFIC_HEADER = "privatemdi-traffic";
 
