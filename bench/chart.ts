@@ -1,6 +1,6 @@
 // Small SVG charts for the docs: panels side by side, each with its own scale from zero.
-import { range } from "../shared/concurrency.ts";
-import { rounded } from "../shared/format.ts";
+import { range } from "../shared/base/concurrency.ts";
+import { rounded } from "../shared/base/format.ts";
 
 export interface Series {
   label: string;

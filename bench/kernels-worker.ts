@@ -1,18 +1,18 @@
 // A Worker that repeats one primitive and says how many units of work that was. Its caller does the timing.
 import { ecb } from "@noble/ciphers/aes.js";
-import { Builder, type Circuit } from "../shared/circuit/builder.ts";
-import { circuitFor } from "../shared/circuit/catalogue.ts";
-import { binary, operands } from "../shared/circuit/gadgets.ts";
-import { range } from "../shared/concurrency.ts";
-import { type BlockCipher, nativeAes } from "../shared/garbling/batch.ts";
-import { cutIntoChunks, MAX_TABLE_BYTES } from "../shared/garbling/chunks.ts";
-import { evaluate } from "../shared/garbling/evaluate.ts";
-import { garble } from "../shared/garbling/garble.ts";
+import { range } from "../shared/base/concurrency.ts";
+import { expandBytes, expandWords, freshSeed } from "../shared/base/random.ts";
+import { discard } from "../shared/base/ring.ts";
+import { type BlockCipher, nativeAes } from "../shared/engines/garbled/batch.ts";
+import { cutIntoChunks, MAX_TABLE_BYTES } from "../shared/engines/garbled/chunks.ts";
+import { evaluate } from "../shared/engines/garbled/evaluate.ts";
+import { garble } from "../shared/engines/garbled/garble.ts";
 import { LABEL_BYTES } from "../shared/kernels/labels.ts";
-import { convolve } from "../shared/kernels/linear.ts";
-import { inputSize, multiplyAdds, weightCount } from "../shared/program/conv.ts";
-import { expandBytes, expandWords, freshSeed } from "../shared/random.ts";
-import { discard } from "../shared/ring.ts";
+import { Builder, type Circuit } from "../shared/model/circuits/builder.ts";
+import { circuitFor } from "../shared/model/circuits/catalogue.ts";
+import { binary, operands } from "../shared/model/circuits/gadgets.ts";
+import { inputSize, multiplyAdds, weightCount } from "../shared/model/conv.ts";
+import { convolve } from "../shared/model/convolve.ts";
 import { readWhole } from "../workers/platform/body.ts";
 
 interface Env {

@@ -1,6 +1,6 @@
 // Writes networks layer by layer, with seeded weights whose scale keeps activations of order one at any depth.
 import { OnnxWriter } from "../compiler/onnx/write.ts";
-import { derive, expandWords } from "../shared/random.ts";
+import { derive, expandWords } from "../shared/base/random.ts";
 
 export interface Network {
   /** An ONNX file. */

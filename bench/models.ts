@@ -1,8 +1,8 @@
 // Compiled models, with the simulator's answers to check private ones against.
 import { compile, loadModel } from "../compiler/compile.ts";
-import { decodeOutput, encodeInput } from "../shared/program/encoding.ts";
-import type { CompiledModel } from "../shared/program/program.ts";
-import { simulate } from "../shared/program/simulate.ts";
+import { decodeOutput, encodeInput } from "../shared/model/encoding.ts";
+import type { CompiledModel } from "../shared/model/program.ts";
+import { simulate } from "../shared/model/simulate.ts";
 import type { Network } from "./layers.ts";
 import { NETWORKS, type NetworkName } from "./networks.ts";
 

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, loadavg, totalmem, type } from "node:os";
-import { checkVersion, parseJson } from "../shared/schema.ts";
+import { checkVersion, parseJson } from "../shared/base/schema.ts";
 import { HAS_CPU_CLOCK } from "./harness/cpu.ts";
 import type { Measured } from "./section.ts";
 import { medianTime } from "./statistics.ts";

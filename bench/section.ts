@@ -1,5 +1,5 @@
 // A section of the benchmark. Measuring gives plain data, from which the terminal's report and the docs are both made.
-import { rounded } from "../shared/format.ts";
+import { rounded } from "../shared/base/format.ts";
 import type { NetworkName } from "./networks.ts";
 
 export interface Table {

@@ -2,7 +2,7 @@
 
 import { relative } from "node:path";
 import type { Result } from "../client/online.ts";
-import type { Answer } from "../shared/program/encoding.ts";
+import type { Answer } from "../shared/model/encoding.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { duration, rounded, size, table } from "./format.ts";
 import { print } from "./terminal.ts";

@@ -1,6 +1,6 @@
-import type { PublishedModel } from "../shared/model.ts";
-import { imageShape } from "../shared/picture.ts";
-import { encodeInput, type InputSpec, inputFeature } from "../shared/program/encoding.ts";
+import { encodeInput, type InputSpec, inputFeature } from "../shared/model/encoding.ts";
+import { imageShape } from "../shared/model/picture.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
 import { rounded } from "./format.ts";
 import { named } from "./inputs/refusal.ts";
 import type { Sample } from "./inputs/samples.ts";

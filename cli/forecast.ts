@@ -1,6 +1,6 @@
-import { estimateCost } from "../shared/cost.ts";
-import type { Settings } from "../shared/model.ts";
-import type { Program } from "../shared/program/program.ts";
+import type { Program } from "../shared/model/program.ts";
+import type { Settings } from "../shared/model/published.ts";
+import { estimateCost } from "../shared/plan/cost.ts";
 import { counted, duration } from "./format.ts";
 import { note } from "./terminal.ts";
 

@@ -1,4 +1,4 @@
-export * from "../shared/format.ts";
+export * from "../shared/base/format.ts";
 
 /** Columns two spaces apart. `align` has an `l` or an `r` for each, and missing ones are `l`. */
 export function table(rows: string[][], align = ""): string {

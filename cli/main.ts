@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import manifest from "../package.json" with { type: "json" };
-import { hasCode, messageOf } from "../shared/errors.ts";
+import { hasCode, messageOf } from "../shared/base/errors.ts";
 import { addClients } from "./commands/clients.ts";
 import { addDeploy } from "./commands/deploy.ts";
 import { addDev } from "./commands/dev.ts";

@@ -1,7 +1,7 @@
 // Options that several commands take.
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { HE_NAMES } from "../shared/he/scheme.ts";
-import { OT_NAMES } from "../shared/model.ts";
+import { OT_NAMES } from "../shared/model/published.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES } from "../shared/wire/roster.ts";
 
 export const examples = (...lines: string[]): string =>

@@ -1,8 +1,8 @@
 // What `run` and `simulate` both start from: a compiled model and inputs that it accepts.
 import { type Command, Option } from "commander";
-import { PrivateMdiError } from "../shared/errors.ts";
-import { type Answer, decodeOutput, encodeInput } from "../shared/program/encoding.ts";
-import { simulate } from "../shared/program/simulate.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { type Answer, decodeOutput, encodeInput } from "../shared/model/encoding.ts";
+import { simulate } from "../shared/model/simulate.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
 import { checkSamples } from "./check-samples.ts";
 import type { Sample } from "./inputs/samples.ts";

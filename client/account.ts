@@ -1,20 +1,20 @@
 // The client's dealings with the cloud: finding the model, getting slots, and making tickets of them.
-import { range, sleep } from "../shared/concurrency.ts";
-import { hasCode, PrivateMdiError } from "../shared/errors.ts";
+import { range, sleep } from "../shared/base/concurrency.ts";
+import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { freshSeed } from "../shared/base/random.ts";
 import type { HeKeys, HeName } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
-import type { PublishedModel } from "../shared/model.ts";
-import { spans } from "../shared/program/conv.ts";
-import { freshSeed } from "../shared/random.ts";
-import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/routes/cloud.ts";
-import { heKeyId } from "../shared/slot.ts";
+import { spans } from "../shared/model/conv.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
+import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
+import { prepareSlots } from "../shared/roles/mask-holder/prepare.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed, type Peer, type Roster } from "../shared/wire/roster.ts";
 import type { ReplyOf } from "../shared/wire/route.ts";
+import { heKeyId } from "../shared/wire/slot.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
-import { prepareSlots } from "./prepare.ts";
 import type { Shelf } from "./shelf.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 

@@ -1,5 +1,5 @@
 // Calls in both directions between a page and the SDK's thread. One port keeps progress events before their result.
-import { type ErrorCode, PrivateMdiError } from "../shared/errors.ts";
+import { type ErrorCode, PrivateMdiError } from "../shared/base/errors.ts";
 import type { CallOptions, Progress } from "./calls.ts";
 
 export type Handlers = Record<string, (argument: never, options: Required<CallOptions>) => Promise<unknown>>;

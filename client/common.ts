@@ -1,7 +1,7 @@
 // What every entry of the SDK exports alike. All of it stays compatible from release to release.
-export { type ErrorCode, PrivateMdiError } from "../shared/errors.ts";
-export type { Picture } from "../shared/picture.ts";
-export type { Presentation } from "../shared/presentation.ts";
+export { type ErrorCode, PrivateMdiError } from "../shared/base/errors.ts";
+export type { Picture } from "../shared/model/picture.ts";
+export type { Presentation } from "../shared/model/presentation.ts";
 export type { Roster } from "../shared/wire/roster.ts";
 export type { CallOptions, Progress } from "./calls.ts";
 export type { CloudOptions, ConnectOptions, Input, ModelInfo, PrivateModel } from "./connect.ts";

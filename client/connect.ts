@@ -1,11 +1,11 @@
-import { hasCode, PrivateMdiError } from "../shared/errors.ts";
+import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { integer, matching, parse } from "../shared/base/schema.ts";
 import { heScheme } from "../shared/he/schemes.ts";
-import type { PublishedModel } from "../shared/model.ts";
-import { type Picture, pictureToInput } from "../shared/picture.ts";
-import type { Presentation } from "../shared/presentation.ts";
-import { encodeInput } from "../shared/program/encoding.ts";
-import { CLOUD_FOR_CLIENTS } from "../shared/routes/cloud.ts";
-import { integer, matching, parse } from "../shared/schema.ts";
+import { encodeInput } from "../shared/model/encoding.ts";
+import { type Picture, pictureToInput } from "../shared/model/picture.ts";
+import type { Presentation } from "../shared/model/presentation.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
+import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
 import { membersOf, NameSchema, parseRoster, type Roster } from "../shared/wire/roster.ts";
 import { Account } from "./account.ts";

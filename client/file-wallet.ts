@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, open, readdir, readFile, rename, stat, unlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { messageOf, PrivateMdiError } from "../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import type { Wallet } from "./wallet.ts";
 
 const WINDOWS = process.platform === "win32";

@@ -1,4 +1,4 @@
-import { messageOf, PrivateMdiError } from "../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import type { Wallet } from "./wallet.ts";
 
 const DATABASE_VERSION = 1;

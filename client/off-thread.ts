@@ -1,5 +1,5 @@
 // The SDK as a page sees it: each call goes on to one Web Worker, so encryption never holds up the main thread.
-import { PrivateMdiError } from "../shared/errors.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { Settings, ThreadHandlers } from "./browser-thread.ts";
 import type { CallOptions } from "./calls.ts";
 import { type Call, openChannel } from "./channel.ts";

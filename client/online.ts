@@ -1,8 +1,9 @@
 // The client's side of the paper's Algorithm 3: one request and its reply.
-import { decodeOutput } from "../shared/program/encoding.ts";
-import { addInto, subtractInto } from "../shared/ring.ts";
-import { GARBLER_FRONT } from "../shared/routes/garbler.ts";
-import { checkLength } from "../shared/schema.ts";
+
+import { addInto, subtractInto } from "../shared/base/ring.ts";
+import { checkLength } from "../shared/base/schema.ts";
+import { decodeOutput } from "../shared/model/encoding.ts";
+import { GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
 import { readGrant, signedAs } from "../shared/wire/credentials.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";

@@ -1,19 +1,19 @@
 // What a model's owner does with the admin key.
-import { inParallel } from "../shared/concurrency.ts";
-import { type Settings, SettingsSchema } from "../shared/model.ts";
-import { checkPresentation } from "../shared/picture.ts";
-import { type Presentation, parsePresentation } from "../shared/presentation.ts";
-import { fanIn, weightTiles } from "../shared/program/conv.ts";
-import { type CompiledModel, programOutputSize } from "../shared/program/program.ts";
-import { asWords } from "../shared/ring.ts";
-import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/routes/cloud.ts";
-import type { Link } from "../shared/routes/common.ts";
-import { count, parse } from "../shared/schema.ts";
-import { freshId } from "../shared/slot.ts";
+import { inParallel } from "../shared/base/concurrency.ts";
+import { asWords } from "../shared/base/ring.ts";
+import { count, parse } from "../shared/base/schema.ts";
+import { fanIn, weightTiles } from "../shared/model/conv.ts";
+import { checkPresentation } from "../shared/model/picture.ts";
+import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
+import { type CompiledModel, programOutputSize } from "../shared/model/program.ts";
+import { type Settings, SettingsSchema } from "../shared/model/published.ts";
+import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/roles/cloud/routes.ts";
+import type { Link } from "../shared/roles/common/routes.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, hashKey } from "../shared/wire/credentials.ts";
 import { NameSchema } from "../shared/wire/roster.ts";
 import { freshSecret } from "../shared/wire/signing.ts";
+import { freshId } from "../shared/wire/slot.ts";
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "./calls.ts";
 import { checkedApiKey } from "./connect.ts";
 

@@ -2,11 +2,11 @@
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";
-import { hasCode, PrivateMdiError } from "../shared/errors.ts";
+import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { bytes } from "../shared/base/schema.ts";
 import type { HeKeys, HeName } from "../shared/he/scheme.ts";
-import { bytes } from "../shared/schema.ts";
-import { expiryOf } from "../shared/slot.ts";
 import { decode, encode } from "../shared/wire/codec.ts";
+import { expiryOf } from "../shared/wire/slot.ts";
 import { type Ticket, TicketSchema } from "./ticket.ts";
 import type { Wallet } from "./wallet.ts";
 

@@ -1,5 +1,5 @@
 // Pipelining: several inputs are in flight at once, so each cluster has one to work on.
-import { integer, parse } from "../shared/schema.ts";
+import { integer, parse } from "../shared/base/schema.ts";
 import type { CallOptions } from "./calls.ts";
 
 export interface StreamOptions extends CallOptions {

@@ -2,15 +2,15 @@
 import { concatBytes } from "@noble/hashes/utils.js";
 import { base64urlnopad } from "@scure/base";
 import * as v from "valibot";
-import { placeColumns, stageChunks } from "../shared/garbling/chunks.ts";
-import { outputMask } from "../shared/masks.ts";
-import { ModelSchema } from "../shared/model.ts";
-import { type Program, type Tensors, tensorSize } from "../shared/program/program.ts";
-import { derive, expandWords } from "../shared/random.ts";
-import { addInto } from "../shared/ring.ts";
-import { bytes } from "../shared/schema.ts";
-import { legAt, type Slot } from "../shared/slot.ts";
+import { derive, expandWords } from "../shared/base/random.ts";
+import { addInto } from "../shared/base/ring.ts";
+import { bytes } from "../shared/base/schema.ts";
+import { placeColumns, stageChunks } from "../shared/engines/garbled/chunks.ts";
+import { outputMask } from "../shared/model/masks.ts";
+import { type Program, type Tensors, tensorSize } from "../shared/model/program.ts";
+import { ModelSchema } from "../shared/model/published.ts";
 import { openSigner, type Signer } from "../shared/wire/signing.ts";
+import { legAt, type Slot } from "../shared/wire/slot.ts";
 import { TrafficSchema } from "../shared/wire/traffic.ts";
 
 /** It holds all that the online phase needs, so that phase can do without the cloud. */

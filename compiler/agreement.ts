@@ -1,10 +1,10 @@
 // Compares the integers with the float model.
-import { total } from "../shared/concurrency.ts";
-import { multiplyAdds } from "../shared/program/conv.ts";
-import { applyTail, decodeOutput, encodeInput, largestAt, type TailStep } from "../shared/program/encoding.ts";
-import type { CompiledModel } from "../shared/program/program.ts";
-import { simulate, simulateTensors } from "../shared/program/simulate.ts";
-import { applyView } from "../shared/program/view.ts";
+import { total } from "../shared/base/concurrency.ts";
+import { multiplyAdds } from "../shared/model/conv.ts";
+import { applyTail, decodeOutput, encodeInput, largestAt, type TailStep } from "../shared/model/encoding.ts";
+import type { CompiledModel } from "../shared/model/program.ts";
+import { simulate, simulateTensors } from "../shared/model/simulate.ts";
+import { applyView } from "../shared/model/view.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import { describe, type Graph, type Node, type Origin, type Reals } from "./graph/node.ts";
 import { extent, filled, joined, peak } from "./graph/reals.ts";

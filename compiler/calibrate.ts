@@ -1,5 +1,5 @@
 // What the float model does on the owner's samples.
-import { PrivateMdiError } from "../shared/errors.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import { describe, type Graph, type Node, type Reals } from "./graph/node.ts";
 import { filled } from "./graph/reals.ts";

@@ -1,7 +1,7 @@
 // The compiler: an ONNX model and some samples of its input become a public program and secret integer weights.
-import { PrivateMdiError } from "../shared/errors.ts";
-import type { InputSpec, OutputSpec } from "../shared/program/encoding.ts";
-import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/program/program.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import type { InputSpec, OutputSpec } from "../shared/model/encoding.ts";
+import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/model/program.ts";
 import { type Agreement, affordable, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
 import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
 import type { Graph, Node, Reals } from "./graph/node.ts";

@@ -1,6 +1,6 @@
 // Walks the ONNX nodes, folding constants and building the compiler's graph.
-import { hasCode, messageOf, PrivateMdiError } from "../shared/errors.ts";
-import { multiplyAdds } from "../shared/program/conv.ts";
+import { hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import { multiplyAdds } from "../shared/model/conv.ts";
 import { describe, type Node, type Origin } from "./graph/node.ts";
 import { type Constant, isConstant } from "./graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANTS, MAX_INTERMEDIATES, MAX_MULTIPLY_ADDS, MAX_NODES } from "./limits.ts";

@@ -1,4 +1,4 @@
-import { PrivateMdiError } from "../shared/errors.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
 
 export const MAX_FILE_BYTES = 2 ** 29;
 export const MAX_NODES = 20_000;

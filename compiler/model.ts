@@ -1,6 +1,6 @@
 // From the bytes of an ONNX file to a graph with one input and one output, for one sample.
-import { PrivateMdiError } from "../shared/errors.ts";
-import type { TailStep } from "../shared/program/encoding.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import type { TailStep } from "../shared/model/encoding.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import type { Graph } from "./graph/node.ts";
 import { joined, peak, tabulate } from "./graph/reals.ts";

@@ -1,4 +1,4 @@
-import { checkVersion } from "../shared/schema.ts";
+import { checkVersion } from "../shared/base/schema.ts";
 
 const SCHEMA_VERSION = 1;
 

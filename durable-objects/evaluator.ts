@@ -1,6 +1,6 @@
-import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator.ts";
-import type { SlotBook } from "../shared/roles/ports.ts";
-import { EVALUATOR } from "../shared/routes/evaluator.ts";
+import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator/evaluator.ts";
+import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
+import type { SlotBook } from "../shared/storage/slot-store.ts";
 import type { RoleEnv, Site } from "../workers/platform/site.ts";
 import { r2Blobs } from "../workers/platform/stores.ts";
 import { SlotHolder } from "./slot-holder.ts";

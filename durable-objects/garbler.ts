@@ -1,10 +1,10 @@
 import type { Timing } from "../shared/plan/speeds.ts";
-import { garblerRole } from "../shared/roles/garbler.ts";
-import type { SlotBook } from "../shared/roles/ports.ts";
-import { EVALUATOR } from "../shared/routes/evaluator.ts";
-import { GARBLER } from "../shared/routes/garbler.ts";
-import { expiryOf } from "../shared/slot.ts";
+import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
+import { garblerRole } from "../shared/roles/garbler/garbler.ts";
+import { GARBLER } from "../shared/roles/garbler/routes.ts";
+import type { SlotBook } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
+import { expiryOf } from "../shared/wire/slot.ts";
 import { callerFor, type RoleEnv, type Site, siteOf } from "../workers/platform/site.ts";
 import { r2Blobs } from "../workers/platform/stores.ts";
 import type { Database } from "./database.ts";

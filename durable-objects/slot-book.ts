@@ -4,10 +4,10 @@
 //   uses   the SHA-256 of the one request that each step has answered
 import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
-import { PrivateMdiError } from "../shared/errors.ts";
-import { spans } from "../shared/program/conv.ts";
-import type { SlotBook } from "../shared/roles/ports.ts";
-import { checkUnexpired, expiryOf } from "../shared/slot.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { spans } from "../shared/model/conv.ts";
+import type { SlotBook } from "../shared/storage/slot-store.ts";
+import { checkUnexpired, expiryOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";
 
 const PART_BYTES = 2 ** 20;

@@ -1,6 +1,6 @@
 // What the garbler's and the evaluator's objects have in common.
 import { DurableObject } from "cloudflare:workers";
-import type { Handlers, SlotBook } from "../shared/roles/ports.ts";
+import type { Handlers, SlotBook } from "../shared/storage/slot-store.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import type { Route } from "../shared/wire/route.ts";
 import { Budget } from "../workers/platform/budget.ts";

@@ -1,4 +1,4 @@
-// Writes shared/platform/seal.wasm: node-seal's Wasm without exception handling, whose encoding Node 20 and older
+// Writes shared/he/bfv/seal.wasm: node-seal's Wasm without exception handling, whose encoding Node 20 and older
 // browsers cannot load. A C++ exception can then not be caught, so SEAL is given only input that raises none.
 import { readFileSync, writeFileSync } from "node:fs";
 import binaryen from "binaryen";
@@ -23,4 +23,4 @@ const exported = Array.from({ length: seal.getNumExports() }, (_, i) =>
 for (const { kind, name } of exported) if (kind === binaryen.ExternalTag) seal.removeExport(name);
 // The later passes remove the locals that held exceptions.
 seal.runPasses(["strip-eh", "dce", "remove-unused-module-elements", "simplify-locals", "vacuum", "reorder-locals"]);
-writeFileSync(new URL("../shared/platform/seal.wasm", import.meta.url), seal.emitBinary());
+writeFileSync(new URL("../shared/he/bfv/seal.wasm", import.meta.url), seal.emitBinary());

@@ -35,5 +35,5 @@ test.each(Object.keys(MAY_IMPORT))("%s imports only toward shared/", (folder) =>
 test("shared/ reaches the platform only through its adapters and the block cipher", () => {
   const platform = importsIn("shared").filter(({ target }) => /^(node:|cloudflare:|hono|miniflare)/.test(target));
   const outside = platform.filter(({ file }) => !file.startsWith("shared/platform/"));
-  expect(outside).toEqual([{ file: "shared/garbling/batch.ts", target: "node:crypto" }]);
+  expect(outside).toEqual([{ file: "shared/engines/garbled/batch.ts", target: "node:crypto" }]);
 });

@@ -1,7 +1,7 @@
 // The answer: its best classes, and every output.
 import type { Result } from "../client/browser.ts";
-import { rounded } from "../shared/format.ts";
-import type { PublishedModel } from "../shared/model.ts";
+import { rounded } from "../shared/base/format.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, element, hint } from "./dom.ts";
 
 const SHOWN_CLASSES = 5;

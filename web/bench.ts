@@ -1,9 +1,9 @@
 // The page's work with one model: taking an input, asking, and showing what happened.
 import { type CloudOptions, connect, indexedDbWallet, type Progress } from "../client/browser.ts";
 import { clientCaller, cloudAt } from "../client/calls.ts";
-import type { PublishedModel } from "../shared/model.ts";
-import { encodeInput } from "../shared/program/encoding.ts";
-import { CLOUD_FOR_CLIENTS } from "../shared/routes/cloud.ts";
+import { encodeInput } from "../shared/model/encoding.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
+import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
 import { announce, showAnswer } from "./answer.ts";
 import { byId, hint, sentence } from "./dom.ts";

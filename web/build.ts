@@ -37,7 +37,7 @@ async function bundleWithThread(entries: string[], folder: string): Promise<Meta
     plugins: [sealForBundlers],
     logLevel: "error",
   });
-  await copyFile(source("../shared/platform/seal.wasm"), join(folder, "seal.wasm"));
+  await copyFile(source("../shared/he/bfv/seal.wasm"), join(folder, "seal.wasm"));
   return metafile;
 }
 

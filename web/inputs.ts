@@ -1,10 +1,10 @@
 // The ways to give a model its input: a sample, a picture file, a drawing or a row of numbers.
-import { PrivateMdiError } from "../shared/errors.ts";
-import { counted, rounded } from "../shared/format.ts";
-import type { PublishedModel } from "../shared/model.ts";
-import { imageShape, type Picture, pictureToInput } from "../shared/picture.ts";
-import { inputFeature } from "../shared/program/encoding.ts";
-import { programInputSize } from "../shared/program/program.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { counted, rounded } from "../shared/base/format.ts";
+import { inputFeature } from "../shared/model/encoding.ts";
+import { imageShape, type Picture, pictureToInput } from "../shared/model/picture.ts";
+import { programInputSize } from "../shared/model/program.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, choice, chosenIn, element } from "./dom.ts";
 import { openPad } from "./pad.ts";
 import type { SamplePicture } from "./settings.ts";

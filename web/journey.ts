@@ -1,11 +1,11 @@
 // Where an inference went and what it cost, from the counts that came back with its answer.
 
 import type { Result } from "../client/browser.ts";
-import type { CircuitSpec } from "../shared/circuit/catalogue.ts";
-import { range } from "../shared/concurrency.ts";
-import { counted, duration, grouped, size } from "../shared/format.ts";
-import { type Conv, weightCount } from "../shared/program/conv.ts";
-import { type Program, stageSizes } from "../shared/program/program.ts";
+import { range } from "../shared/base/concurrency.ts";
+import { counted, duration, grouped, size } from "../shared/base/format.ts";
+import type { CircuitSpec } from "../shared/model/circuits/catalogue.ts";
+import { type Conv, weightCount } from "../shared/model/conv.ts";
+import { type Program, stageSizes } from "../shared/model/program.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { byId, element, hint } from "./dom.ts";
 

@@ -1,7 +1,7 @@
 // The input beside the masked words that were sent in its place.
-import { counted, rounded } from "../shared/format.ts";
-import type { PublishedModel } from "../shared/model.ts";
-import { type ImageShape, imageShape } from "../shared/picture.ts";
+import { counted, rounded } from "../shared/base/format.ts";
+import { type ImageShape, imageShape } from "../shared/model/picture.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, element, hint } from "./dom.ts";
 
 /** An input no longer than this is listed, and not drawn. */

@@ -1,5 +1,5 @@
 // A drawing pad for models that take small grey pictures, for a pointer or the keyboard.
-import type { ImageShape, Picture } from "../shared/picture.ts";
+import type { ImageShape, Picture } from "../shared/model/picture.ts";
 import { byId } from "./dom.ts";
 
 const SIDE = 280;

@@ -1,7 +1,7 @@
 // The page's start: finding the cloud and the key, and choosing a model.
 import { type CloudOptions, listModels } from "../client/browser.ts";
-import { PrivateMdiError } from "../shared/errors.ts";
-import { parseJson } from "../shared/schema.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { parseJson } from "../shared/base/schema.ts";
 import { openBench } from "./bench.ts";
 import { byId, element, sentence } from "./dom.ts";
 import { type PageSettings, parseSettings, SETTINGS_FILE } from "./settings.ts";

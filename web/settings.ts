@@ -1,6 +1,6 @@
 // settings.json, which lies beside the page. Anyone who can load the page can read it, so it holds no key.
 import * as v from "valibot";
-import { checkVersion, matching, parse } from "../shared/schema.ts";
+import { checkVersion, matching, parse } from "../shared/base/schema.ts";
 import { RosterSchema } from "../shared/wire/roster.ts";
 
 export const SETTINGS_FILE = "settings.json";

@@ -1,6 +1,6 @@
 // Prepares tickets in the background, so that a question waits only for the online phase.
 import type { PrivateModel, Progress } from "../client/browser.ts";
-import { counted } from "../shared/format.ts";
+import { counted } from "../shared/base/format.ts";
 import { byId, sentence } from "./dom.ts";
 
 const KEPT_READY = 2;

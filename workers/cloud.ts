@@ -1,11 +1,11 @@
 import { connectLedger, type LedgerEnv } from "../durable-objects/ledger.ts";
-import { PrivateMdiError } from "../shared/errors.ts";
-import { spans, TILE_WEIGHTS } from "../shared/program/conv.ts";
-import { cloudForClients } from "../shared/roles/cloud-clients.ts";
-import { cloudForOwner } from "../shared/roles/cloud-owner.ts";
-import { runJob, stockingRound } from "../shared/roles/cloud-stock.ts";
-import type { Cloud } from "../shared/roles/cloud-store.ts";
-import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/routes/cloud.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { spans, TILE_WEIGHTS } from "../shared/model/conv.ts";
+import { cloudForClients } from "../shared/roles/cloud/clients.ts";
+import type { Cloud } from "../shared/roles/cloud/cloud.ts";
+import { cloudForOwner } from "../shared/roles/cloud/owner.ts";
+import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes.ts";
+import { runJob, stockingRound } from "../shared/roles/cloud/stock.ts";
 import { hashKey, type Principal } from "../shared/wire/credentials.ts";
 import type { Route } from "../shared/wire/route.ts";
 import { Budget } from "./platform/budget.ts";

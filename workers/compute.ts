@@ -1,5 +1,5 @@
-import { computeRole } from "../shared/roles/compute.ts";
-import { COMPUTE } from "../shared/routes/compute.ts";
+import { computeRole } from "../shared/roles/compute/compute.ts";
+import { COMPUTE } from "../shared/roles/compute/routes.ts";
 import { Budget } from "./platform/budget.ts";
 import { roleApp, serve } from "./platform/serve.ts";
 import type { RoleEnv } from "./platform/site.ts";

@@ -1,7 +1,7 @@
 import type { EvaluatorEnv } from "../durable-objects/evaluator.ts";
-import { describeSelf } from "../shared/roles/links.ts";
-import { health } from "../shared/routes/common.ts";
-import { EVALUATOR } from "../shared/routes/evaluator.ts";
+import { describeSelf } from "../shared/roles/common/links.ts";
+import { health } from "../shared/roles/common/routes.ts";
+import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import { Budget } from "./platform/budget.ts";
 import { pairObject } from "./platform/pairs.ts";
 import { forward, roleApp, serve } from "./platform/serve.ts";

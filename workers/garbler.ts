@@ -1,8 +1,8 @@
 import type { GarblerEnv } from "../durable-objects/garbler.ts";
-import { range, sleep } from "../shared/concurrency.ts";
-import { endpointRole, type TimingLog } from "../shared/roles/endpoint.ts";
-import { AFTER_REPLY_MS } from "../shared/roles/garbler-online.ts";
-import { GARBLER, GARBLER_FRONT } from "../shared/routes/garbler.ts";
+import { range, sleep } from "../shared/base/concurrency.ts";
+import { endpointRole, type TimingLog } from "../shared/roles/garbler/endpoint.ts";
+import { AFTER_REPLY_MS } from "../shared/roles/garbler/online.ts";
+import { GARBLER, GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
 import { Budget } from "./platform/budget.ts";
 import { pairObject } from "./platform/pairs.ts";
 import { forward, type RoleContext, roleApp, serve } from "./platform/serve.ts";

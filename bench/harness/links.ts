@@ -4,7 +4,7 @@ import { createServer as createHttpServer, request } from "node:http";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { LOOPBACK, localUrl } from "../../cli/local/layout.ts";
-import { limiter, sleep } from "../../shared/concurrency.ts";
+import { limiter, sleep } from "../../shared/base/concurrency.ts";
 
 export interface Relay {
   url: string;

@@ -1,8 +1,8 @@
 // Finds the route behind a request, from the route tables.
-import * as cloud from "../../shared/routes/cloud.ts";
-import * as compute from "../../shared/routes/compute.ts";
-import * as evaluator from "../../shared/routes/evaluator.ts";
-import * as garbler from "../../shared/routes/garbler.ts";
+import * as cloud from "../../shared/roles/cloud/routes.ts";
+import * as compute from "../../shared/roles/compute/routes.ts";
+import * as evaluator from "../../shared/roles/evaluator/routes.ts";
+import * as garbler from "../../shared/roles/garbler/routes.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import type { Route } from "../../shared/wire/route.ts";
 

@@ -5,7 +5,7 @@ import { type Bundle, type Bundles, bundleWorker, workerBundles } from "../../cl
 import { localUrl } from "../../cli/local/layout.ts";
 import { type Network, type RigOptions, startNetwork } from "../../cli/local/network.ts";
 import { RESOURCES } from "../../cli/resources.ts";
-import { total } from "../../shared/concurrency.ts";
+import { total } from "../../shared/base/concurrency.ts";
 import { type Member, membersOf, ROLES, type Role } from "../../shared/wire/roster.ts";
 import { cpuClock } from "./cpu.ts";
 import { type HeapWatch, watchHeap } from "./heap.ts";

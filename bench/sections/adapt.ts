@@ -1,6 +1,6 @@
 // AR-MDI at work: one of two clusters becomes three times slower.
 import { startNetwork } from "../../cli/local/network.ts";
-import { rounded } from "../../shared/format.ts";
+import { rounded } from "../../shared/base/format.ts";
 import { slowingProxy } from "../harness/links.ts";
 import { routeOf } from "../harness/routes.ts";
 import { benchModel } from "../models.ts";

@@ -1,7 +1,7 @@
 // What an inference would cost on the Workers Paid plan: measured usage at list prices, with no monthly allowance.
-import { total } from "../../shared/concurrency.ts";
-import { grouped, rounded } from "../../shared/format.ts";
-import { CLOUD_FOR_OWNER } from "../../shared/routes/cloud.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { grouped, rounded } from "../../shared/base/format.ts";
+import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";

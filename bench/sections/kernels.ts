@@ -4,7 +4,7 @@ import type { V4MiniflareOptions, V4WorkerOptions } from "miniflare";
 import { bundleWorker } from "../../cli/local/bundle.ts";
 import { startHost } from "../../cli/local/host.ts";
 import { freePort, localUrl } from "../../cli/local/layout.ts";
-import { rounded, size } from "../../shared/format.ts";
+import { rounded, size } from "../../shared/base/format.ts";
 import { atLeast, columns, type Section, times } from "../section.ts";
 import { median, repeated } from "../statistics.ts";
 import { withNetwork } from "../trial.ts";

@@ -1,9 +1,9 @@
 // The worst value against each of Cloudflare's limits, with the harness on.
-import { range, total } from "../../shared/concurrency.ts";
-import { duration, grouped, size } from "../../shared/format.ts";
-import { CLOUDFLARE } from "../../shared/limits.ts";
-import { weightCount } from "../../shared/program/conv.ts";
-import { stageSizes } from "../../shared/program/program.ts";
+import { range, total } from "../../shared/base/concurrency.ts";
+import { duration, grouped, size } from "../../shared/base/format.ts";
+import { weightCount } from "../../shared/model/conv.ts";
+import { stageSizes } from "../../shared/model/program.ts";
+import { CLOUDFLARE } from "../../shared/plan/limits.ts";
 import { ROLES, type Role } from "../../shared/wire/roster.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import { type Observation, startWatched } from "../harness/watch.ts";

@@ -1,9 +1,9 @@
 // The paper's networks through the real Workers, at default settings and with nothing watching.
 import * as ort from "onnxruntime-web";
 import { startNetwork } from "../../cli/local/network.ts";
-import { total } from "../../shared/concurrency.ts";
-import { duration, grouped, rounded, size } from "../../shared/format.ts";
-import { stageSizes } from "../../shared/program/program.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { duration, grouped, rounded, size } from "../../shared/base/format.ts";
+import { stageSizes } from "../../shared/model/program.ts";
 import type { Traffic } from "../../shared/wire/traffic.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import { COLOURS, drawChart } from "../chart.ts";

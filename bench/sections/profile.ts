@@ -1,6 +1,6 @@
 // Where the online time goes.
-import { total } from "../../shared/concurrency.ts";
-import { duration } from "../../shared/format.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { duration } from "../../shared/base/format.ts";
 import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";
 import { covered } from "../statistics.ts";

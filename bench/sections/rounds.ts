@@ -1,9 +1,9 @@
 // Measured bytes and rounds beside the paper's Table I.
-import { total } from "../../shared/concurrency.ts";
-import { counted, size } from "../../shared/format.ts";
-import { OT_NAMES, type OtName } from "../../shared/model.ts";
-import { inputSize, outputSize } from "../../shared/program/conv.ts";
-import { type Program, stageSizes } from "../../shared/program/program.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { counted, size } from "../../shared/base/format.ts";
+import { inputSize, outputSize } from "../../shared/model/conv.ts";
+import { type Program, stageSizes } from "../../shared/model/program.ts";
+import { OT_NAMES, type OtName } from "../../shared/model/published.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import type { PHASES } from "../../shared/wire/traffic.ts";
 import { startWatched } from "../harness/watch.ts";

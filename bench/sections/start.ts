@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
-import { duration } from "../../shared/format.ts";
+import { duration } from "../../shared/base/format.ts";
 import { atMost, type Section } from "../section.ts";
 import { median, repeated } from "../statistics.ts";
 

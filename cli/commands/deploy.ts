@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import type { Roster } from "../../shared/wire/roster.ts";
 import { writeWorker } from "../deploy/config.ts";
 import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";

@@ -4,7 +4,7 @@ import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";
 import { Option } from "commander";
-import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
 import { fingerprint } from "../deploy/entries.ts";
 import { readText } from "../deploy/files.ts";

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { range } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { range } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { Deployment, type FolderFlags, folderOption, type Placement } from "../deploy/deployment.ts";
 import { rosterFrom } from "../deploy/entries.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../deploy/seat.ts";

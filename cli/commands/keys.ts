@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
 import { SECRETS_FILE, type Seat } from "../deploy/seat.ts";
 import { examples } from "../options.ts";

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { checkedOrigin } from "../../shared/wire/roster.ts";
 import { examples, withOptions } from "../options.ts";
 import { pageFiles } from "../page/files.ts";

@@ -1,10 +1,10 @@
 import { basename, dirname, resolve } from "node:path";
 import { type Command, Option } from "commander";
-import { estimateCost } from "../../shared/cost.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model.ts";
-import { parse } from "../../shared/schema.ts";
-import { MAX_PAIRS } from "../../shared/slot.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { parse } from "../../shared/base/schema.ts";
+import { type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/published.ts";
+import { estimateCost } from "../../shared/plan/cost.ts";
+import { MAX_PAIRS } from "../../shared/wire/slot.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { counted, size } from "../format.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
 import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
 import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../deploy/entries.ts";

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { connect } from "../../client/connect.ts";
-import { total } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import { checkFits } from "../../shared/limits.ts";
-import type { Settings } from "../../shared/model.ts";
-import { spans } from "../../shared/program/conv.ts";
+import { spans } from "../../shared/model/conv.ts";
+import type { Settings } from "../../shared/model/published.ts";
+import { checkFits } from "../../shared/plan/limits.ts";
 import { type Costs, costTable, describeAnswer, printJson, shortSource } from "../answers.ts";
 import type { Built } from "../build-model.ts";
 import { forecastPrepare } from "../forecast.ts";

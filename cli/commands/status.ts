@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { Status } from "../../shared/routes/cloud.ts";
-import type { Link } from "../../shared/routes/common.ts";
+import type { Status } from "../../shared/roles/cloud/routes.ts";
+import type { Link } from "../../shared/roles/common/routes.ts";
 import { counted, grouped, percent, rounded, table } from "../format.ts";
 import { printable } from "../inputs/refusal.ts";
 import { examples, withOptions } from "../options.ts";

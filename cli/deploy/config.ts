@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { isIP } from "node:net";
 import { parse, stringify, type TomlError } from "smol-toml";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { type Roster, rosterToVariables } from "../../shared/wire/roster.ts";
 import { workerBundles } from "../local/bundle.ts";
 import { readIfThere, replaceFile } from "./files.ts";

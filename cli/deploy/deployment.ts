@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { Option } from "commander";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { checkedOrigin, membersOf, parseRoster, ROLES, type Roster } from "../../shared/wire/roster.ts";
 import { addressSettings, suitsCloudflare, writeWorker } from "./config.ts";
 import { changesBetween, type Entry } from "./entries.ts";

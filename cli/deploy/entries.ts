@@ -1,9 +1,9 @@
 // An entry is all that an operator hands over: its member's id, URL and public keys. Entries add up to a roster.
 import { createHash } from "node:crypto";
 import * as v from "valibot";
-import { range } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { checkVersion, parse } from "../../shared/schema.ts";
+import { range } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { checkVersion, parse } from "../../shared/base/schema.ts";
 import {
   checkedOrigin,
   MAX_COMPUTES,

@@ -2,8 +2,8 @@
 import { randomUUID } from "node:crypto";
 import { link, mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { parseJson } from "../../shared/schema.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { parseJson } from "../../shared/base/schema.ts";
 import { named } from "../inputs/refusal.ts";
 import { decodeText } from "../inputs/text.ts";
 

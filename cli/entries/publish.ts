@@ -1,6 +1,6 @@
 // `privatemdi/publish`: what a model's owner does from a program. All of it stays compatible from release to release.
 import { type CompileOptions, compile, type LoadOptions, loadModel, type Report } from "../../compiler/compile.ts";
-import type { CompiledModel } from "../../shared/program/program.ts";
+import type { CompiledModel } from "../../shared/model/program.ts";
 
 export { connectAsOwner, type Owner, type OwnerOptions, type PublishOptions } from "../../client/owner.ts";
 export type { CompiledModel, Report };

@@ -2,8 +2,8 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import manifest from "../../package.json" with { type: "json" };
-import { limiter } from "../../shared/concurrency.ts";
-import { ERROR_STATUS, hasCode, messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { limiter } from "../../shared/base/concurrency.ts";
+import { ERROR_STATUS, hasCode, messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { MiB, quote } from "../inputs/refusal.ts";
 import { type Access, guard } from "./guard.ts";
 import { JSON_LENGTH_HEADER, parseRequest } from "./request.ts";

@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { type ConnectOptions, listModels } from "../../client/connect.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { type AppOptions, gatewayApp } from "./app.ts";
 import { checkAccess } from "./guard.ts";
 import { ServedModel } from "./served-model.ts";

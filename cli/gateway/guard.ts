@@ -1,6 +1,6 @@
 // Who may spend the gateway's tickets. Any web page can send a request to loopback, so listening there is not enough.
 import type { MiddlewareHandler } from "hono";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { hashKey } from "../../shared/wire/credentials.ts";
 import { printable } from "../inputs/refusal.ts";
 

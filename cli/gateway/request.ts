@@ -1,7 +1,7 @@
 // An inference request of the Open Inference Protocol, with or without its binary tensor extension.
 import * as v from "valibot";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { count, parse, parseJson } from "../../shared/schema.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { count, parse, parseJson } from "../../shared/base/schema.ts";
 import { quote, refuse } from "../inputs/refusal.ts";
 
 /** With binary tensors: how many bytes of the body are JSON. The tensors follow. */

@@ -1,8 +1,8 @@
 // A model's metadata and its answers, as the Open Inference Protocol spells them.
 import type { Result } from "../../client/online.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import type { PublishedModel } from "../../shared/model.ts";
-import { asBytes } from "../../shared/ring.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { asBytes } from "../../shared/base/ring.ts";
+import type { PublishedModel } from "../../shared/model/published.ts";
 import { sizeOf } from "../inputs/reader.ts";
 import { type InferenceRequest, JSON_LENGTH_HEADER } from "./request.ts";
 

@@ -1,6 +1,6 @@
 // From a request's tensor to the model's samples, by the rules that hold for arrays and files on the command line.
-import { PrivateMdiError } from "../../shared/errors.ts";
-import type { PublishedModel } from "../../shared/model.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import type { PublishedModel } from "../../shared/model/published.ts";
 import { checkInRange } from "../check-samples.ts";
 import { arrayRows } from "../inputs/arrays.ts";
 import { fileRows } from "../inputs/formats.ts";

@@ -1,9 +1,9 @@
 // One model behind the gateway, with tickets kept ready for it.
 import { type ConnectOptions, openModel } from "../../client/connect.ts";
 import type { Result } from "../../client/online.ts";
-import { sleep } from "../../shared/concurrency.ts";
-import { messageOf } from "../../shared/errors.ts";
-import type { PublishedModel } from "../../shared/model.ts";
+import { sleep } from "../../shared/base/concurrency.ts";
+import { messageOf } from "../../shared/base/errors.ts";
+import type { PublishedModel } from "../../shared/model/published.ts";
 
 /** How soon expired tickets, a new version or a cloud that is back are noticed. */
 const ROUND_MS = 30_000;

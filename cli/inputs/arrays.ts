@@ -1,5 +1,11 @@
 // Cuts an array into samples. Only axes of length 1 come and go freely: any other reshaping could scramble a sample.
-import { type ImageShape, imageShape, MIN_GUESSED_SIDE, type Picture, pictureToInput } from "../../shared/picture.ts";
+import {
+  type ImageShape,
+  imageShape,
+  MIN_GUESSED_SIDE,
+  type Picture,
+  pictureToInput,
+} from "../../shared/model/picture.ts";
 import { type NumberArray, type Row, sizeOf, type Target } from "./reader.ts";
 import { refuse, showShape } from "./refusal.ts";
 

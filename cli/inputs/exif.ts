@@ -1,5 +1,5 @@
 // Cameras store pixels as the sensor saw them, and say in EXIF which way is up.
-import type { Picture } from "../../shared/picture.ts";
+import type { Picture } from "../../shared/model/picture.ts";
 import { bufferOf, latin1 } from "./reader.ts";
 
 const ORIENTATION_TAG = 0x0112;

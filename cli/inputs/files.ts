@@ -2,7 +2,7 @@
 import { createReadStream } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { LIMITS, MiB, named, printable, quoteList, refuse } from "./refusal.ts";
 
 export const STANDARD_INPUT = "-";

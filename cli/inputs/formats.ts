@@ -1,5 +1,5 @@
 // Tells a file's format from its content, and loads the decoder for it only then.
-import { imageShape, type Picture, pictureToInput } from "../../shared/picture.ts";
+import { imageShape, type Picture, pictureToInput } from "../../shared/model/picture.ts";
 import { arrayRows } from "./arrays.ts";
 import type { InputFile } from "./files.ts";
 import { openNpy } from "./npy.ts";

@@ -1,5 +1,5 @@
 import jpeg from "jpeg-js";
-import type { Picture } from "../../shared/picture.ts";
+import type { Picture } from "../../shared/model/picture.ts";
 import { upright } from "./exif.ts";
 import { bufferOf, latin1 } from "./reader.ts";
 import { checkPictureSize, decoding, LIMITS, MiB, refuse } from "./refusal.ts";

@@ -2,7 +2,7 @@
 import { buffer } from "node:stream/consumers";
 import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
-import { hasCode } from "../../shared/errors.ts";
+import { hasCode } from "../../shared/base/errors.ts";
 import { arrayFits, arrayRows } from "./arrays.ts";
 import { openNpy } from "./npy.ts";
 import { bufferOf, type NumberArray, type Row, type Target } from "./reader.ts";

@@ -1,6 +1,6 @@
 import { crc32, inflateSync } from "node:zlib";
 import { PNG } from "pngjs";
-import type { Picture } from "../../shared/picture.ts";
+import type { Picture } from "../../shared/model/picture.ts";
 import { upright } from "./exif.ts";
 import { bufferOf, latin1 } from "./reader.ts";
 import { checkPictureSize, decoding, quote, refuse } from "./refusal.ts";

@@ -1,5 +1,5 @@
 // The files in which an owner writes down what is published beside a program.
-import { type Presentation, parsePresentation } from "../../shared/presentation.ts";
+import { type Presentation, parsePresentation } from "../../shared/model/presentation.ts";
 import { displayName, readBytes } from "./files.ts";
 import { named, quote, refuse } from "./refusal.ts";
 import { decodeText } from "./text.ts";

@@ -1,5 +1,5 @@
 // What every reader is given and hands back.
-import type { Presentation } from "../../shared/presentation.ts";
+import type { Presentation } from "../../shared/model/presentation.ts";
 
 export interface Target {
   /** One sample's shape, without a batch axis. */

@@ -1,5 +1,5 @@
 // The readers' size limits, and how they refuse.
-import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 
 export const MiB = 2 ** 20;
 

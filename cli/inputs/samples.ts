@@ -1,7 +1,7 @@
 // A model's inputs from files, folders and standard input, in the formats that people have them in.
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { checkPresentation } from "../../shared/picture.ts";
-import type { Presentation } from "../../shared/presentation.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { checkPresentation } from "../../shared/model/picture.ts";
+import type { Presentation } from "../../shared/model/presentation.ts";
 import { displayName, filesAt, readBytes, STANDARD_INPUT } from "./files.ts";
 import { fileRows } from "./formats.ts";
 import { type Row, sizeOf } from "./reader.ts";

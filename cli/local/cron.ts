@@ -1,5 +1,5 @@
-import { sleep } from "../../shared/concurrency.ts";
-import { messageOf } from "../../shared/errors.ts";
+import { sleep } from "../../shared/base/concurrency.ts";
+import { messageOf } from "../../shared/base/errors.ts";
 import { note } from "../terminal.ts";
 
 /** Stands in for Cloudflare's cron trigger until the process ends. A round that fails is only reported. */

@@ -5,7 +5,7 @@ import { createServer, type IncomingHttpHeaders, type RequestListener, request }
 import { createServer as createTlsServer } from "node:https";
 import { Socket } from "node:net";
 import { pipeline } from "node:stream";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { LOOPBACK } from "./layout.ts";
 
 export interface FrontOptions {

@@ -1,6 +1,6 @@
 // One workerd process, run by Miniflare. Each Worker in it has its own port, isolate and storage.
 import type { Miniflare, V4MiniflareOptions, V4WorkerOptions } from "miniflare";
-import { messageOf, PrivateMdiError } from "../../shared/errors.ts";
+import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../resources.ts";
 import type { Bundle } from "./bundle.ts";

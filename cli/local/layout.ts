@@ -4,9 +4,9 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import * as v from "valibot";
-import { range } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { checkVersion, integer, parse, parseJson } from "../../shared/schema.ts";
+import { range } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { checkVersion, integer, parse, parseJson } from "../../shared/base/schema.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES, parseRoster, ROSTER_VERSION, type Roster } from "../../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../../shared/wire/signing.ts";
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { getMimeType } from "hono/utils/mime";
-import { messageOf } from "../../shared/errors.ts";
+import { messageOf } from "../../shared/base/errors.ts";
 import { isFree, LOOPBACK, localUrl } from "../local/layout.ts";
 import { type PageFiles, type PageOptions, pageFiles } from "./files.ts";
 

@@ -1,7 +1,7 @@
 // Convolution on real numbers. Calibration spends most of its time here.
 import { readFileSync } from "node:fs";
-import { type Conv, fanIn, outputSize, paddedLength, pixels } from "../../shared/program/conv.ts";
-import { MAX_ELEMENTS } from "../../shared/program/view.ts";
+import { type Conv, fanIn, outputSize, paddedLength, pixels } from "../../shared/model/conv.ts";
+import { MAX_ELEMENTS } from "../../shared/model/view.ts";
 import { checkLimit } from "../limits.ts";
 import type { Reals, Weights, Window } from "./node.ts";
 import { filled } from "./reals.ts";

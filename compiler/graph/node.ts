@@ -1,7 +1,7 @@
 // The compiler's own graph: a few kinds of step on flat vectors of real numbers. Every ONNX operator becomes these.
-import type { Axis, Conv } from "../../shared/program/conv.ts";
-import type { TailStep } from "../../shared/program/encoding.ts";
-import type { View } from "../../shared/program/view.ts";
+import type { Axis, Conv } from "../../shared/model/conv.ts";
+import type { TailStep } from "../../shared/model/encoding.ts";
+import type { View } from "../../shared/model/view.ts";
 
 export type Reals = Float64Array;
 /** Large constants stay in single precision, which halves the memory that a model takes. */

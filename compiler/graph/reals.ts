@@ -1,5 +1,5 @@
 // Vectors of real numbers.
-import { applyView, type View } from "../../shared/program/view.ts";
+import { applyView, type View } from "../../shared/model/view.ts";
 import type { Reals, Weights } from "./node.ts";
 
 export function tabulate(size: number, valueAt: (index: number) => number): Reals {

@@ -1,5 +1,5 @@
 // Shaped values while a model is read. Steps on constants are taken at once; steps on variables add nodes.
-import { MAX_ELEMENTS, type View } from "../../shared/program/view.ts";
+import { MAX_ELEMENTS, type View } from "../../shared/model/view.ts";
 import { badModel, checkLimit, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
 import type { Node, Reals, Step, Weights } from "./node.ts";

@@ -1,7 +1,7 @@
 // Rounds a form into integers that cannot wrap: the one place where weights are rounded and their sums are bounded.
-import { fanIn, outputSize, pixels } from "../../shared/program/conv.ts";
-import type { Stage, StageWeights } from "../../shared/program/program.ts";
-import type { View } from "../../shared/program/view.ts";
+import { fanIn, outputSize, pixels } from "../../shared/model/conv.ts";
+import type { Stage, StageWeights } from "../../shared/model/program.ts";
+import type { View } from "../../shared/model/view.ts";
 import { convolveReals } from "../graph/convolve.ts";
 import { describe, type Reals, type Weights } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow } from "../graph/reals.ts";

@@ -1,7 +1,7 @@
 // Chooses each circuit's scale, shift and width, and adds its stage.
-import { curveRange } from "../../shared/circuit/curve.ts";
-import { type Factor, PRODUCT_SLACK } from "../../shared/circuit/product.ts";
-import type { View } from "../../shared/program/view.ts";
+import { curveRange } from "../../shared/model/circuits/curve.ts";
+import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
+import type { View } from "../../shared/model/view.ts";
 import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
 import type { MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";

@@ -1,7 +1,7 @@
 // The two ends of a program: how inputs enter the ring, and how scores or a label leave it.
-import { MAX_TAPS } from "../../shared/circuit/argmax.ts";
-import { type InputSpec, inputFeature, type OutputSpec, type PerFeature } from "../../shared/program/encoding.ts";
-import type { View } from "../../shared/program/view.ts";
+import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
+import { type InputSpec, inputFeature, type OutputSpec, type PerFeature } from "../../shared/model/encoding.ts";
+import type { View } from "../../shared/model/view.ts";
 import type { Reals } from "../graph/node.ts";
 import { extent, filled, powerOfTwoBelow, tabulate } from "../graph/reals.ts";
 import { sizeOf } from "../graph/tensor.ts";

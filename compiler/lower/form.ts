@@ -1,7 +1,7 @@
 // How a real tensor stands in the ring. Real factors and offsets stay with the compiler, which keeps them secret,
 // until a private map takes them into its weights and bias.
-import { type Conv, fanIn, pixels } from "../../shared/program/conv.ts";
-import type { View } from "../../shared/program/view.ts";
+import { type Conv, fanIn, pixels } from "../../shared/model/conv.ts";
+import type { View } from "../../shared/model/view.ts";
 import { planeOf, sumPool } from "../graph/convolve.ts";
 import type { NodeOf, Origin, Reals, Weights, Window } from "../graph/node.ts";
 import { filled, pick, sharedBy } from "../graph/reals.ts";

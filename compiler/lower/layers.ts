@@ -1,6 +1,6 @@
 // Puts a private map on top of a form.
-import { type Conv, fanIn, outputSize, pixels, TILE_WEIGHTS, weightCount } from "../../shared/program/conv.ts";
-import { MAX_ELEMENTS, type View } from "../../shared/program/view.ts";
+import { type Conv, fanIn, outputSize, pixels, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
+import { MAX_ELEMENTS, type View } from "../../shared/model/view.ts";
 import { convolveReals, planeOf, tapsOf } from "../graph/convolve.ts";
 import type { NodeOf, Reals, Weights } from "../graph/node.ts";
 import { extent, filled, isZero, tabulate } from "../graph/reals.ts";

@@ -1,6 +1,6 @@
 // What a tensor's readers need of it.
-import { total } from "../../shared/concurrency.ts";
-import { fanIn } from "../../shared/program/conv.ts";
+import { total } from "../../shared/base/concurrency.ts";
+import { fanIn } from "../../shared/model/conv.ts";
 import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { planeOf, tapsOf } from "../graph/convolve.ts";
 import { type Graph, type Node, type NodeOf, type Reals, readersOf } from "../graph/node.ts";

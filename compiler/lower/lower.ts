@@ -1,5 +1,5 @@
 // Walks the graph and turns it into stages. A form is carried along until something forces it through a circuit.
-import { children, type View } from "../../shared/program/view.ts";
+import { children, type View } from "../../shared/model/view.ts";
 import { FEW_SAMPLES, type Seen } from "../calibrate.ts";
 import { tapsOf } from "../graph/convolve.ts";
 import type { Graph, Node, NodeOf } from "../graph/node.ts";

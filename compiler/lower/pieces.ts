@@ -1,6 +1,6 @@
 // Approximates a function on the integers by straight pieces, halving each until it is close enough.
-import { MAX_PIECES } from "../../shared/circuit/catalogue.ts";
-import type { Piece } from "../../shared/circuit/curve.ts";
+import { MAX_PIECES } from "../../shared/model/circuits/catalogue.ts";
+import type { Piece } from "../../shared/model/circuits/curve.ts";
 import type { Unary } from "../graph/node.ts";
 
 const PROBES = 16;

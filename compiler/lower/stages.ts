@@ -1,6 +1,6 @@
-import type { CircuitSpec } from "../../shared/circuit/catalogue.ts";
-import type { Stage, StageWeights } from "../../shared/program/program.ts";
-import type { View } from "../../shared/program/view.ts";
+import type { CircuitSpec } from "../../shared/model/circuits/catalogue.ts";
+import type { Stage, StageWeights } from "../../shared/model/program.ts";
+import type { View } from "../../shared/model/view.ts";
 import type { Origin } from "../graph/node.ts";
 import { checkLimit, MAX_STAGES } from "../limits.ts";
 import type { Accumulator, Rounded } from "./accumulate.ts";

@@ -1,4 +1,4 @@
-import { messageOf } from "../../shared/errors.ts";
+import { messageOf } from "../../shared/base/errors.ts";
 import { badModel, checkLimit, MAX_FILE_BYTES, MAX_NODES } from "../limits.ts";
 import { codec, type FunctionProto, type GraphProto, type ModelProto, type NodeProto } from "./schema.ts";
 import { text } from "./tensor.ts";

@@ -1,5 +1,5 @@
 // Reads a stored tensor of any real type, from inside the file or beside it.
-import { messageOf } from "../../shared/errors.ts";
+import { messageOf } from "../../shared/base/errors.ts";
 import { type Constant, sizeOf } from "../graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT, type TensorProto } from "./schema.ts";

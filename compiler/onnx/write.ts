@@ -1,5 +1,5 @@
 // Writes ONNX files, for tests and generated benchmark networks.
-import { asBytes } from "../../shared/ring.ts";
+import { asBytes } from "../../shared/base/ring.ts";
 import { ATTRIBUTE, codec, ELEMENT } from "./schema.ts";
 
 /** A whole number is written as an integer, so a float attribute that may be whole needs `{ float }` or `{ floats }`. */

@@ -1,5 +1,5 @@
 // Functions of one variable. A new one needs only a line in ACTIVATIONS.
-import type { TailStep } from "../../shared/program/encoding.ts";
+import type { TailStep } from "../../shared/model/encoding.ts";
 import { type Activation, clipping, type Unary } from "../graph/node.ts";
 import { activate, add, multiply } from "../graph/pointwise.ts";
 import { doubled } from "../graph/reals.ts";

@@ -1,5 +1,5 @@
 // Operators with trained weights.
-import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/program/conv.ts";
+import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
 import { convolveReals } from "../graph/convolve.ts";
 import type { Weights } from "../graph/node.ts";
 import { activate, add, divide, multiply, subtract } from "../graph/pointwise.ts";

@@ -1,6 +1,6 @@
 // Pools and reductions.
-import { MAX_TAPS } from "../../shared/circuit/argmax.ts";
-import { MAX_ELEMENTS } from "../../shared/program/view.ts";
+import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
+import { MAX_ELEMENTS } from "../../shared/model/view.ts";
 import { tapsOf } from "../graph/convolve.ts";
 import { IDENTITY, type Window } from "../graph/node.ts";
 import { activate, add, divide, multiply, negate, subtract } from "../graph/pointwise.ts";

@@ -1,5 +1,5 @@
 // Operators that change an image's resolution.
-import type { Axis } from "../../shared/program/conv.ts";
+import type { Axis } from "../../shared/model/conv.ts";
 import { filled } from "../graph/reals.ts";
 import {
   broadcast,

@@ -1,5 +1,5 @@
 // How a kernel slides, from the attributes that convolutions and pools share.
-import type { Axis } from "../../shared/program/conv.ts";
+import type { Axis } from "../../shared/model/conv.ts";
 import type { Window } from "../graph/node.ts";
 import { showShape } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";

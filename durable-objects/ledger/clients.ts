@@ -1,8 +1,8 @@
 // clients: the hash of each API key, and its tickets per UTC day.
 // he_keys: which HE public keys are in R2, and until when.
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { heKeyPrefix } from "../../shared/roles/ledger.ts";
-import type { Status } from "../../shared/routes/cloud.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { heKeyPrefix } from "../../shared/roles/cloud/ledger.ts";
+import type { Status } from "../../shared/roles/cloud/routes.ts";
 import type { Database } from "../database.ts";
 import type { Jobs } from "./jobs.ts";
 

@@ -1,11 +1,11 @@
 // clusters: what the last stocking round learnt of each cluster in the roster.
-import { total } from "../../shared/concurrency.ts";
+import { total } from "../../shared/base/concurrency.ts";
 import type { ClusterSpeed } from "../../shared/plan/plan.ts";
 import { driftSpeed, smoothSpeed, typicalSpeed } from "../../shared/plan/speeds.ts";
-import type { ClusterReport } from "../../shared/roles/ledger.ts";
-import type { Status } from "../../shared/routes/cloud.ts";
-import { sharingId } from "../../shared/slot.ts";
+import type { ClusterReport } from "../../shared/roles/cloud/ledger.ts";
+import type { Status } from "../../shared/roles/cloud/routes.ts";
 import { type Cluster, clustersOf, type Roster } from "../../shared/wire/roster.ts";
+import { sharingId } from "../../shared/wire/slot.ts";
 import type { Database } from "../database.ts";
 
 export type ClusterState = "up" | "down" | "gone";

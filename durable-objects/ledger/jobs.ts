@@ -1,6 +1,6 @@
 // jobs: background work and the step that each has reached. A job is queued when it has no live lease. Finished
 //       pushes of shares stay, as the record of what each cluster holds; other jobs go when they are done.
-import type { Job } from "../../shared/roles/ledger.ts";
+import type { Job } from "../../shared/roles/cloud/ledger.ts";
 import type { Database } from "../database.ts";
 import type { ClusterState } from "./clusters.ts";
 

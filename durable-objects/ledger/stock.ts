@@ -1,13 +1,13 @@
 // slots: each slot from its making until it expires: stocking, ready, then issued or discarded. None ever goes back.
 // needs: the jobs that a stocking slot waits for.
 // uses:  the hash of the one HE request that each step of an issued slot has answered.
-import { range } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import type { PublishedModel } from "../../shared/model.ts";
+import { range } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
-import { type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/ledger.ts";
-import type { Status } from "../../shared/routes/cloud.ts";
-import { checkUnexpired, expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/slot.ts";
+import { type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
+import type { Status } from "../../shared/roles/cloud/routes.ts";
+import { checkUnexpired, expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/wire/slot.ts";
 import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
 import type { Database } from "../database.ts";
 import type { Clients } from "./clients.ts";

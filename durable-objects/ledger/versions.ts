@@ -1,9 +1,9 @@
 // versions: each model's public description, its secret, its plan, and where it is in its life.
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { ModelSchema, type PublishedModel } from "../../shared/model.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { freshSeed } from "../../shared/base/random.ts";
+import { parse } from "../../shared/base/schema.ts";
+import { ModelSchema, type PublishedModel } from "../../shared/model/published.ts";
 import type { Plan } from "../../shared/plan/plan.ts";
-import { freshSeed } from "../../shared/random.ts";
-import { parse } from "../../shared/schema.ts";
 import type { Database } from "../database.ts";
 
 type State = "draft" | "current" | "replaced" | "withdrawn";

@@ -1,7 +1,7 @@
 // The envelope of every key, request and reply: a byte that names its kind, a CRC-32, and a body of known length.
 // Nearly every bit string is a valid ciphertext, so without the checksum damage would decrypt to a wrong answer.
 import { crc32 } from "#primitives";
-import { PrivateMdiError } from "../errors.ts";
+import { PrivateMdiError } from "../base/errors.ts";
 
 const TAGS = {
   "BFV secret key": 1,

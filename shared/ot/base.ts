@@ -3,12 +3,12 @@
 import { ristretto255 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE, concatBytes } from "@noble/curves/utils.js";
 import { sha256 } from "#primitives";
-import { range } from "../concurrency.ts";
-import { PrivateMdiError } from "../errors.ts";
-import { bitAt } from "../garbling/chunks.ts";
+import { range } from "../base/concurrency.ts";
+import { PrivateMdiError } from "../base/errors.ts";
+import { derive, freshSeed, SEED_BYTES } from "../base/random.ts";
+import { xorInto } from "../base/ring.ts";
+import { bitAt } from "../engines/garbled/chunks.ts";
 import { transposeColumns } from "../kernels/labels.ts";
-import { derive, freshSeed, SEED_BYTES } from "../random.ts";
-import { xorInto } from "../ring.ts";
 
 const { Point } = ristretto255;
 const POINT_BYTES = 32;

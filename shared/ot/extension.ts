@@ -1,12 +1,12 @@
 // Correlated OT extension (Ishai, Kilian, Nissim and Petrank 2003), with the garbling offset as the correlation. The
 // evaluator's row t is its label of a bit e, and the garbler's row q = t xor e * delta is that wire's label of false.
 // The evaluator stores no label: it expands its seeds again when it needs them.
-import { range } from "../concurrency.ts";
-import { bitAt, type Chunk, streamOf } from "../garbling/chunks.ts";
+import { range } from "../base/concurrency.ts";
+import { openStreams, type Streams } from "../base/random.ts";
+import { discard } from "../base/ring.ts";
+import { checkLength } from "../base/schema.ts";
+import { bitAt, type Chunk, streamOf } from "../engines/garbled/chunks.ts";
 import { transposeColumns } from "../kernels/labels.ts";
-import { openStreams, type Streams } from "../random.ts";
-import { discard } from "../ring.ts";
-import { checkLength } from "../schema.ts";
 import { seedAt } from "./base.ts";
 
 const columnBytes = (chunk: Chunk): number => 16 * Math.ceil(chunk.wires / 128);

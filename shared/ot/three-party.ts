@@ -1,9 +1,10 @@
 // The paper's three-party OT (its Figure 3), for all of a chunk's wires at once. The client has the choice i. It shares
 // the bit b with the evaluator, and the evaluator shares the pads u0 and u1 with the garbler.
-import { bitAt, type Chunk, streamOf } from "../garbling/chunks.ts";
-import { derive, openStreams } from "../random.ts";
-import { discard, xorInto } from "../ring.ts";
-import { checkLength } from "../schema.ts";
+
+import { derive, openStreams } from "../base/random.ts";
+import { discard, xorInto } from "../base/ring.ts";
+import { checkLength } from "../base/schema.ts";
+import { bitAt, type Chunk, streamOf } from "../engines/garbled/chunks.ts";
 
 const LABEL_WORDS = 4;
 

@@ -1,9 +1,9 @@
 // AR-MDI: which cluster runs which stages. Clusters take consecutive stages in the roster's order, and may take none.
-import { range, total } from "../concurrency.ts";
-import type { SplitRule } from "../model.ts";
-import { liveWords, type Program } from "../program/program.ts";
-import { MAX_ELEMENTS } from "../program/view.ts";
-import type { Leg } from "../slot.ts";
+import { range, total } from "../base/concurrency.ts";
+import { liveWords, type Program } from "../model/program.ts";
+import type { SplitRule } from "../model/published.ts";
+import { MAX_ELEMENTS } from "../model/view.ts";
+import type { Leg } from "../wire/slot.ts";
 import { stageParameters, stageWork } from "./work.ts";
 
 export interface ClusterSpeed {

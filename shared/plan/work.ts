@@ -1,7 +1,7 @@
-import { total } from "../concurrency.ts";
-import { hashesPerLane, stageChunks } from "../garbling/chunks.ts";
-import { multiplyAdds, weightCount } from "../program/conv.ts";
-import type { Program } from "../program/program.ts";
+import { total } from "../base/concurrency.ts";
+import { hashesPerLane, stageChunks } from "../engines/garbled/chunks.ts";
+import { multiplyAdds, weightCount } from "../model/conv.ts";
+import type { Program } from "../model/program.ts";
 
 /** Online microseconds per unit, on the machine of docs/benchmarks.md. Only their ratios matter to a plan. */
 const COST = { stage: 200, call: 3000, multiplyAdd: 0.0001, weight: 0.005, hash: 0.045, wire: 0.08 };

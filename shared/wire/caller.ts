@@ -1,8 +1,8 @@
 // Makes calls to roles. A retry sends the very same bytes, which every route answers in the same way.
 import * as v from "valibot";
-import { sleep } from "../concurrency.ts";
-import { hasCode, PrivateMdiError } from "../errors.ts";
-import { discard, unshared } from "../ring.ts";
+import { sleep } from "../base/concurrency.ts";
+import { hasCode, PrivateMdiError } from "../base/errors.ts";
+import { discard, unshared } from "../base/ring.ts";
 import type { Credential } from "./credentials.ts";
 import { fromProblem, ProblemSchema } from "./problem.ts";
 import type { Peer, Role } from "./roster.ts";

@@ -1,8 +1,8 @@
 // The one binary format, for messages and for what roles and wallets store: see docs/wire-format.md.
 import type * as v from "valibot";
-import { type ErrorCode, PrivateMdiError } from "../errors.ts";
-import { asBytes, asWords, unshared } from "../ring.ts";
-import { checkVersion, parse, parseJson } from "../schema.ts";
+import { type ErrorCode, PrivateMdiError } from "../base/errors.ts";
+import { asBytes, asWords, unshared } from "../base/ring.ts";
+import { checkVersion, parse, parseJson } from "../base/schema.ts";
 
 export const FORMAT_VERSION = 1;
 export const MESSAGE_TYPE = "application/vnd.privatemdi";

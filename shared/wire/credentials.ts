@@ -3,10 +3,10 @@
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";
-import { PrivateMdiError } from "../errors.ts";
-import { type Slot, SlotSchema } from "../slot.ts";
+import { PrivateMdiError } from "../base/errors.ts";
 import { KeySchema, type Member, membersOf, type Peer, type Roster } from "./roster.ts";
 import { readStatement, type Signer } from "./signing.ts";
+import { type Slot, SlotSchema } from "./slot.ts";
 
 const SCHEME = "Signed ";
 const LIFETIME_MS = 120_000;

@@ -1,6 +1,6 @@
 // Errors on the wire, as application/problem+json (RFC 9457).
 import * as v from "valibot";
-import { ERROR_STATUS, type ErrorCode, PrivateMdiError } from "../errors.ts";
+import { ERROR_STATUS, type ErrorCode, PrivateMdiError } from "../base/errors.ts";
 
 export const PROBLEM_TYPE = "application/problem+json";
 

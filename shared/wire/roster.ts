@@ -1,7 +1,7 @@
 // The public list of who runs which role: the only thing that a deployment's operators share.
 import * as v from "valibot";
-import { PrivateMdiError } from "../errors.ts";
-import { checkVersion, matching, parse } from "../schema.ts";
+import { PrivateMdiError } from "../base/errors.ts";
+import { checkVersion, matching, parse } from "../base/schema.ts";
 
 export const ROSTER_VERSION = 1;
 export const MAX_CLUSTERS = 32;

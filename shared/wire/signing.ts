@@ -2,11 +2,11 @@
 import { concatBytes, hexToBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { base64urlnopad as base64 } from "@scure/base";
 import type * as v from "valibot";
-import { Cache } from "../cache.ts";
-import { PrivateMdiError } from "../errors.ts";
-import { freshSeed } from "../random.ts";
-import { unshared } from "../ring.ts";
-import { checkVersion, parse } from "../schema.ts";
+import { Cache } from "../base/cache.ts";
+import { PrivateMdiError } from "../base/errors.ts";
+import { freshSeed } from "../base/random.ts";
+import { unshared } from "../base/ring.ts";
+import { checkVersion, parse } from "../base/schema.ts";
 import { FORMAT_VERSION } from "./codec.ts";
 import { KeySchema } from "./roster.ts";
 

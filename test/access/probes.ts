@@ -2,11 +2,11 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { text } from "node:stream/consumers";
-import { freshSlotId } from "../../shared/slot.ts";
 import { hashKey, issueGrant, readGrant } from "../../shared/wire/credentials.ts";
 import { membersOf } from "../../shared/wire/roster.ts";
 import { encodeBody, maxBodyBytes, pathOf } from "../../shared/wire/route.ts";
 import { freshSecret, openSigner } from "../../shared/wire/signing.ts";
+import { freshSlotId } from "../../shared/wire/slot.ts";
 import { claimsOf, contentOf } from "../faults/bench.ts";
 
 const MINUTE = 60_000;

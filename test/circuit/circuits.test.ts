@@ -2,11 +2,11 @@
 import * as v from "valibot";
 import { expect, test } from "vitest";
 import { fitPieces } from "../../compiler/lower/pieces.ts";
-import { tableBytes } from "../../shared/circuit/builder.ts";
-import { CircuitSpecSchema, circuitFor } from "../../shared/circuit/catalogue.ts";
-import { curveRange } from "../../shared/circuit/curve.ts";
-import { runPlain } from "../../shared/circuit/plain.ts";
-import { PRODUCT_SLACK } from "../../shared/circuit/product.ts";
+import { tableBytes } from "../../shared/model/circuits/builder.ts";
+import { CircuitSpecSchema, circuitFor } from "../../shared/model/circuits/catalogue.ts";
+import { curveRange } from "../../shared/model/circuits/curve.ts";
+import { runPlain } from "../../shared/model/circuits/plain.ts";
+import { PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
 import { seeded } from "../compiler/helpers.ts";
 
 const LANES = 77;

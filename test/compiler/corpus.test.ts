@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../cli/inputs/npy.ts";
-import { largestAt } from "../../shared/program/encoding.ts";
+import { largestAt } from "../../shared/model/encoding.ts";
 import { hasReference, reference } from "../outside.ts";
 import { answer, compiled, relativeError } from "./helpers.ts";
 

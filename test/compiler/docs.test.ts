@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import * as limits from "../../compiler/limits.ts";
 import { OPERATORS } from "../../compiler/operators/table.ts";
-import { MAX_TAPS } from "../../shared/circuit/argmax.ts";
-import { TILE_WEIGHTS } from "../../shared/program/conv.ts";
-import { MAX_ELEMENTS } from "../../shared/program/view.ts";
+import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
+import { TILE_WEIGHTS } from "../../shared/model/conv.ts";
+import { MAX_ELEMENTS } from "../../shared/model/view.ts";
 
 const page = readFileSync(new URL("../../docs/models.md", import.meta.url), "utf8");
 

@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { compile, loadModel } from "../../compiler/compile.ts";
 import { ELEMENT } from "../../compiler/onnx/schema.ts";
-import { asBytes } from "../../shared/ring.ts";
+import { asBytes } from "../../shared/base/ring.ts";
 import { answer, edited, Net, refusal, seeded } from "./helpers.ts";
 
 const WEIGHTS = [0.5, -1.25, 2, 0.75, -3, 1];

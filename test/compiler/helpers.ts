@@ -1,8 +1,8 @@
 import { compile, loadModel } from "../../compiler/compile.ts";
 import { codec } from "../../compiler/onnx/schema.ts";
 import { OnnxWriter } from "../../compiler/onnx/write.ts";
-import { decodeOutput, encodeInput } from "../../shared/program/encoding.ts";
-import { simulate } from "../../shared/program/simulate.ts";
+import { decodeOutput, encodeInput } from "../../shared/model/encoding.ts";
+import { simulate } from "../../shared/model/simulate.ts";
 
 export const product = (shape) => shape.reduce((a, b) => a * b, 1);
 

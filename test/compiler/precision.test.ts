@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { largestAt } from "../../shared/program/encoding.ts";
+import { largestAt } from "../../shared/model/encoding.ts";
 import { answer, compiled, Net, refusal, relativeError } from "./helpers.ts";
 import { referenceOutputs } from "./runtime.ts";
 

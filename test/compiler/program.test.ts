@@ -1,6 +1,6 @@
 // The public program: what it tells, and what it refuses.
 import { describe, expect, test } from "vitest";
-import { liveTensors, parseProgram } from "../../shared/program/program.ts";
+import { liveTensors, parseProgram } from "../../shared/model/program.ts";
 import { compiled, Net, refusal } from "./helpers.ts";
 import { tinyModels } from "./tiny-models.ts";
 

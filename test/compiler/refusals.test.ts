@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { loadModel } from "../../compiler/compile.ts";
 import { MAX_FILE_BYTES, MAX_NODES } from "../../compiler/limits.ts";
 import { ELEMENT } from "../../compiler/onnx/schema.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { compiled, edited, Net, refusal, seeded } from "./helpers.ts";
 import { tinyModels } from "./tiny-models.ts";
 

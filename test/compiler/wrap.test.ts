@@ -2,11 +2,11 @@
 import { expect, test } from "vitest";
 import { convolveReals, sumPool } from "../../compiler/graph/convolve.ts";
 import { pick, picksOf } from "../../compiler/graph/reals.ts";
-import { circuitFor } from "../../shared/circuit/catalogue.ts";
-import { runPlain } from "../../shared/circuit/plain.ts";
-import { encodeInput, inputFeature } from "../../shared/program/encoding.ts";
-import { simulate } from "../../shared/program/simulate.ts";
-import { children } from "../../shared/program/view.ts";
+import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
+import { runPlain } from "../../shared/model/circuits/plain.ts";
+import { encodeInput, inputFeature } from "../../shared/model/encoding.ts";
+import { simulate } from "../../shared/model/simulate.ts";
+import { children } from "../../shared/model/view.ts";
 import { compiled, Net, product } from "./helpers.ts";
 import { randomGraph } from "./random-graphs.ts";
 

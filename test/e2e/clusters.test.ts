@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startNetwork } from "../../cli/local/network.ts";
-import { liveTensors } from "../../shared/program/program.ts";
+import { liveTensors } from "../../shared/model/program.ts";
 import { hasReference } from "../outside.ts";
 import { corpusModel, deepModel, expectExact, smallModel } from "./models.ts";
 import { published } from "./rig.ts";

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { workerBundles } from "../../cli/local/bundle.ts";
 import { startNetwork } from "../../cli/local/network.ts";
-import { CLOUD_FOR_CLIENTS } from "../../shared/routes/cloud.ts";
+import { CLOUD_FOR_CLIENTS } from "../../shared/roles/cloud/routes.ts";
 import { decode, encode } from "../../shared/wire/codec.ts";
 import { answer } from "../compiler/helpers.ts";
 import { deepModel, expectExact, smallModel } from "./models.ts";

@@ -1,9 +1,9 @@
 // The faults that a bench can inject. All come from outside the roles.
 import { RESOURCES } from "../../cli/resources.ts";
-import { sleep } from "../../shared/concurrency.ts";
-import { slotPrefix } from "../../shared/roles/evaluator.ts";
-import { pairOf } from "../../shared/slot.ts";
+import { sleep } from "../../shared/base/concurrency.ts";
+import { slotPrefix } from "../../shared/roles/evaluator/evaluator.ts";
 import { MESSAGE_TYPE } from "../../shared/wire/codec.ts";
+import { pairOf } from "../../shared/wire/slot.ts";
 import { roleOf } from "./bench.ts";
 
 export const TIMEOUT_SECONDS = 1;

@@ -1,8 +1,8 @@
 // Faults that need a particular order of events.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { memoryWallet } from "../../client/wallet.ts";
-import { sleep } from "../../shared/concurrency.ts";
-import { GARBLER_FRONT } from "../../shared/routes/garbler.ts";
+import { sleep } from "../../shared/base/concurrency.ts";
+import { GARBLER_FRONT } from "../../shared/roles/garbler/routes.ts";
 import { answer } from "../compiler/helpers.ts";
 import { clientOf } from "../e2e/rig.ts";
 import { MEMBERS, perceptron, slotIn, startBench } from "./bench.ts";

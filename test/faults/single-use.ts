@@ -1,6 +1,6 @@
 // Single use, judged from recorded traffic alone.
 import { createHash } from "node:crypto";
-import { asBytes } from "../../shared/ring.ts";
+import { asBytes } from "../../shared/base/ring.ts";
 import { encode } from "../../shared/wire/codec.ts";
 import { contentOf, roleOf, succeeded } from "./bench.ts";
 

@@ -2,8 +2,8 @@
 import { subscribe } from "node:diagnostics_channel";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { memoryWallet } from "../../client/wallet.ts";
-import { range, sleep } from "../../shared/concurrency.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { range, sleep } from "../../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { answer, seeded } from "../compiler/helpers.ts";
 import { clientOf } from "../e2e/rig.ts";
 import { MEMBERS, perceptron, roleOf, slotIn, startBench, succeeded } from "./bench.ts";

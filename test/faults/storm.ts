@@ -1,6 +1,6 @@
 // Decides what happens to each message. The k-th call on a route meets the same fate in every run with the same seed.
 import { crc32 } from "node:zlib";
-import { sleep } from "../../shared/concurrency.ts";
+import { sleep } from "../../shared/base/concurrency.ts";
 import { seeded } from "../compiler/helpers.ts";
 import { roleOf, succeeded } from "./bench.ts";
 import { DAMAGE, damageTable, evict, MESSAGE_FAULTS } from "./faults.ts";

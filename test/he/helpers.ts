@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { generatePrimeSync } from "node:crypto";
+import { derive, expandWords } from "../../shared/base/random.ts";
 import { writePublicKey, writeSecretKey } from "../../shared/he/paillier/wire.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import { fanIn, inputSize, outputSize, weightCount } from "../../shared/program/conv.ts";
-import { derive, expandWords } from "../../shared/random.ts";
+import { fanIn, inputSize, outputSize, weightCount } from "../../shared/model/conv.ts";
 
 export const seedOf = (...path) => derive(new Uint8Array(16), ...path);
 

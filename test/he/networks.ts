@@ -1,5 +1,5 @@
 // The linear layers of two of the paper's networks.
-import { dense } from "../../shared/program/conv.ts";
+import { dense } from "../../shared/model/conv.ts";
 import { square } from "./helpers.ts";
 
 export const MINIONN_MNIST = [square(1, 16, 28, 5), square(16, 16, 12, 5), dense(256, 100), dense(100, 10)];

@@ -1,17 +1,17 @@
 // What the holder of the secret key can learn from a reply. Each check also runs with its protection mocked away.
 import { PrivateKey, PublicKey } from "paillier-bigint";
 import { afterEach, expect, test, vi } from "vitest";
+import { expandWords } from "../../shared/base/random.ts";
 import { inverse } from "../../shared/he/paillier/numbers.ts";
 import { sampleBelow, sampleCover } from "../../shared/he/paillier/sample.ts";
 import { lowWordOfSlot, SLOT_BITS, SLOTS, SUM_OFFSET } from "../../shared/he/paillier/slots.ts";
 import { readCiphertexts, readPublicKey, readSecretKey } from "../../shared/he/paillier/wire.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import { dense } from "../../shared/program/conv.ts";
-import { expandWords } from "../../shared/random.ts";
+import { dense } from "../../shared/model/conv.ts";
 import { evaluationOf, quickKeys, stageOf } from "./helpers.ts";
 
 vi.mock("../../shared/he/paillier/sample.ts", { spy: true });
-vi.mock("../../shared/random.ts", { spy: true });
+vi.mock("../../shared/base/random.ts", { spy: true });
 
 const paillier = heScheme("paillier");
 const WEIGHT = 2 ** 31 - 1;

@@ -1,6 +1,6 @@
 // Both sides of one small stage, for running inside a bundle.
 import { heScheme } from "../../shared/he/schemes.ts";
-import { dense } from "../../shared/program/conv.ts";
+import { dense } from "../../shared/model/conv.ts";
 
 /** Computes (3, -5) . (7, 2) + 100 = 111. */
 export async function roundTrip(name) {

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
 import { HE_NAMES, MAX_KEY_BYTES } from "../../shared/he/scheme.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import { dense, outputSize, TILE_WEIGHTS } from "../../shared/program/conv.ts";
+import { dense, outputSize, TILE_WEIGHTS } from "../../shared/model/conv.ts";
 import { axis, evaluationOf, expectedOutputs, runStage, seedOf, square, stageOf } from "./helpers.ts";
 import { convolutions } from "./shapes.ts";
 

@@ -1,5 +1,5 @@
 // A Worker that runs a round trip and reports the size of SEAL's memory around it.
-import { sealMemoryBytes } from "../../shared/platform/seal-workerd.ts";
+import { sealMemoryBytes } from "../../shared/he/bfv/seal-workerd.ts";
 import { roundTrip } from "./round-trip.ts";
 
 export default {

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { readClassNames, readPresentation } from "../../cli/inputs/samples.ts";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { exif, file, floats, greyJpeg, npy, png, pngChunk, range, rows } from "./fixtures.ts";
 
 const RUNS = { seed: 1, numRuns: 100 };

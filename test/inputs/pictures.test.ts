@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { checkPresentation, imageShape, pictureToInput } from "../../shared/picture.ts";
+import { checkPresentation, imageShape, pictureToInput } from "../../shared/model/picture.ts";
 import { exif, expectRefusal, greyJpeg, png, pngChunk, range, read, rows } from "./fixtures.ts";
 
 const RAW = { image: { scale: 1 } };

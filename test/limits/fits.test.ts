@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { NETWORKS } from "../../bench/networks.ts";
-import { checkFits } from "../../shared/limits.ts";
-import { dense } from "../../shared/program/conv.ts";
+import { dense } from "../../shared/model/conv.ts";
+import { checkFits } from "../../shared/plan/limits.ts";
 import { compiled, refusal } from "../compiler/helpers.ts";
 import { chain, square } from "./programs.ts";
 

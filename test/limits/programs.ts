@@ -1,6 +1,6 @@
 // Programs written by hand, since a large one needs no weights to be judged.
-import { inputSize, outputSize } from "../../shared/program/conv.ts";
-import { PROGRAM_VERSION } from "../../shared/program/program.ts";
+import { inputSize, outputSize } from "../../shared/model/conv.ts";
+import { PROGRAM_VERSION } from "../../shared/model/program.ts";
 
 /** A convolution that keeps a square image's size. */
 export function square(inputs, outputs, side, kernel = 3) {

@@ -1,9 +1,8 @@
 import { readFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Builder, FALSE, not, TRUE } from "../../shared/circuit/builder.ts";
-import { circuitFor } from "../../shared/circuit/catalogue.ts";
-import { runPlain } from "../../shared/circuit/plain.ts";
+import { derive, expandBytes, expandWords } from "../../shared/base/random.ts";
+import { subtractInto, xorInto } from "../../shared/base/ring.ts";
 import {
   bitAt,
   chunkColumns,
@@ -11,14 +10,15 @@ import {
   hashesPerLane,
   placeColumns,
   wireBits,
-} from "../../shared/garbling/chunks.ts";
-import { evaluate } from "../../shared/garbling/evaluate.ts";
-import { garble } from "../../shared/garbling/garble.ts";
+} from "../../shared/engines/garbled/chunks.ts";
+import { evaluate } from "../../shared/engines/garbled/evaluate.ts";
+import { garble } from "../../shared/engines/garbled/garble.ts";
 import { spreadOffset, transposeColumns } from "../../shared/kernels/labels.ts";
-import { convolve } from "../../shared/kernels/linear.ts";
-import { dense, inputSize, weightCount } from "../../shared/program/conv.ts";
-import { derive, expandBytes, expandWords } from "../../shared/random.ts";
-import { subtractInto, xorInto } from "../../shared/ring.ts";
+import { Builder, FALSE, not, TRUE } from "../../shared/model/circuits/builder.ts";
+import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
+import { runPlain } from "../../shared/model/circuits/plain.ts";
+import { dense, inputSize, weightCount } from "../../shared/model/conv.ts";
+import { convolve } from "../../shared/model/convolve.ts";
 import { hasReference, reference } from "../outside.ts";
 import { slowConvolve, slowEvaluate, slowGarble, toBig, toBytes } from "./twins.ts";
 

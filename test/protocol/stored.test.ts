@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { load, save, WordsSchema } from "../../shared/roles/stored.ts";
+import { load, save, WordsSchema } from "../../shared/storage/blobs.ts";
 
 test("a stored value is refused under any key but its own", async () => {
   const values = new Map();

@@ -1,7 +1,7 @@
 // Slow, readable twins of the fast kernels. Labels are BigInts here, and AES is @noble/ciphers.
 import { ecb } from "@noble/ciphers/aes.js";
-import { AND } from "../../shared/circuit/builder.ts";
-import { derive } from "../../shared/random.ts";
+import { derive } from "../../shared/base/random.ts";
+import { AND } from "../../shared/model/circuits/builder.ts";
 
 export const toBig = (bytes) => BigInt(`0x${Buffer.from(bytes).reverse().toString("hex")}`);
 export const toBytes = (big, length = 16) => Buffer.from(big.toString(16).padStart(2 * length, "0"), "hex").reverse();

@@ -9,7 +9,7 @@ import { bundleWorker } from "../../cli/local/bundle.ts";
 import { startHost } from "../../cli/local/host.ts";
 import { freePort, localUrl } from "../../cli/local/layout.ts";
 import * as nodeSdk from "../../client/node.ts";
-import { encodeInput } from "../../shared/program/encoding.ts";
+import { encodeInput } from "../../shared/model/encoding.ts";
 import { buildBrowserSdk } from "../../web/build.ts";
 import { answer, Net } from "../compiler/helpers.ts";
 import { scratchFolder } from "../e2e/rig.ts";

@@ -1,9 +1,9 @@
 // Judges recordings. It follows the route tables, so every array in a new message is tested unless it is excused here.
 import { sep } from "node:path";
 import * as v from "valibot";
+import { addInto, asWords } from "../../shared/base/ring.ts";
 import { FRAME_BYTES } from "../../shared/he/frame.ts";
-import { convolve } from "../../shared/kernels/linear.ts";
-import { addInto, asWords } from "../../shared/ring.ts";
+import { convolve } from "../../shared/model/convolve.ts";
 import { readStatement } from "../../shared/wire/signing.ts";
 import { TRAFFIC_HEADER } from "../../shared/wire/traffic.ts";
 import { claimsOf, contentOf, roleOf } from "../faults/bench.ts";

@@ -46,6 +46,6 @@ describe.for(MUTANTS)("when $name", ({ name, ot = "extension", inferences, bugs 
 });
 
 test("a mutation that no longer fits the source is an error", () => {
-  const stale = { name: "stale", bugs: { stale: { edits: [["shared/masks.ts", "formerMask(seed)", "it"]] } } };
-  expect(() => mutatedSources([stale])).toThrow('shared/masks.ts has "formerMask(seed)" 0 times');
+  const stale = { name: "stale", bugs: { stale: { edits: [["shared/model/masks.ts", "formerMask(seed)", "it"]] } } };
+  expect(() => mutatedSources([stale])).toThrow('shared/model/masks.ts has "formerMask(seed)" 0 times');
 });

@@ -4,12 +4,12 @@ const zeroed = (file, expression) => [file, expression, "it.map(() => 0)"];
 const fixed = (file, expression) => [file, expression, "it.map((_, i) => 7 * i + 1)"];
 
 const TICKET = "client/ticket.ts";
-const EVALUATOR = "shared/roles/evaluator.ts";
-const GARBLER = "shared/roles/garbler.ts";
-const ONLINE = "shared/roles/garbler-online.ts";
-const SECRETS = "shared/roles/garbler-slot.ts";
-const MASKS = "shared/masks.ts";
-const SHARING = "shared/sharing.ts";
+const EVALUATOR = "shared/roles/evaluator/evaluator.ts";
+const GARBLER = "shared/roles/garbler/garbler.ts";
+const ONLINE = "shared/roles/garbler/online.ts";
+const SECRETS = "shared/roles/garbler/slot.ts";
+const MASKS = "shared/model/masks.ts";
+const SHARING = "shared/sharing/shares.ts";
 
 const CHOICE_SEED = 'derive(seed, "choice", chunk.stage, chunk.index)';
 const ZEROED_CHOICES = zeroed(MASKS, `expandWords(${CHOICE_SEED}, chunk.circuit.arity * chunk.lanes)`);
@@ -66,7 +66,7 @@ export const MUTANTS = [
       "the cloud logs weights": {
         edits: [
           [
-            "shared/roles/cloud-store.ts",
+            "shared/roles/cloud/cloud.ts",
             "await load(store, key, WordsSchema)",
             "(console.log(JSON.stringify(it)), it)",
           ],

@@ -1,20 +1,20 @@
 // A value can look uniform and still be readable by its receiver, who knows some of its masks. The test knows the input
 // and the weights, so it works out from the traffic each mask that was really applied.
 import * as v from "valibot";
-import { stageChunks, wireBits } from "../../shared/garbling/chunks.ts";
+import { asWords } from "../../shared/base/ring.ts";
+import { stageChunks, wireBits } from "../../shared/engines/garbled/chunks.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import { convolve } from "../../shared/kernels/linear.ts";
-import { outputMask } from "../../shared/masks.ts";
+import { outputSize } from "../../shared/model/conv.ts";
+import { convolve } from "../../shared/model/convolve.ts";
+import { encodeInput } from "../../shared/model/encoding.ts";
+import { outputMask } from "../../shared/model/masks.ts";
+import { simulateTensors } from "../../shared/model/simulate.ts";
 import { padLabels } from "../../shared/ot/three-party.ts";
-import { outputSize } from "../../shared/program/conv.ts";
-import { encodeInput } from "../../shared/program/encoding.ts";
-import { simulateTensors } from "../../shared/program/simulate.ts";
-import { asWords } from "../../shared/ring.ts";
-import { CLOUD_FOR_CLIENTS } from "../../shared/routes/cloud.ts";
-import { COMPUTE } from "../../shared/routes/compute.ts";
-import { EVALUATOR } from "../../shared/routes/evaluator.ts";
-import { GARBLER, GARBLER_FRONT } from "../../shared/routes/garbler.ts";
-import { seededTile } from "../../shared/sharing.ts";
+import { CLOUD_FOR_CLIENTS } from "../../shared/roles/cloud/routes.ts";
+import { COMPUTE } from "../../shared/roles/compute/routes.ts";
+import { EVALUATOR } from "../../shared/roles/evaluator/routes.ts";
+import { GARBLER, GARBLER_FRONT } from "../../shared/roles/garbler/routes.ts";
+import { seededTile } from "../../shared/sharing/shares.ts";
 import { decode } from "../../shared/wire/codec.ts";
 import { contentOf } from "../faults/bench.ts";
 

@@ -1,5 +1,5 @@
 // Looks for pieces of known secrets in any bytes: raw at any offset, or written in decimal, hex or base64.
-import { asBytes, asWords } from "../../shared/ring.ts";
+import { asBytes, asWords } from "../../shared/base/ring.ts";
 
 const PIECE_BYTES = 12;
 const FILTER_BITS = 22;

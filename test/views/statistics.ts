@@ -1,5 +1,5 @@
 // Tests of uniformity whose false alarms have a proven bound, since the secrets are truly random and cannot be seeded.
-import { asBytes } from "../../shared/ring.ts";
+import { asBytes } from "../../shared/base/ring.ts";
 
 /** A count fails with probability under 2^-43 (Chernoff). A sample has 384 counts, so 1,000 samples stay under 5e-8. */
 const SURPRISE = 44 * Math.LN2;

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { bytes } from "../../shared/schema.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { bytes } from "../../shared/base/schema.ts";
 import { encode } from "../../shared/wire/codec.ts";
 import { problemResponse, toProblem } from "../../shared/wire/problem.ts";
 import { MAX_BODY } from "../../shared/wire/route.ts";

@@ -1,6 +1,6 @@
 // Ways to damage a message, and the one property that every decoder has.
 import * as fc from "fast-check";
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 
 const SEED = 20_261_219;
 

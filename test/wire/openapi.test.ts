@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { describe, expect, test, vi } from "vitest";
 import { describeRole } from "../../scripts/openapi-document.ts";
-import { ERROR_STATUS } from "../../shared/errors.ts";
+import { ERROR_STATUS } from "../../shared/base/errors.ts";
 import { ROLES } from "../../shared/wire/roster.ts";
 import { description } from "./described.ts";
 

@@ -1,13 +1,13 @@
 // The oblivious transfers' messages, as their parsers get them from an envelope whose checksum is good.
 import { expect, test } from "vitest";
-import { circuitFor } from "../../shared/circuit/catalogue.ts";
-import { cutIntoChunks } from "../../shared/garbling/chunks.ts";
+import { expandBytes } from "../../shared/base/random.ts";
+import { parse } from "../../shared/base/schema.ts";
+import { cutIntoChunks } from "../../shared/engines/garbled/chunks.ts";
+import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
 import { answerPairing, offerPairing, offerSlotSeeds } from "../../shared/ot/base.ts";
 import { falseLabels, openColumns } from "../../shared/ot/extension.ts";
 import { padLabels, select, unpadLabels } from "../../shared/ot/three-party.ts";
-import { expandBytes } from "../../shared/random.ts";
-import { EVALUATOR, OtSetupSchema } from "../../shared/routes/evaluator.ts";
-import { parse } from "../../shared/schema.ts";
+import { EVALUATOR, OtSetupSchema } from "../../shared/roles/evaluator/routes.ts";
 import { alteredBytes, holds } from "./damage.ts";
 
 const [chunk] = cutIntoChunks(circuitFor({ kind: "relu", bits: 8, shift: 1, width: 4 }), 5, 0);

@@ -1,6 +1,6 @@
 // An isolate has 128 MB for all its requests together. A budget admits work while it fits, queues a bounded amount,
 // and tells the rest to come back.
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 import type { Phase } from "../../shared/wire/route.ts";
 
 const MAX_WAITING = 64;

@@ -1,4 +1,4 @@
-import { PrivateMdiError } from "../../shared/errors.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
 
 /** One JSON line. Of an unexpected error it gives the type and the place, since its text could hold anything. */
 export function logFailure(role: string, during: string, error: unknown): void {

@@ -1,10 +1,9 @@
 // Turns a route table and its handlers into Hono routes: who may call, how much they may send, and when there is room.
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
-import { PrivateMdiError } from "../../shared/errors.ts";
-import { discard } from "../../shared/ring.ts";
-import type { Handlers, Incoming } from "../../shared/roles/ports.ts";
-import { checkUnexpired } from "../../shared/slot.ts";
+import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { discard } from "../../shared/base/ring.ts";
+import type { Handlers, Incoming } from "../../shared/storage/slot-store.ts";
 import type { CallerOptions } from "../../shared/wire/caller.ts";
 import { type Principal, verifyCall } from "../../shared/wire/credentials.ts";
 import { problemResponse, toProblem } from "../../shared/wire/problem.ts";
@@ -19,6 +18,7 @@ import {
   parseParams,
   type Route,
 } from "../../shared/wire/route.ts";
+import { checkUnexpired } from "../../shared/wire/slot.ts";
 import { formatTraffic, TRAFFIC_HEADER } from "../../shared/wire/traffic.ts";
 import { readWhole } from "./body.ts";
 import type { Budget } from "./budget.ts";

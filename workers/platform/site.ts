@@ -1,8 +1,8 @@
 // Who this Worker is. It finds itself in the roster by its key, and refuses everything until it can.
-import { Cache } from "../../shared/cache.ts";
-import { hasCode, messageOf, PrivateMdiError } from "../../shared/errors.ts";
-import type { Identity } from "../../shared/roles/ports.ts";
-import { parseJson } from "../../shared/schema.ts";
+import { Cache } from "../../shared/base/cache.ts";
+import { hasCode, messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
+import { parseJson } from "../../shared/base/schema.ts";
+import type { Identity } from "../../shared/storage/slot-store.ts";
 import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS } from "../../shared/wire/caller.ts";
 import { signedAs } from "../../shared/wire/credentials.ts";
 import { membersOf, parseRoster, type Role, rosterTextIn } from "../../shared/wire/roster.ts";

@@ -2,7 +2,7 @@
 //
 // Taps that read the same positions modulo the stride form a lane: a subsampled copy of the input that counts as a
 // channel of its own. So a stride wastes no coefficient, and a kernel of any size can be cut into lanes that fit.
-import type { Axis } from "../../program/conv.ts";
+import type { Axis } from "../../model/conv.ts";
 import { DEGREE } from "./parameters.ts";
 
 export interface AxisLayout {

@@ -1,8 +1,8 @@
 // The client's side of BFV: keys, encryption under the secret key, and decryption.
 import type { Plaintext } from "node-seal/allows";
-import { PrivateMdiError } from "../../errors.ts";
-import { inputSize, outputSize } from "../../program/conv.ts";
-import { freshSeed, SEED_BYTES } from "../../random.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
+import { freshSeed, SEED_BYTES } from "../../base/random.ts";
+import { inputSize, outputSize } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, FRAME_BYTES, openFrame } from "../frame.ts";
 import { checkTensors, members } from "../jobs.ts";
 import type { HeClient, HeKeys } from "../scheme.ts";

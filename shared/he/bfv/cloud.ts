@@ -1,8 +1,8 @@
 // The cloud's side of BFV: multiplies the client's ciphertexts by the weights, a pass of output blocks at a time.
 import type { Ciphertext } from "node-seal/allows";
-import { outputSize, type Span } from "../../program/conv.ts";
-import { derive } from "../../random.ts";
-import { discard } from "../../ring.ts";
+import { derive } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
+import { outputSize, type Span } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";

@@ -10,8 +10,8 @@ import type {
   SEALContext,
 } from "node-seal/allows";
 import { loadSeal } from "#seal";
-import { PrivateMdiError } from "../../errors.ts";
-import { asWords, discard } from "../../ring.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
+import { asWords, discard } from "../../base/ring.ts";
 import { CARRIER_PRIME, DEGREE, PRIMES, RESERVED_PRIME } from "./parameters.ts";
 import { POLYNOMIAL_WORDS, ROW_WORDS, residueAt, setSigned, WORD } from "./residues.ts";
 

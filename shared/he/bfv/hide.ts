@@ -1,6 +1,6 @@
 // Turns a sum of products, which gives the weights away to the key's owner, into a result that holds only outputs.
 import type { Ciphertext } from "node-seal/allows";
-import { derive } from "../../random.ts";
+import { derive } from "../../base/random.ts";
 import type { Outputs } from "./coefficients.ts";
 import { type Engine, type Scope, scoped } from "./engine.ts";
 import { DEGREE } from "./parameters.ts";

@@ -1,7 +1,7 @@
 // Chooses how a stage is packed into polynomials and cut into jobs. Client and cloud each work this out from the
 // public shape, so it uses only arithmetic that every engine rounds alike, and a change to it changes the protocol.
-import { PrivateMdiError } from "../../errors.ts";
-import { type Conv, fanIn, TILE_WEIGHTS } from "../../program/conv.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
+import { type Conv, fanIn, TILE_WEIGHTS } from "../../model/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
 import { groupsMet, spansMet } from "../jobs.ts";
 import { MAX_JOB_BYTES } from "../scheme.ts";

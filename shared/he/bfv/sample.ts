@@ -1,6 +1,6 @@
 // Random polynomials from seeds. SEAL's own generator cannot be seeded through node-seal, so nothing uses it.
-import { derive, expandWords, xorStream } from "../../random.ts";
-import { asBytes, discard } from "../../ring.ts";
+import { derive, expandWords, xorStream } from "../../base/random.ts";
+import { asBytes, discard } from "../../base/ring.ts";
 import { DEGREE, ERROR_COINS, FLOOD_BITS, PRIMES } from "./parameters.ts";
 import { findUnreduced, multiplyWord, ROW_WORDS, reduce, row, setResidue, WORD } from "./residues.ts";
 

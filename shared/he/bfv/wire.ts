@@ -1,5 +1,5 @@
 // Ciphertexts as bytes. A run of residues is their low words, then their remaining bits packed end to end.
-import { SEED_BYTES } from "../../random.ts";
+import { SEED_BYTES } from "../../base/random.ts";
 import { cursor, FRAME_BYTES, type Kind, malformed, viewOf } from "../frame.ts";
 import { DEGREE, DROPPED_BITS, PRIMES, type Prime } from "./parameters.ts";
 import { findUnreduced, residueAt, row, setResidue } from "./residues.ts";

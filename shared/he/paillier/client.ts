@@ -1,6 +1,7 @@
 // The client's side of Paillier, with g = n + 1 and the factors of n to speed it up.
-import { inputSize, outputSize } from "../../program/conv.ts";
-import { freshSeed } from "../../random.ts";
+
+import { freshSeed } from "../../base/random.ts";
+import { inputSize, outputSize } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
 import { checkTensors } from "../jobs.ts";
 import type { HeClient, HeKeys } from "../scheme.ts";

@@ -1,6 +1,7 @@
 // The cloud's side of Paillier: each output is a product of powers of the inputs, times a fresh encryption.
-import { type Conv, fanIn, outputSize, spans, TILE_WEIGHTS } from "../../program/conv.ts";
-import { derive, expandWords } from "../../random.ts";
+
+import { derive, expandWords } from "../../base/random.ts";
+import { type Conv, fanIn, outputSize, spans, TILE_WEIGHTS } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
 import { channelsRead, checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";

@@ -1,6 +1,6 @@
 // Cuts a stage into Paillier jobs. Each is a box of outputs, and its request holds the box of inputs that they read.
-import { PrivateMdiError } from "../../errors.ts";
-import { type Axis, type Conv, fanIn, type Span } from "../../program/conv.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
+import { type Axis, type Conv, fanIn, type Span } from "../../model/conv.ts";
 import { channelsRead, checkJobIndex, groupsMet, members, nthSpan } from "../jobs.ts";
 import { type JobCost, MAX_JOB_BYTES } from "../scheme.ts";
 import { bestWindow } from "./numbers.ts";

@@ -1,5 +1,5 @@
 // The random numbers of Paillier, from seeds.
-import { expandBytes } from "../../random.ts";
+import { expandBytes } from "../../base/random.ts";
 import { toBigInt } from "./numbers.ts";
 import { COVER_BITS, MODULUS_BYTES } from "./slots.ts";
 

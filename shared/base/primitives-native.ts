@@ -1,0 +1,16 @@
+// Symmetric primitives on the processor's own instructions, for Node and workerd. portable.ts is their twin.
+import { createCipheriv, createHash } from "node:crypto";
+import { crc32 as zlibCrc32 } from "node:zlib";
+import { asBytes } from "./ring.ts";
+
+export function aesCtr(key: Uint8Array, counter: Uint8Array, data: Uint8Array): Uint8Array {
+  return asBytes(createCipheriv("aes-128-ctr", key, counter).update(data));
+}
+
+export function sha256(data: Uint8Array): Uint8Array {
+  return new Uint8Array(createHash("sha256").update(data).digest());
+}
+
+export function crc32(data: Uint8Array): number {
+  return zlibCrc32(data);
+}

@@ -1,0 +1,140 @@
+// Whether a model fits inside Cloudflare's limits, which local workerd does not enforce.
+import { total } from "../base/concurrency.ts";
+import { PrivateMdiError } from "../base/errors.ts";
+import { duration, grouped, size } from "../base/format.ts";
+import { chunksIn, stageChunks } from "../engines/garbled/chunks.ts";
+import { MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
+import { heScheme } from "../he/schemes.ts";
+import { type Conv, outputSize, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
+import { type Program, tensorSize } from "../model/program.ts";
+import type { Settings } from "../model/published.ts";
+import { jobMemory } from "../roles/cloud/clients.ts";
+import { runMemory } from "../roles/garbler/online.ts";
+import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";
+import { stageWork } from "./work.ts";
+
+/** On the Workers Paid plan, with default settings. */
+export const CLOUDFLARE = {
+  memoryBytes: 128e6,
+  cpuMs: 30_000,
+  subrequests: 10_000,
+  kvOperations: 1000,
+  depth: 16,
+  requestBytes: 100e6,
+  rpcBytes: 32 * 2 ** 20,
+  queueMessageBytes: 128e3,
+  kvValueBytes: 25 * 2 ** 20,
+  rowBytes: 2e6,
+  writesPerSecond: 1,
+  bundleBytes: 64 * 2 ** 20,
+  gzippedBytes: 10e6,
+  startupMs: 1000,
+};
+export type LimitName = keyof typeof CLOUDFLARE;
+
+/** Memory and processor time vary with the machine, so we keep well below those two. */
+export const OUR_CEILING = { memoryBytes: 100e6, cpuMs: CLOUDFLARE.cpuMs / 2 };
+
+/** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of SEAL. */
+const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6 };
+
+/** What a model would take of one limit, and what would help if that is too much. */
+interface Need {
+  what: string;
+  needed: number;
+  allowed: number;
+  format(value: number): string;
+  help: string;
+}
+
+const convsOf = ({ stages }: Program): [stage: number, conv: Conv][] =>
+  stages.flatMap(({ linear }, stage) => (linear ? [[stage, linear.conv] as [number, Conv]] : []));
+
+function* messageNeeds(program: Program): Generator<Need> {
+  yield {
+    what: "message size: the program, which each slot carries, takes",
+    needed: JSON.stringify(program).length,
+    allowed: PROGRAM_BODY - SMALL_BODY,
+    format: size,
+    help: "Use fewer layers, or fewer long lists of indices",
+  };
+  for (const [end, tensor] of Object.entries({ input: 0, output: program.stages.length })) {
+    yield {
+      what: `message size: the ${end} takes`,
+      needed: 4 * tensorSize(program, tensor),
+      allowed: MAX_BODY - SMALL_BODY,
+      format: size,
+      help: `Use a smaller ${end}`,
+    };
+  }
+}
+
+/** The matrix kernel's Wasm memory, which never shrinks: a tile, a padded image, its offsets, and the tile's outputs. */
+function kernelBytes(conv: Conv): number {
+  const image = (conv.inputs / conv.groups) * paddedLength(conv.rows) * paddedLength(conv.columns);
+  return 4 * (TILE_WEIGHTS + image + pixels(conv) * (1 + weightTiles(conv)[0].to));
+}
+
+/** One cluster may be left to run the whole model, so it has to fit on one. Its garbler needs the most. */
+function* onlineNeeds(program: Program, computes: number): Generator<Need> {
+  const convs = convsOf(program).map(([, conv]) => conv);
+  const whole = { from: 0, to: program.stages.length };
+  const resident = RESIDENT_BYTES.garbler + Math.max(0, ...convs.map(kernelBytes)) + 8 * tensorSize(program, 0);
+  const fewerComputes = computes > 1 ? ", or fewer compute Workers in a cluster" : "";
+  const held = program.stages.map((_, stage) =>
+    runMemory({ program, leg: { from: stage, to: stage + 1 }, chunks: stageChunks(program, stage) }, computes),
+  );
+  yield {
+    what: `memory per isolate: at stage ${held.indexOf(Math.max(...held))} the garbler would hold`,
+    needed: resident + Math.max(...held),
+    allowed: OUR_CEILING.memoryBytes,
+    format: size,
+    help: `Use a smaller input or fewer channels in that layer${fewerComputes}`,
+  };
+  yield {
+    what: "subrequests per invocation: one inference would make",
+    needed: chunksIn(program, whole).length + total(convs.map((conv) => computes + weightTiles(conv).length)),
+    allowed: CLOUDFLARE.subrequests,
+    format: grouped,
+    help: `Use fewer layers or activations${fewerComputes}`,
+  };
+  yield {
+    what: "CPU per invocation: one inference would compute for",
+    needed: total(stageWork(program)) / 1000,
+    allowed: OUR_CEILING.cpuMs,
+    format: duration,
+    help: "Use fewer bits (--bits), ReLU in place of smooth activations, or a smaller input",
+  };
+}
+
+function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
+  yield {
+    what: "the outputs for which a ticket hides the weights: the layers have",
+    needed: total(convsOf(program).map(([, conv]) => outputSize(conv))),
+    allowed: MAX_TICKET_OUTPUTS,
+    format: grouped,
+    help: "Use a smaller input, or fewer layers",
+  };
+  const scheme = heScheme(he);
+  for (const [stage, conv] of convsOf(program)) {
+    const held = scheme.jobs(conv).map((job) => 2 * job.requestBytes + jobMemory(scheme, conv, job));
+    yield {
+      what: `memory per isolate: to prepare stage ${stage} the cloud would hold`,
+      needed: RESIDENT_BYTES.cloud + held.reduce((a, b) => Math.max(a, b)),
+      allowed: OUR_CEILING.memoryBytes,
+      format: size,
+      help: he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)",
+    };
+  }
+}
+
+/** Refuses a model that would pass a limit. The rest of the limits hold for any model, since work is cut into chunks. */
+export function checkFits(program: Program, { he }: Pick<Settings, "he">, computes: number): void {
+  for (const needs of [messageNeeds(program), onlineNeeds(program, computes), prepareNeeds(program, he)]) {
+    for (const { what, needed, allowed, format, help } of needs) {
+      if (needed <= allowed) continue;
+      const finding = `${what} ${format(needed)}, and the most allowed is ${format(allowed)}`;
+      throw new PrivateMdiError("over-limit", `the model is over the limit on ${finding}. ${help}.`);
+    }
+  }
+}

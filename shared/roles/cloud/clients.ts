@@ -1,0 +1,125 @@
+// The cloud server toward clients: the prepare phase of the paper's Algorithm 1. It takes no part in the online phase.
+import { bytesToHex } from "@noble/hashes/utils.js";
+import { sha256 } from "#primitives";
+import { Cache } from "../../base/cache.ts";
+import { total } from "../../base/concurrency.ts";
+import { hasCode, PrivateMdiError } from "../../base/errors.ts";
+import { derive } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
+import { checkLength } from "../../base/schema.ts";
+import type { HeScheme, JobCost } from "../../he/scheme.ts";
+import { heScheme } from "../../he/schemes.ts";
+import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../../model/conv.ts";
+import { noisyBias, type Sharing } from "../../sharing/shares.ts";
+import { itemAt, load, save } from "../../storage/blobs.ts";
+import type { Handlers } from "../../storage/slot-store.ts";
+import { issueGrant, type Principal } from "../../wire/credentials.ts";
+import { clusterNamed } from "../../wire/roster.ts";
+import { heKeyId, legAt, type Slot, sharingId } from "../../wire/slot.ts";
+import { biasKey, type Cloud, convAt, convsOf, loadWords, versionOf, weightReader } from "./cloud.ts";
+import { heKeyPrefix } from "./ledger.ts";
+import { CLOUD_FOR_CLIENTS } from "./routes.ts";
+
+const recentKeys = new Cache<Uint8Array>(2 * 2 ** 20, (key) => key.length + 4096);
+
+function clientName(caller: Principal): string {
+  if (caller.kind !== "client") throw new PrivateMdiError("forbidden", "this route is for clients");
+  return caller.name;
+}
+
+export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS> {
+  const { roster, ledger, store, signer } = cloud;
+
+  function publicKeyAt(path: string): Promise<Uint8Array> {
+    return recentKeys
+      .get(path, async () => (await load(store, path, CLOUD_FOR_CLIENTS.putKey.body)).publicKey)
+      .catch((error: unknown) => {
+        throw hasCode(error, "not-found") ? new PrivateMdiError("unknown-key", "send the HE public key first") : error;
+      });
+  }
+
+  function sharingAt(secret: Uint8Array, slot: Slot, stage: number): Sharing {
+    const leg = legAt(slot, stage);
+    const cluster = clusterNamed(roster, leg.cluster);
+    if (leg.sharing !== sharingId(slot.model, cluster)) {
+      throw new PrivateMdiError("roster-mismatch", `the slot was made for other members of cluster ${cluster.name}`);
+    }
+    return { secret, id: leg.sharing, computes: cluster.computes.length };
+  }
+
+  return {
+    roster: async () => roster,
+
+    listModels: async () => ({ models: await ledger.currentVersions() }),
+
+    async getVersion({ params }) {
+      const { model, isDraft } = await ledger.version(params.model);
+      if (isDraft) throw new PrivateMdiError("not-found", `there is no version ${params.model}`);
+      return model;
+    },
+
+    async putKey({ params, body, caller }) {
+      if (heKeyId(body.publicKey) !== params.key)
+        throw new PrivateMdiError("malformed", "the path is not the key's hash");
+      await ledger.noteHeKey(clientName(caller), params.key);
+      await save(store, heKeyPrefix(clientName(caller), params.key), body);
+    },
+
+    async claim({ params: { name }, body: { keys }, caller }) {
+      const claimed = await ledger.claim(clientName(caller), name, keys);
+      if (claimed.length === 0) {
+        await cloud.enqueue(await ledger.tend({ name, slots: keys.length }));
+        const problem = (await ledger.status()).models.find((model) => model.name === name)?.problem;
+        const why = problem ? `stocking is held up: ${problem}` : "more is being made";
+        throw new PrivateMdiError("out-of-stock", `${name} is out of stock, and ${why}`, { retryAfter: 1 });
+      }
+      const grants = await Promise.all(claimed.map(({ slot }, k) => issueGrant(signer, slot, keys[k])));
+      return { tickets: claimed.map(({ stocked }, k) => ({ grant: grants[k], stocked })) };
+    },
+
+    async multiply({ params: { model: id, stage, job: index }, body, caller }) {
+      const { model, secret } = await versionOf(cloud, id);
+      const scheme = heScheme(model.settings.he);
+      const conv = convAt(model, stage);
+      const { requestBytes } = itemAt(scheme.jobs(conv), index, "job");
+      if (body.slots.length > scheme.ticketsPerRequest || new Set(body.slots).size < body.slots.length) {
+        throw new PrivateMdiError("malformed", `a request takes up to ${scheme.ticketsPerRequest} different slots`);
+      }
+      checkLength(body.request, requestBytes, "the encrypted mask");
+      const publicKey = await publicKeyAt(heKeyPrefix(clientName(caller), body.key));
+
+      // Two answers under one s would give the client M (r1 - r2).
+      const digest = bytesToHex(derive(sha256(body.request), body.key, ...body.slots));
+      const slots = await ledger.bind(clientName(caller), id, body.slots, `${stage}/${index}`, digest);
+      const bias = await loadWords(cloud, biasKey(id, stage));
+      const addends = slots.map((slot) => noisyBias(sharingAt(secret, slot, stage), slot.id, stage, bias));
+      const weights = weightReader(cloud, id, stage, conv);
+      const reply = await scheme.evaluate({
+        publicKey,
+        job: { conv, index },
+        request: body.request,
+        weights: weights.read,
+        addends,
+        seed: derive(secret, "reply", stage, index, digest),
+        ticketOutputs: total(convsOf(model).map((each) => (each ? outputSize(each) : 0))),
+      });
+      weights.close();
+      discard(bias, ...addends);
+      return { reply };
+    },
+
+    async memoryFor(route, { model: id, stage, job }) {
+      if (route !== "multiply") return 0;
+      const { model } = await versionOf(cloud, id);
+      const scheme = heScheme(model.settings.he);
+      const conv = convAt(model, stage);
+      return jobMemory(scheme, conv, itemAt(scheme.jobs(conv), job, "job"));
+    },
+  };
+}
+
+/** The most that `multiply` holds at once, beside its request. */
+export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
+  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
+  return workingBytes + 2 * replyBytes + 4 * words;
+}

@@ -1,0 +1,66 @@
+// What the cloud's routes and jobs share: its ports, and its way to each version's weights.
+import { Cache } from "../../base/cache.ts";
+import { discard } from "../../base/ring.ts";
+import { type Conv, fanIn, type Span, weightTiles } from "../../model/conv.ts";
+import type { PublishedModel } from "../../model/published.ts";
+import { itemAt, load, WordsSchema } from "../../storage/blobs.ts";
+import type { Blobs, Identity } from "../../storage/slot-store.ts";
+import type { Signer } from "../../wire/signing.ts";
+import { type Ledger, versionPrefix } from "./ledger.ts";
+
+export interface Cloud extends Identity {
+  signer: Signer;
+  ledger: Ledger;
+  store: Blobs & { keysUnder(prefix: string): Promise<string[]> };
+  enqueue(jobs: string[]): Promise<void>;
+}
+
+export const weightsKey = (model: string, stage: number, tile: number): string =>
+  `${versionPrefix(model)}${stage}/${tile}`;
+export const biasKey = (model: string, stage: number): string => `${versionPrefix(model)}${stage}/bias`;
+
+interface Version {
+  model: PublishedModel;
+  /** The source of all shares of the weights and of `s`. It never leaves the cloud. */
+  secret: Uint8Array;
+}
+
+const recentVersions = new Cache<Version>(8);
+
+export const versionOf = ({ ledger }: Cloud, id: string): Promise<Version> =>
+  recentVersions.get(id, () => ledger.version(id));
+
+export const convsOf = ({ program }: PublishedModel): (Conv | null)[] =>
+  program.stages.map(({ linear }) => linear?.conv ?? null);
+
+export const convAt = (model: PublishedModel, stage: number): Conv => itemAt(convsOf(model), stage, "linear stage");
+
+export async function loadWords({ store }: Cloud, key: string): Promise<Uint32Array> {
+  return (await load(store, key, WordsSchema)).words;
+}
+
+/** Reads any run of output channels, and holds one stored tile at a time. */
+export function weightReader(
+  cloud: Cloud,
+  model: string,
+  stage: number,
+  conv: Conv,
+): { read(channels: Span): Promise<Int32Array>; close(): void } {
+  const depth = fanIn(conv);
+  let held: { index: number; words: Uint32Array } | undefined;
+  const close = (): void => held && discard(held.words);
+  const read = async ({ from, to }: Span): Promise<Int32Array> => {
+    const weights = new Int32Array((to - from) * depth);
+    for (const [index, tile] of weightTiles(conv).entries()) {
+      const [first, end] = [Math.max(from, tile.from), Math.min(to, tile.to)];
+      if (first >= end) continue;
+      if (held?.index !== index) {
+        close();
+        held = { index, words: await loadWords(cloud, weightsKey(model, stage, index)) };
+      }
+      weights.set(held.words.subarray((first - tile.from) * depth, (end - tile.from) * depth), (first - from) * depth);
+    }
+    return weights;
+  };
+  return { read, close };
+}

@@ -1,0 +1,174 @@
+import * as v from "valibot";
+import { bytes, count, matching, words } from "../../base/schema.ts";
+import { MAX_JOB_BYTES, MAX_KEY_BYTES } from "../../he/scheme.ts";
+import { DraftSchema, ModelSchema, SettingsSchema } from "../../model/published.ts";
+import { KeySchema, NameSchema, parseRoster } from "../../wire/roster.ts";
+import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
+import { IdSchema, SlotIdSchema } from "../../wire/slot.ts";
+import { TrafficSchema } from "../../wire/traffic.ts";
+import { LinkSchema } from "../common/routes.ts";
+import { TILE_BODY } from "../garbler/routes.ts";
+
+const MAX_TICKETS_PER_REQUEST = 64;
+const batchOf = <S extends v.GenericSchema>(item: S) =>
+  v.pipe(v.array(item), v.nonEmpty(), v.maxLength(MAX_TICKETS_PER_REQUEST));
+
+const StatusSchema = v.object({
+  models: v.array(
+    v.object({
+      name: NameSchema,
+      id: IdSchema,
+      settings: SettingsSchema,
+      slots: v.object({ ready: count, stocking: count, issued: count }),
+      plan: v.optional(
+        v.object({ version: count, legs: v.array(v.object({ cluster: NameSchema, from: count, to: count })) }),
+      ),
+      /** Why stocking last failed, until a slot is finished again. */
+      problem: v.optional(v.string()),
+    }),
+  ),
+  clusters: v.array(
+    v.object({
+      name: NameSchema,
+      /** Why the cluster is planned around. */
+      problem: v.optional(v.string()),
+      /** Predicted time over measured time; absent until the cluster has run something. */
+      speed: v.optional(v.number()),
+      /** The share of the time between the last two reports in which it was busy. */
+      load: v.number(),
+    }),
+  ),
+  clients: v.array(v.object({ name: NameSchema, quota: count, usedToday: count })),
+  /** Background work that is queued or running. */
+  jobs: count,
+});
+export type Status = v.InferOutput<typeof StatusSchema>;
+
+export const CLOUD_FOR_CLIENTS = {
+  roster: {
+    method: "GET",
+    path: "/v1/roster",
+    summary: "The roster",
+    phase: "manage",
+    callers: ["anyone"],
+    json: true,
+    reply: v.pipe(v.unknown(), v.transform(parseRoster)),
+  },
+  listModels: {
+    method: "GET",
+    path: "/v1/models",
+    summary: "The published models",
+    phase: "manage",
+    callers: ["client"],
+    json: true,
+    reply: v.object({ models: v.array(v.object({ name: NameSchema, id: IdSchema })) }),
+  },
+  getVersion: {
+    method: "GET",
+    path: "/v1/versions/:model",
+    summary: "The public part of one version of a model",
+    phase: "manage",
+    callers: ["client"],
+    json: true,
+    reply: ModelSchema,
+  },
+  putKey: {
+    method: "PUT",
+    path: "/v1/he-keys/:key",
+    summary: "Stores a client's HE public key under its hash",
+    phase: "prepare",
+    callers: ["client"],
+    body: v.object({ publicKey: bytes }),
+    maxBytes: MAX_KEY_BYTES + SMALL_BODY,
+  },
+  claim: {
+    method: "POST",
+    path: "/v1/models/:name/tickets",
+    summary: "Takes a slot from the stock for each key, as far as the stock goes",
+    phase: "prepare",
+    callers: ["client"],
+    json: true,
+    body: v.object({ keys: batchOf(KeySchema) }),
+    reply: v.object({ tickets: batchOf(v.object({ grant: v.string(), stocked: TrafficSchema })) }),
+  },
+  multiply: {
+    method: "POST",
+    path: "/v1/versions/:model/stages/:stage/jobs/:job",
+    summary: "Answers Enc(r) with Enc(M r + bias + s), for one part of a stage",
+    phase: "prepare",
+    callers: ["client"],
+    body: v.object({ slots: batchOf(SlotIdSchema), key: IdSchema, request: bytes }),
+    reply: v.object({ reply: bytes }),
+    freshReply: true,
+    maxBytes: MAX_JOB_BYTES + SMALL_BODY,
+    patience: 4,
+  },
+} as const satisfies Record<string, Route>;
+
+const admin = { phase: "manage", callers: ["admin"] } as const;
+
+export const CLOUD_FOR_OWNER = {
+  draft: {
+    ...admin,
+    method: "PUT",
+    path: "/v1/versions/:model",
+    summary: "Starts a new version of a model, under an id of the owner's choice",
+    json: true,
+    body: DraftSchema,
+    maxBytes: PROGRAM_BODY - SMALL_BODY,
+  },
+  putWeights: {
+    ...admin,
+    method: "PUT",
+    path: "/v1/versions/:model/stages/:stage/tiles/:tile",
+    summary: "Stores one tile of a draft's weights",
+    body: v.object({ words }),
+    maxBytes: TILE_BODY,
+  },
+  putBias: {
+    ...admin,
+    method: "PUT",
+    path: "/v1/versions/:model/stages/:stage/bias",
+    summary: "Stores the bias of one stage of a draft",
+    body: v.object({ words }),
+    maxBytes: MAX_BODY,
+  },
+  activate: {
+    ...admin,
+    method: "POST",
+    path: "/v1/versions/:model/activate",
+    summary: "Makes a complete draft the current version. Tickets of the last one work until they expire",
+  },
+  withdraw: {
+    ...admin,
+    method: "DELETE",
+    path: "/v1/models/:name",
+    summary: "Withdraws every version of a model, with its stock and its tickets",
+  },
+  putClient: {
+    ...admin,
+    method: "PUT",
+    path: "/v1/clients/:name",
+    summary: "Sets a client's tickets per day and, if given, the SHA-256 of its API key",
+    json: true,
+    body: v.object({ keyHash: v.optional(matching(/^[0-9a-f]{64}$/)), quota: count }),
+  },
+  revokeClient: { ...admin, method: "DELETE", path: "/v1/clients/:name", summary: "Revokes a client's API key" },
+  status: {
+    ...admin,
+    method: "GET",
+    path: "/v1/status",
+    summary: "The stock, the plans, and each cluster's speed and load",
+    json: true,
+    reply: StatusSchema,
+  },
+  links: {
+    ...admin,
+    method: "GET",
+    path: "/v1/links",
+    summary: "Tries every call from one role to another",
+    json: true,
+    reply: v.object({ links: v.array(LinkSchema) }),
+    patience: 4,
+  },
+} as const satisfies Record<string, Route>;

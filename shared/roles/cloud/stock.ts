@@ -1,0 +1,154 @@
+// The stock phase. The cron job only looks and queues; the jobs do the work, one small resumable step at a time.
+import { allFinished } from "../../base/concurrency.ts";
+import { hasCode, messageOf, PrivateMdiError } from "../../base/errors.ts";
+import { discard } from "../../base/ring.ts";
+import { weightTiles } from "../../model/conv.ts";
+import { holderSeeds, remainderTile, slotNoiseSeed } from "../../sharing/shares.ts";
+import type { Caller } from "../../wire/caller.ts";
+import { type Cluster, clusterNamed, clustersOf } from "../../wire/roster.ts";
+import { legOf, sharingId } from "../../wire/slot.ts";
+import { dropShare } from "../common/routes.ts";
+import { COMPUTE } from "../compute/routes.ts";
+import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
+import { type Cloud, convAt, convsOf, loadWords, versionOf, weightsKey } from "./cloud.ts";
+import type { ClusterReport, Job } from "./ledger.ts";
+
+/** Well inside an invocation's limits on subrequests and wall time. A longer job queues itself again. */
+const STEPS_PER_TURN = 40;
+
+/** Asks each cluster how it is, and queues whatever the stock needs. Rounds may overlap. */
+export async function stockingRound(cloud: Cloud, peers: Caller): Promise<void> {
+  const { ledger, roster } = cloud;
+  const pairs = await ledger.pairs();
+  const reports = clustersOf(roster).map(async ({ name, garbler }): Promise<ClusterReport> => {
+    try {
+      const { links, usage } = await peers.call(garbler, GARBLER_FRONT.report, {}, { pairs });
+      return { name, usage, problem: links.find((link) => link.problem)?.problem };
+    } catch (error) {
+      return { name, usage: [], problem: messageOf(error) };
+    }
+  });
+  await ledger.observe(await Promise.all(reports));
+  await cloud.enqueue(await ledger.tend());
+}
+
+export interface JobRunner {
+  /** A caller with fresh traffic counts. */
+  peers(): Caller;
+  /** Runs a step that holds tiles of weights, once there is memory for them. */
+  withTiles<T>(step: () => Promise<T>): Promise<T>;
+  /** Whether the queue will deliver the job again if it fails now. */
+  willRetry: boolean;
+}
+
+/** Throws only if the job is worth delivering again. */
+export async function runJob(cloud: Cloud, id: string, runner: JobRunner): Promise<void> {
+  const { ledger } = cloud;
+  try {
+    for (let turn = 0; turn < STEPS_PER_TURN; turn++) {
+      const pending = await ledger.job(id);
+      if (!pending) return;
+      const peers = runner.peers();
+      const step = (): Promise<number | undefined> => runStep(cloud, pending.job, pending.step, peers);
+      const next = await (pending.job.kind === "share" ? runner.withTiles(step) : step());
+      await ledger.advance(id, pending.step, next, peers.traffic);
+      if (next === undefined) return;
+    }
+    await cloud.enqueue([id]);
+  } catch (error) {
+    const hopeless = hasCode(
+      error,
+      "already-used",
+      "unknown-key",
+      "roster-mismatch",
+      "expired",
+      "not-found",
+      "damaged",
+    );
+    const again = hopeless ? "never" : runner.willRetry ? "retrying" : "later";
+    await ledger.fail(id, error instanceof PrivateMdiError ? error.message : "an unexpected error occurred", again);
+    if (again === "retrying") throw error;
+  }
+}
+
+/** Gives the number of the next step, if there is one. */
+async function runStep(cloud: Cloud, job: Job, step: number, peers: Caller): Promise<number | undefined> {
+  if (job.kind === "erase") return void (await cloud.store.deleteUnder(job.prefix));
+  const cluster = clusterNamed(cloud.roster, job.cluster);
+  const { garbler, computes } = cluster;
+  switch (job.kind) {
+    case "release":
+      return void (await peers.call(garbler, GARBLER.release, { slot: job.slot }));
+    case "unshare":
+      return void (await allFinished(
+        [garbler, ...computes].map((holder) => peers.call(holder, dropShare, { sharing: job.sharing })),
+      ));
+    case "garble":
+      return garbleStep(cloud, cluster, job, step, peers);
+    default:
+      if (job.sharing !== sharingId(job.model, cluster)) {
+        throw new PrivateMdiError("roster-mismatch", `cluster ${cluster.name} has other members now`);
+      }
+      return job.kind === "seed"
+        ? void (await pushSeeds(cloud, cluster, job, peers))
+        : pushTile(cloud, cluster, job, step, peers);
+  }
+}
+
+async function pushSeeds(
+  cloud: Cloud,
+  { computes }: Cluster,
+  job: Job & { kind: "seed" },
+  peers: Caller,
+): Promise<void> {
+  const { model, secret } = await versionOf(cloud, job.model);
+  const convs = convsOf(model);
+  await allFinished(
+    computes.map((compute, k) =>
+      peers.call(
+        compute,
+        COMPUTE.putShare,
+        { sharing: job.sharing },
+        { ...holderSeeds(secret, job.sharing, k + 1), convs },
+      ),
+    ),
+  );
+}
+
+async function pushTile(
+  cloud: Cloud,
+  { garbler, computes }: Cluster,
+  { model: id, sharing, stage }: Job & { kind: "share" },
+  tile: number,
+  peers: Caller,
+): Promise<number | undefined> {
+  const { model, secret } = await versionOf(cloud, id);
+  const weights = await loadWords(cloud, weightsKey(id, stage, tile));
+  const words = await remainderTile({ secret, id: sharing, computes: computes.length }, stage, tile, weights);
+  await peers.call(garbler, GARBLER_FRONT.putTile, { sharing, stage, tile }, { words });
+  discard(weights, words);
+  return tile + 1 < weightTiles(convAt(model, stage)).length ? tile + 1 : undefined;
+}
+
+/** Step 0 opens the slot, and step `k + 1` garbles from chunk `k` on. */
+async function garbleStep(
+  cloud: Cloud,
+  { name, garbler }: Cluster,
+  { slot }: Job & { kind: "garble" },
+  step: number,
+  peers: Caller,
+): Promise<number | undefined> {
+  if (step > 0) {
+    const { next } = await peers.call(garbler, GARBLER.garble, { slot: slot.id, chunk: step - 1 });
+    return next === undefined ? undefined : next + 1;
+  }
+  const { model, secret } = await versionOf(cloud, slot.model);
+  const noiseSeed = slotNoiseSeed(holderSeeds(secret, legOf(slot, name).sharing, 0).noiseKey, slot.id);
+  await peers.call(
+    garbler,
+    GARBLER.open,
+    { slot: slot.id },
+    { slot, program: model.program, ot: model.settings.ot, noiseSeed },
+  );
+  return 1;
+}

@@ -1,0 +1,30 @@
+// Parts of messages that several roles' routes share.
+import * as v from "valibot";
+import { SEED_BYTES } from "../../base/random.ts";
+import { bytesOf } from "../../base/schema.ts";
+import type { Route } from "../../wire/route.ts";
+
+export const seed = bytesOf(SEED_BYTES);
+
+/** One role's attempt to call another. */
+export const LinkSchema = v.object({ from: v.string(), to: v.string(), problem: v.optional(v.string()) });
+export type Link = v.InferOutput<typeof LinkSchema>;
+
+export const health = {
+  method: "GET",
+  path: "/v1/health",
+  summary: "Shows that the role is up and accepts the caller's key",
+  phase: "manage",
+  callers: ["cloud", "endpoint"],
+  json: true,
+  reply: v.object({ id: v.string(), format: v.number(), roster: v.string() }),
+  patience: 0.25,
+} as const satisfies Route;
+
+export const dropShare = {
+  method: "DELETE",
+  path: "/v1/sharings/:sharing",
+  summary: "Deletes a weight share that no slot needs any more",
+  phase: "manage",
+  callers: ["cloud"],
+} as const satisfies Route;

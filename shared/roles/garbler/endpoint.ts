@@ -1,0 +1,64 @@
+// The garbler's stateless half. As the inference endpoint it calls each cluster in turn, since nested calls through
+// many clusters would pass Cloudflare's limit of 16 hops.
+import { PrivateMdiError } from "../../base/errors.ts";
+import { checkLength } from "../../base/schema.ts";
+import { type Timing, usageOf } from "../../plan/speeds.ts";
+import { save } from "../../storage/blobs.ts";
+import type { Blobs, Handlers, Identity } from "../../storage/slot-store.ts";
+import { clusterNamed, clustersOf } from "../../wire/roster.ts";
+import { checkLinks, describeSelf } from "../common/links.ts";
+import { sharingPrefix, tileKey } from "./online.ts";
+import { GARBLER, type GARBLER_FRONT } from "./routes.ts";
+
+/** Holds the endpoint's timings until the cloud asks for their totals. */
+export interface TimingLog {
+  /** Returns at once, and may lose them. */
+  record(slot: string, timings: Timing[]): void;
+  drain(pairs: number): Promise<Timing[]>;
+}
+
+export function endpointRole(identity: Identity, store: Blobs, log: TimingLog): Handlers<typeof GARBLER_FRONT> {
+  const { self, roster } = identity;
+  const { evaluator, computes } = clusterNamed(roster, self.cluster);
+
+  return {
+    health: async () => describeSelf(identity),
+
+    async links({ peers }) {
+      const garblers = clustersOf(roster).flatMap(({ garbler }) => (garbler.id === self.id ? [] : [garbler]));
+      return { links: await checkLinks(identity, peers, [evaluator, ...computes, ...garblers]) };
+    },
+
+    async report({ body, peers }) {
+      const links = await checkLinks(identity, peers, [evaluator, ...computes]);
+      return { links, usage: usageOf(await log.drain(body.pairs)) };
+    },
+
+    putTile: ({ params, body }) => save(store, tileKey(params.sharing, params.stage, params.tile), body),
+
+    dropShare: ({ params }) => store.deleteUnder(sharingPrefix(params.sharing)),
+
+    async infer({ body, caller, peers }) {
+      if (caller.kind !== "ticket" || caller.grant.slot.legs[0].cluster !== self.cluster) {
+        throw new PrivateMdiError("forbidden", "this ticket names another inference endpoint");
+      }
+      const { id, legs } = caller.grant.slot;
+      const timings: Timing[] = [];
+      let tensors = [body.masked];
+      for (const { cluster, work } of legs) {
+        // In production a clock moves only across I/O, so the caller does the timing.
+        const start = Date.now();
+        ({ tensors } = await peers.call(clusterNamed(roster, cluster).garbler, GARBLER.run, { slot: id }, { tensors }));
+        timings.push({ cluster, work, start, end: Date.now() });
+      }
+      checkLength(tensors, 1, "the last cluster's list of tensors");
+      log.record(id, timings);
+      return { masked: tensors[0], legMilliseconds: Uint32Array.from(timings, ({ start, end }) => end - start) };
+    },
+
+    async memoryFor(route, _params, caller) {
+      if (route !== "infer" || caller.kind !== "ticket") return 0;
+      return 3 * 4 * Math.max(...caller.grant.slot.legs.map((leg) => leg.carried));
+    },
+  };
+}

@@ -1,0 +1,130 @@
+import * as v from "valibot";
+import { bytes, count, integer, words } from "../../base/schema.ts";
+import { TILE_WEIGHTS } from "../../model/conv.ts";
+import { CheckedProgram, OT_NAMES } from "../../model/published.ts";
+import { NameSchema } from "../../wire/roster.ts";
+import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
+import { MAX_PAIRS, SlotSchema } from "../../wire/slot.ts";
+import { dropShare, health, LinkSchema, seed } from "../common/routes.ts";
+
+/** The masked tensors that are live at a cut between stages, in the order of their ids. */
+const tensors = v.array(words);
+
+/** How long a cluster was busy for this endpoint, and with how much predicted work, both in microseconds. */
+const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), work: v.number(), runs: count });
+export type Usage = v.InferOutput<typeof UsageSchema>;
+
+export const TILE_BODY = 4 * TILE_WEIGHTS + SMALL_BODY;
+
+/** Answered by the garbler's Worker. */
+export const GARBLER_FRONT = {
+  health,
+  dropShare,
+  links: {
+    method: "GET",
+    path: "/v1/links",
+    summary: "Tries this garbler's calls to its own cluster and to the other garblers",
+    phase: "manage",
+    callers: ["cloud"],
+    json: true,
+    reply: v.object({ links: v.array(LinkSchema) }),
+  },
+  report: {
+    method: "POST",
+    path: "/v1/report",
+    summary: "Tries this garbler's calls to its own cluster, and hands over the timings gathered since the last report",
+    phase: "manage",
+    callers: ["cloud"],
+    json: true,
+    body: v.object({ pairs: integer(1, MAX_PAIRS) }),
+    reply: v.object({ links: v.array(LinkSchema), usage: v.array(UsageSchema) }),
+  },
+  putTile: {
+    method: "PUT",
+    path: "/v1/sharings/:sharing/stages/:stage/tiles/:tile",
+    summary: "Stores one tile of the garbler's weight share",
+    phase: "stock",
+    callers: ["cloud"],
+    body: v.object({ words }),
+    maxBytes: TILE_BODY,
+  },
+  infer: {
+    method: "POST",
+    path: "/v1/slots/:slot/infer",
+    summary: "The inference endpoint: takes x - r, and answers the masked output",
+    phase: "online",
+    callers: ["ticket"],
+    body: v.object({ masked: words }),
+    reply: v.object({ masked: words, legMilliseconds: words }),
+    maxBytes: MAX_BODY,
+    patience: 15,
+  },
+} as const satisfies Record<string, Route>;
+
+/** Answered by the Durable Object that holds the slot. */
+export const GARBLER = {
+  open: {
+    method: "PUT",
+    path: "/v1/slots/:slot",
+    summary: "Starts a slot, here and at the evaluator",
+    phase: "stock",
+    callers: ["cloud"],
+    body: v.object({ slot: SlotSchema, program: CheckedProgram, ot: v.picklist(OT_NAMES), noiseSeed: seed }),
+    maxBytes: PROGRAM_BODY,
+    patience: 4,
+  },
+  garble: {
+    method: "POST",
+    path: "/v1/slots/:slot/garble/:chunk",
+    summary: "Garbles some chunks, counted over the cluster's stages, and sends their tables to the evaluator",
+    phase: "stock",
+    callers: ["cloud"],
+    reply: v.object({ next: v.optional(count) }),
+    patience: 6,
+  },
+  prepare: {
+    method: "PUT",
+    path: "/v1/slots/:slot/masks",
+    summary: "Takes the seed of the mask h",
+    phase: "prepare",
+    callers: ["ticket"],
+    body: v.object({ maskSeed: seed }),
+  },
+  putOffset: {
+    method: "PUT",
+    path: "/v1/slots/:slot/offsets/:stage",
+    summary: "Takes y - e for a stage with a circuit, or y - r' for a stage without",
+    phase: "prepare",
+    callers: ["ticket"],
+    body: v.object({ offset: words }),
+    maxBytes: MAX_BODY,
+  },
+  transfer: {
+    method: "POST",
+    path: "/v1/slots/:slot/ot/:stage/:chunk",
+    summary: "Answers the masked choices of a three-party OT with both padded labels of each wire",
+    phase: "prepare",
+    callers: ["ticket"],
+    body: v.object({ choices: bytes }),
+    reply: v.object({ ofFalse: bytes, ofTrue: bytes }),
+    freshReply: true,
+  },
+  run: {
+    method: "POST",
+    path: "/v1/slots/:slot/run",
+    summary: "Runs this cluster's stages",
+    phase: "online",
+    callers: ["endpoint"],
+    body: v.object({ tensors }),
+    reply: v.object({ tensors }),
+    maxBytes: MAX_BODY,
+    patience: 6,
+  },
+  release: {
+    method: "DELETE",
+    path: "/v1/slots/:slot",
+    summary: "Deletes a slot's material, here and at the evaluator",
+    phase: "manage",
+    callers: ["cloud"],
+  },
+} as const satisfies Record<string, Route>;

@@ -1,0 +1,41 @@
+// Stored material is in the binary format, so it carries a version and a checksum.
+import * as v from "valibot";
+import { PrivateMdiError } from "../base/errors.ts";
+import { discard } from "../base/ring.ts";
+import { words } from "../base/schema.ts";
+import { decode, encode } from "../wire/codec.ts";
+import type { Blobs } from "./slot-store.ts";
+
+export const WordsSchema = v.object({ words });
+
+export async function save(blobs: Blobs, key: string, value: object): Promise<void> {
+  const message = await encode({ ...value, storedAs: key });
+  await blobs.put(key, message);
+  discard(message);
+}
+
+export function decodeStored<S extends v.GenericSchema>(
+  schema: S,
+  stored: Uint8Array | undefined,
+  what: string,
+): Promise<v.InferOutput<S>> {
+  if (!stored) throw new PrivateMdiError("not-found", `${what} is not here`);
+  return decode(schema, stored, what, "damaged");
+}
+
+/** A value names its key, since an intact one in another's place would give a wrong answer. */
+export async function load<S extends v.ObjectSchema<v.ObjectEntries, undefined>>(
+  blobs: Blobs,
+  key: string,
+  schema: S,
+): Promise<v.InferOutput<S>> {
+  const placed = v.object({ ...schema.entries, storedAs: v.literal(key) });
+  return decodeStored(placed, await blobs.get(key), `the stored ${key}`) as Promise<v.InferOutput<S>>;
+}
+
+/** The item that a path's number names. */
+export function itemAt<T>(items: readonly (T | null | undefined)[], index: number, what: string): T {
+  const item = items[index];
+  if (item === undefined || item === null) throw new PrivateMdiError("not-found", `there is no ${what} ${index}`);
+  return item;
+}
