@@ -1,5 +1,6 @@
 // A Worker that repeats one primitive and says how many units of work that was. Its caller does the timing.
 import { ecb } from "@noble/ciphers/aes.js";
+import { readWhole } from "../cloudflare/body.ts";
 import { range } from "../shared/base/concurrency.ts";
 import { expandBytes, expandWords, freshSeed } from "../shared/base/random.ts";
 import { discard } from "../shared/base/ring.ts";
@@ -13,7 +14,6 @@ import { circuitFor } from "../shared/model/circuits/catalogue.ts";
 import { binary, operands } from "../shared/model/circuits/gadgets.ts";
 import { inputSize, multiplyAdds, weightCount } from "../shared/model/conv.ts";
 import { convolve } from "../shared/model/convolve.ts";
-import { readWhole } from "../workers/platform/body.ts";
 
 interface Env {
   PEER: string;

@@ -1,8 +1,9 @@
 // Takes a model through its phases one at a time, so that each one's time is its own.
-import type { LocalDeployment } from "../cli/local/network.ts";
+
 import type { Transport } from "../client/calls.ts";
 import { connect } from "../client/connect.ts";
 import type { Result } from "../client/online.ts";
+import type { LocalDeployment } from "../local/network.ts";
 import { range } from "../shared/base/concurrency.ts";
 import type { Settings } from "../shared/model/published.ts";
 import { type BenchModel, benchModel } from "./models.ts";

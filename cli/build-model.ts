@@ -4,14 +4,14 @@ import { dirname, join } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { compile, loadModel, type Model, type Report } from "../compiler/compile.ts";
 import { MAX_FILE_BYTES } from "../compiler/limits.ts";
+import { displayName, readBytes } from "../inputs/files.ts";
+import { sizeOf } from "../inputs/reader.ts";
+import { named } from "../inputs/refusal.ts";
+import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
 import { counted, percent } from "./format.ts";
-import { displayName, readBytes } from "./inputs/files.ts";
-import { sizeOf } from "./inputs/reader.ts";
-import { named } from "./inputs/refusal.ts";
-import { readClassNames, readPresentation, readSamples, type Sample } from "./inputs/samples.ts";
 import { wholeNumber } from "./options.ts";
 import { activity, note } from "./terminal.ts";
 

@@ -1,9 +1,9 @@
+import { named } from "../inputs/refusal.ts";
+import type { Sample } from "../inputs/samples.ts";
 import { encodeInput, type InputSpec, inputFeature } from "../shared/model/encoding.ts";
 import { imageShape } from "../shared/model/picture.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import { rounded } from "./format.ts";
-import { named } from "./inputs/refusal.ts";
-import type { Sample } from "./inputs/samples.ts";
 import { note } from "./terminal.ts";
 
 /** Refuses the first sample that the model cannot take, before any ticket is spent. */

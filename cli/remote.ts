@@ -3,14 +3,14 @@ import { join } from "node:path";
 import { Option } from "commander";
 import type { ConnectOptions } from "../client/connect.ts";
 import { fileWallet } from "../client/file-wallet.ts";
-import { connectAsOwner, type Owner } from "../client/owner.ts";
+import { displayName, readBytes } from "../inputs/files.ts";
+import { named } from "../inputs/refusal.ts";
+import { decodeText } from "../inputs/samples.ts";
+import { localUrl, readLayout } from "../local/layout.ts";
+import { connectAsOwner, type Owner } from "../owner/owner.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
 import { checkedOrigin, parseRoster, type Roster } from "../shared/wire/roster.ts";
-import { displayName, readBytes } from "./inputs/files.ts";
-import { named } from "./inputs/refusal.ts";
-import { decodeText } from "./inputs/samples.ts";
-import { localUrl, readLayout } from "./local/layout.ts";
 
 const HOME = ".privatemdi";
 

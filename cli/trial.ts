@@ -1,12 +1,12 @@
 // What `run` and `simulate` both start from: a compiled model and inputs that it accepts.
 import { type Command, Option } from "commander";
+import { packageFile } from "../deploy/installation.ts";
+import type { Sample } from "../inputs/samples.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Answer, decodeOutput, encodeInput } from "../shared/model/encoding.ts";
 import { simulate } from "../shared/model/simulate.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
 import { checkSamples } from "./check-samples.ts";
-import type { Sample } from "./inputs/samples.ts";
-import { packageFile } from "./installation.ts";
 import { type AnswerFlags, answerOptions, INPUTS_HELP, withOptions } from "./options.ts";
 import { note } from "./terminal.ts";
 

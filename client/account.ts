@@ -15,8 +15,8 @@ import type { ReplyOf } from "../shared/wire/route.ts";
 import { heKeyId } from "../shared/wire/slot.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
-import type { Shelf } from "./shelf.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
+import type { Shelf } from "./ticket-store.ts";
 
 /** About ten minutes at the cloud's Retry-After. */
 const STOCK_WAITS = 600;

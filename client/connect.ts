@@ -11,8 +11,8 @@ import { membersOf, NameSchema, parseRoster, type Roster } from "../shared/wire/
 import { Account } from "./account.ts";
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "./calls.ts";
 import { type Result, spend } from "./online.ts";
-import { Shelf, type Shelved } from "./shelf.ts";
 import { inOrder, type StreamOptions } from "./stream.ts";
+import { Shelf, type Shelved } from "./ticket-store.ts";
 import { memoryWallet, type Wallet } from "./wallet.ts";
 
 export interface CloudOptions extends Transport {

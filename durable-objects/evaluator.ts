@@ -1,8 +1,8 @@
+import type { RoleEnv, Site } from "../cloudflare/site.ts";
+import { r2Blobs } from "../cloudflare/stores.ts";
 import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator/evaluator.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import type { SlotBook } from "../shared/storage/slot-store.ts";
-import type { RoleEnv, Site } from "../workers/platform/site.ts";
-import { r2Blobs } from "../workers/platform/stores.ts";
 import { SlotHolder } from "./slot-holder.ts";
 
 export interface EvaluatorEnv extends RoleEnv {

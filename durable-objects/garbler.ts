@@ -1,3 +1,5 @@
+import { callerFor, type RoleEnv, type Site, siteOf } from "../cloudflare/site.ts";
+import { r2Blobs } from "../cloudflare/stores.ts";
 import type { Timing } from "../shared/plan/speeds.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import { garblerRole } from "../shared/roles/garbler/garbler.ts";
@@ -5,8 +7,6 @@ import { GARBLER } from "../shared/roles/garbler/routes.ts";
 import type { SlotBook } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
 import { expiryOf } from "../shared/wire/slot.ts";
-import { callerFor, type RoleEnv, type Site, siteOf } from "../workers/platform/site.ts";
-import { r2Blobs } from "../workers/platform/stores.ts";
 import type { Database } from "./database.ts";
 import { SlotHolder } from "./slot-holder.ts";
 

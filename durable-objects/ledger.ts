@@ -1,9 +1,9 @@
 // The cloud's Durable Object. Each call is one transaction; the tables are described in ledger/.
 import { DurableObject } from "cloudflare:workers";
+import { type RoleEnv, type Site, siteOf } from "../cloudflare/site.ts";
 import { sleep } from "../shared/base/concurrency.ts";
 import { type ErrorCode, PrivateMdiError } from "../shared/base/errors.ts";
 import type { LedgerCalls, Ledger as LedgerPort } from "../shared/roles/cloud/ledger.ts";
-import { type RoleEnv, type Site, siteOf } from "../workers/platform/site.ts";
 import { Database } from "./database.ts";
 import { Clients } from "./ledger/clients.ts";
 import { Clusters } from "./ledger/clusters.ts";

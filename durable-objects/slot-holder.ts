@@ -1,13 +1,13 @@
 // What the garbler's and the evaluator's objects have in common.
 import { DurableObject } from "cloudflare:workers";
+import { Budget } from "../cloudflare/budget.ts";
+import { type RoleApp, roleApp, serve } from "../cloudflare/serve.ts";
+import type { RoleEnv, Site } from "../cloudflare/site.ts";
 import type { Handlers, SlotBook } from "../shared/storage/slot-store.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import type { Route } from "../shared/wire/route.ts";
-import { Budget } from "../workers/platform/budget.ts";
-import { type RoleApp, roleApp, serve } from "../workers/platform/serve.ts";
-import type { RoleEnv, Site } from "../workers/platform/site.ts";
 import { Database } from "./database.ts";
-import { SqlSlotBook } from "./slot-book.ts";
+import { SqlSlotBook } from "./slot-store.ts";
 
 /** Objects of one class may share an isolate, so they share its budget. */
 const budget = new Budget(36 * 2 ** 20);

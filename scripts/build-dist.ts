@@ -3,8 +3,8 @@
 import { execFileSync } from "node:child_process";
 import { cpSync, globSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { packageFile } from "../cli/installation.ts";
-import { workerBundles } from "../cli/local/bundle.ts";
+import { workerBundles } from "../deploy/bundle.ts";
+import { packageFile } from "../deploy/installation.ts";
 import manifest from "../package.json" with { type: "json" };
 import { buildBrowserSdk, buildPage } from "../web/build.ts";
 

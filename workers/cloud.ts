@@ -1,3 +1,8 @@
+import { Budget } from "../cloudflare/budget.ts";
+import { logFailure } from "../cloudflare/log.ts";
+import { type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
+import { callerFor, type Site, siteOf } from "../cloudflare/site.ts";
+import { r2Blobs } from "../cloudflare/stores.ts";
 import { connectLedger, type LedgerEnv } from "../durable-objects/ledger.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { spans, TILE_WEIGHTS } from "../shared/model/conv.ts";
@@ -8,11 +13,6 @@ import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes
 import { runJob, stockingRound } from "../shared/roles/cloud/stock.ts";
 import { hashKey, type Principal } from "../shared/wire/credentials.ts";
 import type { Route } from "../shared/wire/route.ts";
-import { Budget } from "./platform/budget.ts";
-import { logFailure } from "./platform/log.ts";
-import { type RoleContext, roleApp, serve } from "./platform/serve.ts";
-import { callerFor, type Site, siteOf } from "./platform/site.ts";
-import { r2Blobs } from "./platform/stores.ts";
 
 export { Ledger } from "../durable-objects/ledger.ts";
 

@@ -1,9 +1,9 @@
+import { Budget } from "../cloudflare/budget.ts";
+import { roleApp, serve } from "../cloudflare/serve.ts";
+import type { RoleEnv } from "../cloudflare/site.ts";
+import { kvBlobs } from "../cloudflare/stores.ts";
 import { computeRole } from "../shared/roles/compute/compute.ts";
 import { COMPUTE } from "../shared/roles/compute/routes.ts";
-import { Budget } from "./platform/budget.ts";
-import { roleApp, serve } from "./platform/serve.ts";
-import type { RoleEnv } from "./platform/site.ts";
-import { kvBlobs } from "./platform/stores.ts";
 
 interface ComputeEnv extends RoleEnv {
   SEEDS: KVNamespace;

@@ -1,10 +1,10 @@
+import { Budget } from "../cloudflare/budget.ts";
+import { pairObject } from "../cloudflare/pairs.ts";
+import { forward, roleApp, serve } from "../cloudflare/serve.ts";
 import type { EvaluatorEnv } from "../durable-objects/evaluator.ts";
 import { describeSelf } from "../shared/roles/common/links.ts";
 import { health } from "../shared/roles/common/routes.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
-import { Budget } from "./platform/budget.ts";
-import { pairObject } from "./platform/pairs.ts";
-import { forward, roleApp, serve } from "./platform/serve.ts";
 
 export { Evaluator } from "../durable-objects/evaluator.ts";
 

@@ -1,12 +1,12 @@
+import { Budget } from "../cloudflare/budget.ts";
+import { pairObject } from "../cloudflare/pairs.ts";
+import { forward, type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
+import { r2Blobs } from "../cloudflare/stores.ts";
 import type { GarblerEnv } from "../durable-objects/garbler.ts";
 import { range, sleep } from "../shared/base/concurrency.ts";
 import { endpointRole, type TimingLog } from "../shared/roles/garbler/endpoint.ts";
 import { AFTER_REPLY_MS } from "../shared/roles/garbler/online.ts";
 import { GARBLER, GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
-import { Budget } from "./platform/budget.ts";
-import { pairObject } from "./platform/pairs.ts";
-import { forward, type RoleContext, roleApp, serve } from "./platform/serve.ts";
-import { r2Blobs } from "./platform/stores.ts";
 
 export { Garbler } from "../durable-objects/garbler.ts";
 

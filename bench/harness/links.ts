@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer as createHttpServer, request } from "node:http";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
-import { LOOPBACK, localUrl } from "../../cli/local/layout.ts";
+import { LOOPBACK, localUrl } from "../../local/layout.ts";
 import { limiter, sleep } from "../../shared/base/concurrency.ts";
 
 export interface Relay {

@@ -1,10 +1,10 @@
 // A local deployment under observation. Each role has its own process, and a probe around its unchanged bundle.
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
-import { type Bundle, type Bundles, bundleWorker, workerBundles } from "../../cli/local/bundle.ts";
-import { localUrl } from "../../cli/local/layout.ts";
-import { type Network, type RigOptions, startNetwork } from "../../cli/local/network.ts";
-import { RESOURCES } from "../../cli/resources.ts";
+import { type Bundle, type Bundles, bundleWorker, workerBundles } from "../../deploy/bundle.ts";
+import { RESOURCES } from "../../deploy/resources.ts";
+import { localUrl } from "../../local/layout.ts";
+import { type Network, type RigOptions, startNetwork } from "../../local/network.ts";
 import { total } from "../../shared/base/concurrency.ts";
 import { type Member, membersOf, ROLES, type Role } from "../../shared/wire/roster.ts";
 import { cpuClock } from "./cpu.ts";

@@ -1,5 +1,5 @@
 // AR-MDI at work: one of two clusters becomes three times slower.
-import { startNetwork } from "../../cli/local/network.ts";
+import { startNetwork } from "../../local/network.ts";
 import { rounded } from "../../shared/base/format.ts";
 import { slowingProxy } from "../harness/links.ts";
 import { routeOf } from "../harness/routes.ts";

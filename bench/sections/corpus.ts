@@ -1,8 +1,8 @@
 // Trained models that are not part of the project. PRIVATEMDI_REFERENCE names the folder that holds `corpus/`.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { readNpy } from "../../cli/inputs/npy.ts";
-import { startNetwork } from "../../cli/local/network.ts";
+import { readNpy } from "../../inputs/npy.ts";
+import { startNetwork } from "../../local/network.ts";
 import { duration, size } from "../../shared/base/format.ts";
 import type { HeName } from "../../shared/he/scheme.ts";
 import { heScheme } from "../../shared/he/schemes.ts";

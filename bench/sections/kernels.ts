@@ -1,9 +1,9 @@
 // The primitives alone, inside workerd.
 import { fileURLToPath } from "node:url";
 import type { V4MiniflareOptions, V4WorkerOptions } from "miniflare";
-import { bundleWorker } from "../../cli/local/bundle.ts";
-import { startHost } from "../../cli/local/host.ts";
-import { freePort, localUrl } from "../../cli/local/layout.ts";
+import { bundleWorker } from "../../deploy/bundle.ts";
+import { startHost } from "../../local/host.ts";
+import { freePort, localUrl } from "../../local/layout.ts";
 import { rounded, size } from "../../shared/base/format.ts";
 import { atLeast, columns, type Section, times } from "../section.ts";
 import { median, repeated } from "../statistics.ts";

@@ -1,6 +1,7 @@
 // The phases over slower links.
-import { type Network, startNetwork } from "../../cli/local/network.ts";
+
 import type { Transport } from "../../client/calls.ts";
+import { type Network, startNetwork } from "../../local/network.ts";
 import { duration } from "../../shared/base/format.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import { type Line, type Relay, sharedLine } from "../harness/links.ts";

@@ -1,6 +1,6 @@
 // The paper's networks through the real Workers, at default settings and with nothing watching.
 import * as ort from "onnxruntime-web";
-import { startNetwork } from "../../cli/local/network.ts";
+import { startNetwork } from "../../local/network.ts";
 import { total } from "../../shared/base/concurrency.ts";
 import { duration, grouped, rounded, size } from "../../shared/base/format.ts";
 import { stageSizes } from "../../shared/model/program.ts";

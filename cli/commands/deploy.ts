@@ -1,11 +1,11 @@
 import type { Command } from "commander";
+import { writeWorker } from "../../deploy/config.ts";
+import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { fingerprint } from "../../deploy/entries.ts";
+import { CONFIG_FILE, SECRETS_FILE, type Seat } from "../../deploy/member-folder.ts";
+import { runWrangler } from "../../deploy/wrangler.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import type { Roster } from "../../shared/wire/roster.ts";
-import { writeWorker } from "../deploy/config.ts";
-import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
-import { fingerprint } from "../deploy/entries.ts";
-import { CONFIG_FILE, SECRETS_FILE, type Seat } from "../deploy/seat.ts";
-import { runWrangler } from "../deploy/wrangler.ts";
 import { counted } from "../format.ts";
 import { examples } from "../options.ts";
 import { note, print } from "../terminal.ts";

@@ -4,13 +4,13 @@ import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";
 import { Option } from "commander";
+import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { fingerprint } from "../../deploy/entries.ts";
+import { readText } from "../../deploy/files.ts";
+import type { FrontOptions } from "../../local/front.ts";
+import { LOOPBACK } from "../../local/layout.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
-import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
-import { fingerprint } from "../deploy/entries.ts";
-import { readText } from "../deploy/files.ts";
-import { keepTicking } from "../local/cron.ts";
-import type { FrontOptions } from "../local/front.ts";
-import { LOOPBACK } from "../local/layout.ts";
+import { keepTicking } from "../cron.ts";
 import { wholeNumber } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
@@ -76,7 +76,7 @@ export async function devRole(name: string, flags: RoleFlags, proxiedPort: numbe
   if (!tls && !/^(localhost|127\..*|::1)$/.test(host)) {
     note(`warning: ${host} gets plain HTTP, with keys and shares in it. Let nothing but your HTTPS proxy reach it.`);
   }
-  const { startSingleRole } = await import("../local/single-role.ts");
+  const { startSingleRole } = await import("../../local/single-role.ts");
   const role = await startSingleRole(seat, roster, { host, port, tls, timeoutSeconds: flags.timeout, onLog: note });
   try {
     print(`${seat.id} listens on port ${port} of ${host}, ${proxied ? "for a proxy at" : "as"} ${url.origin}.`);

@@ -1,13 +1,13 @@
 import { dirname } from "node:path";
 import type { Command } from "commander";
+import { readLayout } from "../../local/layout.ts";
+import type { Network } from "../../local/network.ts";
+import { type PageServer, servePage } from "../../local/page-server.ts";
 import { buildModel, readModel } from "../build-model.ts";
+import { keepTicking } from "../cron.ts";
 import { counted } from "../format.ts";
-import { keepTicking } from "../local/cron.ts";
-import { readLayout } from "../local/layout.ts";
-import type { Network } from "../local/network.ts";
 import { examples, sizeOptions, wholeNumber, withOptions } from "../options.ts";
-import { readSamplePictures, type SampleFolders, samplesOption } from "../page/samples.ts";
-import { type PageServer, servePage } from "../page/server.ts";
+import { readSamplePictures, type SampleFolders, samplesOption } from "../page-samples.ts";
 import { stateOption } from "../remote.ts";
 import { note, print } from "../terminal.ts";
 import { EXAMPLE } from "../trial.ts";
@@ -58,7 +58,7 @@ async function publishExample({ owner }: Network): Promise<void> {
 
 async function dev({ clusters, colluding, port, state, tick, example, samples: folders }: DevFlags): Promise<void> {
   const samples = await readSamplePictures({ ...(example && { fashion: dirname(EXAMPLE.input) }), ...folders });
-  const { startNetwork } = await import("../local/network.ts");
+  const { startNetwork } = await import("../../local/network.ts");
   port ??= (await readLayout(state)) ? undefined : DEFAULT_PORT;
   const network = await startNetwork({ clusters, colluding, port, state, onLog: note });
   let page: PageServer | undefined;

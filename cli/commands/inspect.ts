@@ -1,4 +1,6 @@
 import type { Command } from "commander";
+import { sizeOf } from "../../inputs/reader.ts";
+import { printable, showShape } from "../../inputs/refusal.ts";
 import { range, total } from "../../shared/base/concurrency.ts";
 import { hasCode } from "../../shared/base/errors.ts";
 import { expandWords } from "../../shared/base/random.ts";
@@ -12,8 +14,6 @@ import { checkFits } from "../../shared/plan/limits.ts";
 import { costTable } from "../answers.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { counted, grouped, rounded, size, table } from "../format.ts";
-import { sizeOf } from "../inputs/reader.ts";
-import { printable, showShape } from "../inputs/refusal.ts";
 import { colludingOption, examples, protocolOptions, withOptions } from "../options.ts";
 import { note, print } from "../terminal.ts";
 

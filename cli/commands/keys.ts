@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { SECRETS_FILE, type Seat } from "../../deploy/member-folder.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
-import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
-import { SECRETS_FILE, type Seat } from "../deploy/seat.ts";
 import { examples } from "../options.ts";
 import { note, print } from "../terminal.ts";
 

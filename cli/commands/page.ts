@@ -2,11 +2,11 @@ import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Command } from "commander";
+import { pageFiles } from "../../deploy/page-files.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { checkedOrigin } from "../../shared/wire/roster.ts";
 import { examples, withOptions } from "../options.ts";
-import { pageFiles } from "../page/files.ts";
-import { readSamplePictures, type SampleFolders, samplesOption } from "../page/samples.ts";
+import { readSamplePictures, type SampleFolders, samplesOption } from "../page-samples.ts";
 import { readRoster } from "../remote.ts";
 import { note, print } from "../terminal.ts";
 

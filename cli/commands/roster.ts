@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../../deploy/entries.ts";
+import { readJson } from "../../deploy/files.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
-import { Deployment, type FolderFlags, folderOption } from "../deploy/deployment.ts";
-import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../deploy/entries.ts";
-import { readJson } from "../deploy/files.ts";
 import { table } from "../format.ts";
 import { examples } from "../options.ts";
 import { note, print } from "../terminal.ts";

@@ -1,5 +1,7 @@
 import type { Command } from "commander";
 import { connect } from "../../client/connect.ts";
+import type { Sample } from "../../inputs/samples.ts";
+import type { LocalDeployment } from "../../local/network.ts";
 import { total } from "../../shared/base/concurrency.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
@@ -10,8 +12,6 @@ import { type Costs, costTable, describeAnswer, printJson, shortSource } from ".
 import type { Built } from "../build-model.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { counted } from "../format.ts";
-import type { Sample } from "../inputs/samples.ts";
-import type { LocalDeployment } from "../local/network.ts";
 import { examples, protocolOptions, sizeOptions, withOptions } from "../options.ts";
 import { activity, note, print, showProgress } from "../terminal.ts";
 import { openTrial, simulated, type TrialFlags, trialCommand } from "../trial.ts";
@@ -41,7 +41,7 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   checkFits(built.program, flags, colluding ?? 1);
   forecastPrepare(built.program, flags, samples.length);
   activity("starting the roles");
-  const { startNetwork } = await import("../local/network.ts");
+  const { startNetwork } = await import("../../local/network.ts");
   const network = await startNetwork({ clusters, colluding, onLog: note });
   try {
     const costs = await answerAll(network, built, samples, flags);

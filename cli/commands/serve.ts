@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { LOOPBACK } from "../local/layout.ts";
+import { LOOPBACK } from "../../local/layout.ts";
 import { examples, wholeNumber, withOptions } from "../options.ts";
 import { type ClientFlags, clientAt, clientOptions } from "../remote.ts";
 import { note, print } from "../terminal.ts";
@@ -31,7 +31,7 @@ export function addServe(program: Command): void {
 }
 
 async function serve(models: string[], flags: ServeFlags): Promise<void> {
-  const { startGateway } = await import("../gateway/gateway.ts");
+  const { startGateway } = await import("../../gateway/gateway.ts");
   const gateway = await startGateway({
     ...flags,
     models,

@@ -1,8 +1,8 @@
 // Workers that were deployed with something missing or wrong. All run in one process, and can call nobody.
 import { beforeAll, expect, test } from "vitest";
-import { workerBundles } from "../../cli/local/bundle.ts";
-import { startHost } from "../../cli/local/host.ts";
-import { freePort, localUrl, resized, rosterOf } from "../../cli/local/layout.ts";
+import { workerBundles } from "../../deploy/bundle.ts";
+import { startHost } from "../../local/host.ts";
+import { freePort, localUrl, resized, rosterOf } from "../../local/layout.ts";
 import { ROUTES } from "../../scripts/openapi-document.ts";
 import { signedAs } from "../../shared/wire/credentials.ts";
 import { membersOf, ROLES } from "../../shared/wire/roster.ts";

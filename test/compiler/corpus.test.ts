@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { readNpy } from "../../cli/inputs/npy.ts";
+import { readNpy } from "../../inputs/npy.ts";
 import { largestAt } from "../../shared/model/encoding.ts";
 import { hasReference, reference } from "../outside.ts";
 import { answer, compiled, relativeError } from "./helpers.ts";

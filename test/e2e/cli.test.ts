@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { freePort } from "../../cli/local/layout.ts";
+import { freePort } from "../../local/layout.ts";
 import { hasReference, reference } from "../outside.ts";
 import { smallModel } from "./models.ts";
 import { CLI, cli, scratchFolder } from "./rig.ts";

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { startNetwork } from "../../cli/local/network.ts";
+import { startNetwork } from "../../local/network.ts";
 import { liveTensors } from "../../shared/model/program.ts";
 import { hasReference } from "../outside.ts";
 import { corpusModel, deepModel, expectExact, smallModel } from "./models.ts";

@@ -1,6 +1,6 @@
 // The published models that clusters.test.ts leaves out.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { startNetwork } from "../../cli/local/network.ts";
+import { startNetwork } from "../../local/network.ts";
 import { hasReference } from "../outside.ts";
 import { clientBytes, corpusModel, expectExact } from "./models.ts";
 import { published } from "./rig.ts";

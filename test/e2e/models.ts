@@ -1,7 +1,7 @@
 // Models for the end-to-end tests, beside the compiler's tiny ones.
 import { readFileSync } from "node:fs";
 import { expect } from "vitest";
-import { readNpy } from "../../cli/inputs/npy.ts";
+import { readNpy } from "../../inputs/npy.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
 import { reference } from "../outside.ts";
 

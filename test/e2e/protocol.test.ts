@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { startNetwork } from "../../cli/local/network.ts";
 import { EXAMPLE } from "../../cli/trial.ts";
 import { memoryWallet } from "../../client/wallet.ts";
+import { startNetwork } from "../../local/network.ts";
 import { range } from "../../shared/base/concurrency.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { answer, compiled, seeded } from "../compiler/helpers.ts";

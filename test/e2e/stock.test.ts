@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
-import { workerBundles } from "../../cli/local/bundle.ts";
-import { startNetwork } from "../../cli/local/network.ts";
+import { workerBundles } from "../../deploy/bundle.ts";
+import { startNetwork } from "../../local/network.ts";
 import { CLOUD_FOR_CLIENTS } from "../../shared/roles/cloud/routes.ts";
 import { decode, encode } from "../../shared/wire/codec.ts";
 import { answer } from "../compiler/helpers.ts";

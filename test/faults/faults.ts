@@ -1,5 +1,5 @@
 // The faults that a bench can inject. All come from outside the roles.
-import { RESOURCES } from "../../cli/resources.ts";
+import { RESOURCES } from "../../deploy/resources.ts";
 import { sleep } from "../../shared/base/concurrency.ts";
 import { slotPrefix } from "../../shared/roles/evaluator/evaluator.ts";
 import { MESSAGE_TYPE } from "../../shared/wire/codec.ts";

@@ -9,12 +9,12 @@ import { promisify } from "node:util";
 import { Ajv } from "ajv";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { buildModel, readModel } from "../../cli/build-model.ts";
-import { MAX_REQUEST_BYTES } from "../../cli/gateway/app.ts";
-import { startGateway } from "../../cli/gateway/gateway.ts";
-import { checkAccess } from "../../cli/gateway/guard.ts";
-import { startNetwork } from "../../cli/local/network.ts";
 import { EXAMPLE } from "../../cli/trial.ts";
 import { memoryWallet } from "../../client/wallet.ts";
+import { MAX_REQUEST_BYTES } from "../../gateway/app.ts";
+import { startGateway } from "../../gateway/gateway.ts";
+import { checkAccess } from "../../gateway/guard.ts";
+import { startNetwork } from "../../local/network.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
 import { CLI, scratchFolder } from "../e2e/rig.ts";
 

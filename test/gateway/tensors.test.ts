@@ -1,8 +1,8 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { parseRequest } from "../../cli/gateway/request.ts";
-import { inferenceResponse, modelMetadata } from "../../cli/gateway/response.ts";
-import { samplesIn } from "../../cli/gateway/samples.ts";
+import { parseRequest } from "../../gateway/request.ts";
+import { inferenceResponse, modelMetadata } from "../../gateway/response.ts";
+import { samplesIn } from "../../gateway/samples.ts";
 import { alteredBytes, alteredJson, holds } from "../wire/damage.ts";
 
 const model = {

@@ -1,7 +1,7 @@
 import { zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
-import { readNpy } from "../../cli/inputs/npy.ts";
-import { readSamples } from "../../cli/inputs/samples.ts";
+import { readNpy } from "../../inputs/npy.ts";
+import { readSamples } from "../../inputs/samples.ts";
 import { expectRefusal, file, floats, npy, range, read, rows } from "./fixtures.ts";
 
 const hex = (text) => Buffer.from(text, "hex");

@@ -2,7 +2,7 @@
 import * as fc from "fast-check";
 import { zipSync } from "fflate";
 import { expect, test } from "vitest";
-import { readClassNames, readPresentation } from "../../cli/inputs/samples.ts";
+import { readClassNames, readPresentation } from "../../inputs/samples.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { exif, file, floats, greyJpeg, npy, png, pngChunk, range, rows } from "./fixtures.ts";
 

@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, symlinkSync, truncateSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readNpy } from "../../cli/inputs/npy.ts";
-import { readClassNames, readPresentation, readSamples } from "../../cli/inputs/samples.ts";
+import { readNpy } from "../../inputs/npy.ts";
+import { readClassNames, readPresentation, readSamples } from "../../inputs/samples.ts";
 import { hasReference, reference } from "../outside.ts";
 import { expectRefusal, file, floats } from "./fixtures.ts";
 
@@ -32,7 +32,7 @@ describe("paths", () => {
   });
 
   test("- is standard input", () => {
-    const script = `import { readSamples } from "${new URL("../../cli/inputs/samples.ts", import.meta.url)}";
+    const script = `import { readSamples } from "${new URL("../../inputs/samples.ts", import.meta.url)}";
       for (const { source, values } of await readSamples(["-"], { shape: [2] })) console.log(source + ": " + values);`;
     const output = execFileSync(process.execPath, ["--input-type=module", "-e", script], { input: "1,5;2\n" });
     expect(String(output)).toBe("standard input, line 1: 1.5,2\n");

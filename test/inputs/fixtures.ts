@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { crc32, deflateSync } from "node:zlib";
 import jpeg from "jpeg-js";
 import { afterAll, expect } from "vitest";
-import { readSamples } from "../../cli/inputs/samples.ts";
+import { readSamples } from "../../inputs/samples.ts";
 
 const root = mkdtempSync(join(tmpdir(), "privatemdi-inputs-"));
 afterAll(() => rmSync(root, { recursive: true }));

@@ -7,7 +7,7 @@ import { Layers } from "../../bench/layers.ts";
 import { benchModel } from "../../bench/models.ts";
 import { stack } from "../../bench/shapes.ts";
 import { callsIn, trace } from "../../bench/trace.ts";
-import { bundleWorker, workerBundles } from "../../cli/local/bundle.ts";
+import { bundleWorker, workerBundles } from "../../deploy/bundle.ts";
 import { MAX_TABLE_BYTES } from "../../shared/engines/garbled/chunks.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { pathOf } from "../../shared/wire/route.ts";

@@ -4,7 +4,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { NO_CALLS_HOME } from "../../cli/deploy/wrangler.ts";
+import { NO_CALLS_HOME } from "../../deploy/wrangler.ts";
 
 export const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
 

@@ -10,8 +10,8 @@ test.each([
   ["client/index.ts", ["PrivateMdiError", "connect", "listModels"]],
   ["client/node.ts", ["PrivateMdiError", "connect", "fileWallet", "listModels"]],
   ["client/browser.ts", ["PrivateMdiError", "connect", "indexedDbWallet", "listModels"]],
-  ["cli/entries/publish.ts", ["compileOnnx", "connectAsOwner"]],
-  ["cli/entries/local.ts", ["startLocal"]],
+  ["owner/index.ts", ["compileOnnx", "connectAsOwner"]],
+  ["local/index.ts", ["startLocal"]],
 ])("%s exports these values and no others, and docs/sdk.md names them", async (entry, names) => {
   expect(Object.keys(await import(new URL(`../../${entry}`, import.meta.url).href)).sort()).toEqual(names);
   const manual = readFileSync(new URL("../../docs/sdk.md", import.meta.url), "utf8");

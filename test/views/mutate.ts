@@ -3,8 +3,8 @@
 import { readFileSync } from "node:fs";
 import { createRequire, registerHooks } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { bundleWorker } from "../../cli/local/bundle.ts";
-import { localUrl } from "../../cli/local/layout.ts";
+import { bundleWorker } from "../../deploy/bundle.ts";
+import { localUrl } from "../../local/layout.ts";
 import { ROLES } from "../../shared/wire/roster.ts";
 
 const pathOf = (file) => fileURLToPath(new URL(`../../${file}`, import.meta.url));
@@ -19,7 +19,7 @@ export function mutatedSources(mutants) {
     if (parts.length !== 2) throw new Error(`${file} has "${expression}" ${parts.length - 1} times, not once`);
     sources.set(pathOf(file), parts.join(replacement));
   }
-  replace("workers/platform/serve.ts", "new Hono()", SELECTOR);
+  replace("cloudflare/serve.ts", "new Hono()", SELECTOR);
   for (const { name, bugs } of mutants) {
     for (const [file, expression, replacement] of Object.values(bugs).flatMap(({ edits }) => edits)) {
       const mutated = `((it) => ${replacement})`;

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { Budget } from "../../workers/platform/budget.ts";
+import { Budget } from "../../cloudflare/budget.ts";
 
 const pass = (ms = 0) => vi.advanceTimersByTimeAsync(ms);
 beforeEach(() => vi.useFakeTimers());

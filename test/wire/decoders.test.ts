@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { spend } from "../../client/online.ts";
-import { Shelf } from "../../client/shelf.ts";
+import { Shelf } from "../../client/ticket-store.ts";
 import { memoryWallet } from "../../client/wallet.ts";
 import { ERROR_STATUS, PrivateMdiError } from "../../shared/base/errors.ts";
 import { chunksIn } from "../../shared/engines/garbled/chunks.ts";

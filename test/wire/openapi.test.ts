@@ -9,7 +9,7 @@ import { description } from "./described.ts";
 
 const apps = vi.hoisted(() => ({}));
 vi.mock("cloudflare:workers", () => ({ DurableObject: class {} }));
-vi.mock("../../workers/platform/serve.ts", async (original) => {
+vi.mock("../../cloudflare/serve.ts", async (original) => {
   const real = await original();
   return { ...real, roleApp: (role) => (apps[role] = real.roleApp(role)) };
 });

@@ -1,0 +1,78 @@
+// A member's wrangler.toml, and the code beside it. Together they need nothing but wrangler.
+import { createHash } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { isIP } from "node:net";
+import { parse, stringify, type TomlError } from "smol-toml";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";
+import { workerBundles } from "./bundle.ts";
+import { readIfThere, replaceFile } from "./files.ts";
+import { CONFIG_FILE, SECRETS_FILE, type Seat } from "./member-folder.ts";
+import { workerSettings } from "./worker-settings.ts";
+
+type Config = Record<string, unknown>;
+
+/** These have to suit the code, which a new release replaces. */
+const OURS = ["compatibility_date", "compatibility_flags", "secrets", "durable_objects", "migrations"];
+/** A bucket's name has at most 63 characters, and adds 7 to its Worker's. */
+const MAX_NAME = 56;
+
+const HEADER = `# Deploy with \`privatemdi deploy\`, or in this folder with \`wrangler deploy --secrets-file ${SECRETS_FILE}\`.
+# privatemdi rewrites this file. It keeps your settings, but not your comments, nor changes to main, ROSTER,
+# ${OURS.join(", ")}.
+`;
+
+/** A Worker answers only on HTTPS's own port, under a name. */
+export function suitsCloudflare(url: string): boolean {
+  const { protocol, port, hostname } = new URL(url);
+  return protocol === "https:" && !port && hostname.includes(".") && !isIP(hostname);
+}
+
+/** The settings that put a Worker at `url`, and nowhere else. */
+export function addressSettings(url: string): Config & { name: string } {
+  const { hostname } = new URL(url);
+  if (hostname.endsWith(".workers.dev")) {
+    const labels = hostname.split(".");
+    if (labels.length === 4 && labels[0].length <= MAX_NAME) return { name: labels[0], workers_dev: true, routes: [] };
+    throw new PrivateMdiError(
+      "bad-usage",
+      `${url} must be like https://WORKER.SUBDOMAIN.workers.dev, with at most ${MAX_NAME} characters in WORKER`,
+    );
+  }
+  const whole = hostname.replaceAll(".", "-");
+  const mark = createHash("sha256").update(hostname).digest("hex").slice(0, 8);
+  const name = whole.length <= MAX_NAME ? whole : whole.slice(0, MAX_NAME - mark.length) + mark;
+  return { name, workers_dev: false, routes: [{ pattern: hostname, custom_domain: true }] };
+}
+
+async function readConfig(path: string): Promise<Config> {
+  const text = (await readIfThere(path)) ?? "";
+  try {
+    return parse(text);
+  } catch (error) {
+    throw new PrivateMdiError("bad-usage", `${path} is not valid TOML at line ${(error as TomlError).line}`);
+  }
+}
+
+/** Brings the configuration and the code up to date with this release, the roster and any `changes`. */
+export async function writeWorker(seat: Seat, roster: Roster | undefined, changes: Config = {}): Promise<void> {
+  const { vars = {}, ...chosen } = { ...(await readConfig(seat.file(CONFIG_FILE))), ...changes } as Config;
+  const name = String(chosen.name ?? addressSettings((await seat.entry()).url).name);
+  const defaults = workerSettings(seat.role, name);
+  const modules = Object.entries((await workerBundles())[seat.role]);
+  const config = {
+    ...defaults,
+    ...chosen,
+    ...Object.fromEntries(OURS.map((key) => [key, defaults[key]])),
+    main: `worker/${modules[0][0]}`,
+    // So Cloudflare runs the very bytes that `run` and `dev` do.
+    no_bundle: true,
+    vars: {
+      ...Object.fromEntries(Object.entries(vars as Config).filter(([key]) => !/^ROSTER(_\d+)?$/.test(key))),
+      ...(roster && rosterToVariables(roster)),
+    },
+  };
+  await rm(seat.file("worker"), { recursive: true, force: true });
+  for (const [file, contents] of modules) await replaceFile(seat.file(`worker/${file}`), contents);
+  await replaceFile(seat.file(CONFIG_FILE), `${HEADER}\n${stringify(config)}`);
+}

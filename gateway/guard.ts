@@ -1,0 +1,51 @@
+// Who may spend the gateway's tickets. Any web page can send a request to loopback, so listening there is not enough.
+import type { MiddlewareHandler } from "hono";
+import { printable } from "../inputs/refusal.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { hashKey } from "../shared/wire/credentials.ts";
+
+const KEY_VARIABLE = "PRIVATEMDI_GATEWAY_KEY";
+const MIN_KEY_LENGTH = 16;
+
+export interface Access {
+  /** Pages that may call. */
+  origins: string[];
+  /** If given, callers show it as a bearer token, and may then use any host name. */
+  key?: string;
+}
+
+const isLoopback = (host: string): boolean => /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i.test(host);
+
+/** Refuses to open the wallet to a network. */
+export function checkAccess(host: string, { key }: Access): void {
+  if (key !== undefined && !(key.length >= MIN_KEY_LENGTH && /^[!-~]+$/.test(key))) {
+    throw new PrivateMdiError(
+      "bad-usage",
+      `${KEY_VARIABLE} must be ${MIN_KEY_LENGTH} characters or more, with no blank`,
+    );
+  }
+  if (key === undefined && host !== "::1" && !isLoopback(host)) {
+    throw new PrivateMdiError("bad-usage", `whoever reaches ${host} could spend your tickets: set ${KEY_VARIABLE}`);
+  }
+}
+
+export const guard =
+  ({ origins, key }: Access): MiddlewareHandler =>
+  async ({ req }, next) => {
+    // A page whose name now resolves to loopback counts as the same origin, and only its Host gives it away.
+    if (key === undefined && !isLoopback(req.header("host") ?? "")) {
+      throw new PrivateMdiError("forbidden", "the gateway answers only under the names localhost, 127.0.0.1 and [::1]");
+    }
+    const origin = req.header("origin");
+    const fromPage = origin !== undefined || (req.header("sec-fetch-site") ?? "none") !== "none";
+    if (fromPage && !origins.includes(origin ?? "")) {
+      const page = printable(origin ?? "another site");
+      throw new PrivateMdiError("forbidden", `a page of ${page} may not use this gateway; see --allow-origin`);
+    }
+    // Probes send no key. Hashes are compared, so the time that it takes says nothing of the key.
+    const needsKey = key !== undefined && !req.path.startsWith("/v2/health/");
+    if (needsKey && hashKey(req.header("authorization") ?? "") !== hashKey(`Bearer ${key}`)) {
+      throw new PrivateMdiError("unauthenticated", `send ${KEY_VARIABLE} as "Authorization: Bearer KEY"`);
+    }
+    await next();
+  };

@@ -1,0 +1,84 @@
+// One model behind the gateway, with tickets kept ready for it.
+import { type ConnectOptions, openModel } from "../client/connect.ts";
+import type { Result } from "../client/online.ts";
+import { sleep } from "../shared/base/concurrency.ts";
+import { messageOf } from "../shared/base/errors.ts";
+import type { PublishedModel } from "../shared/model/published.ts";
+
+/** How soon expired tickets, a new version or a cloud that is back are noticed. */
+const ROUND_MS = 30_000;
+
+type Connection = Awaited<ReturnType<typeof openModel>>;
+
+export interface Supply {
+  /** How many tickets to keep in the wallet. */
+  tickets: number;
+  /** Ends the preparing. */
+  signal: AbortSignal;
+  onNote(text: string): void;
+}
+
+export class ServedModel {
+  readonly #options: ConnectOptions;
+  readonly #supply: Supply;
+  #connection: Connection;
+  #lookedUp = Date.now();
+  #problem?: string;
+  #wake = new AbortController();
+
+  static async open(options: ConnectOptions, supply: Supply): Promise<ServedModel> {
+    return new ServedModel(options, supply, await openModel(options));
+  }
+
+  private constructor(options: ConnectOptions, supply: Supply, connection: Connection) {
+    this.#options = options;
+    this.#supply = supply;
+    this.#connection = connection;
+  }
+
+  get published(): PublishedModel {
+    return this.#connection.published;
+  }
+
+  /** Whether a request would be answered without waiting for a ticket, unless none are kept. */
+  async isReady(): Promise<boolean> {
+    return (await this.#connection.model.tickets()) > 0 || (this.#supply.tickets === 0 && !this.#problem);
+  }
+
+  async infer(samples: Float64Array[], signal: AbortSignal): Promise<Result[]> {
+    const options = { signal: AbortSignal.any([signal, this.#supply.signal]) };
+    const results: Result[] = [];
+    try {
+      for await (const result of this.#connection.model.inferAll(samples, options)) results.push(result);
+      return results;
+    } finally {
+      // With no tickets to replace, a round now would only tell the cloud when the request came.
+      if (this.#supply.tickets > 0) this.#wake.abort();
+    }
+  }
+
+  /** Runs until the supply's signal, a round after each request and at least every ROUND_MS. */
+  async keepSupplied(): Promise<void> {
+    const { signal, onNote } = this.#supply;
+    while (!signal.aborted) {
+      this.#wake = new AbortController();
+      const problem = await this.#round().then(() => undefined, messageOf);
+      if (problem && problem !== this.#problem && !signal.aborted) {
+        onNote(`warning: no tickets can be prepared for ${this.published.name}: ${problem}`);
+      }
+      this.#problem = problem;
+      await sleep(ROUND_MS, AbortSignal.any([signal, this.#wake.signal])).catch(() => undefined);
+    }
+  }
+
+  async #round(): Promise<void> {
+    const { tickets, signal } = this.#supply;
+    if (this.#problem || Date.now() - this.#lookedUp >= ROUND_MS) {
+      const latest = await openModel({ ...this.#options, signal });
+      if (latest.published.id !== this.published.id) this.#connection = latest;
+      this.#lookedUp = Date.now();
+    }
+    const { model } = this.#connection;
+    await model.prepare({ count: Math.max(0, tickets - (await model.tickets())), signal });
+  }
+}

@@ -1,0 +1,52 @@
+// Tells a file's format from its content, and loads the decoder for it only then.
+import { imageShape, type Picture, pictureToInput } from "../shared/model/picture.ts";
+import { arrayRows } from "./arrays.ts";
+import type { InputFile } from "./files.ts";
+import { openNpy } from "./npy.ts";
+import { latin1, type Row, type Target } from "./reader.ts";
+import { refuse } from "./refusal.ts";
+import { decodeText } from "./text.ts";
+
+const AS_PICTURE = "save it as PNG or JPEG";
+
+/** Formats that people will try: where the signature is, what it is, and the way forward. */
+const UNREAD_FORMATS: [offset: number, signature: string, advice: string][] = [
+  [0, "GIF8", `a GIF picture; ${AS_PICTURE}`],
+  [8, "WEBP", `a WebP picture; ${AS_PICTURE}`],
+  [4, "ftyp", `a HEIC or AVIF picture, or a video; ${AS_PICTURE}`],
+  [0, "II*\0", `a TIFF picture; ${AS_PICTURE}`],
+  [0, "MM\0*", `a TIFF picture; ${AS_PICTURE}`],
+  [0, "%PDF", `a PDF; ${AS_PICTURE}`],
+  [0, "\xd0\xcf\x11\xe0", "an Office document; save it as CSV"],
+  [0, "PAR1\x15", "a Parquet file; save it as CSV or .npy"],
+  [0, "\x89HDF", "an HDF5 file; save it as .npy"],
+  [0, "\x1f\x8b", "compressed with gzip; unpack it first"],
+  [0, "version https://git-lfs", "a Git LFS pointer; fetch the file with git lfs pull"],
+];
+
+export async function fileRows(bytes: Uint8Array, file: InputFile, target: Target): Promise<Iterable<Row>> {
+  const start = latin1(bytes.subarray(0, 32));
+  if (start.startsWith("\x93NUMPY")) return arrayRows(openNpy(bytes), target);
+  if (start.startsWith("PK\x03\x04")) return (await import("./npz.ts")).npzRows(bytes, target, file.member);
+  if (start.startsWith("\x89PNG")) return pictureRows(await (await import("./png.ts")).decodePng(bytes), target);
+  if (start.startsWith("\xff\xd8")) return pictureRows(await (await import("./jpeg.ts")).decodeJpeg(bytes), target);
+  if (start.startsWith("BM") && start.startsWith("\0\0\0\0", 6)) refuse(`this is a BMP picture; ${AS_PICTURE}`);
+  for (const [offset, signature, advice] of UNREAD_FORMATS) {
+    if (start.startsWith(signature, offset) && !(signature === "ftyp" && bytes[0] !== 0)) refuse(`this is ${advice}`);
+  }
+
+  const text = decodeText(bytes);
+  // A table's header may open with a bracket too, as in "[cm]".
+  const isJson = /^\s*(\{|\/[/*]|\[(?!\p{L}[^\],]*\]))/u.test(text);
+  if (isJson) return (await import("./json.ts")).jsonRows(text, target);
+  return (await import("./table.ts")).tableRows(text, target);
+}
+
+function pictureRows(picture: Picture, { shape, presentation, note }: Target): Row[] {
+  const values = pictureToInput(picture, shape, presentation);
+  const wanted = imageShape(shape, presentation);
+  if (wanted && !presentation.image && (wanted.width !== picture.width || wanted.height !== picture.height)) {
+    note(`resized from ${picture.width}x${picture.height} to ${wanted.width}x${wanted.height} pixels`);
+  }
+  return [{ values }];
+}

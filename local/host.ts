@@ -1,0 +1,87 @@
+// One workerd process, run by Miniflare. Each Worker in it has its own port, isolate and storage.
+import type { Miniflare, V4MiniflareOptions, V4WorkerOptions } from "miniflare";
+import type { Bundle } from "../deploy/bundle.ts";
+import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../deploy/resources.ts";
+import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import type { Role } from "../shared/wire/roster.ts";
+import { LOOPBACK } from "./layout.ts";
+
+export interface HostedWorker {
+  id: string;
+  role: Role;
+  port: number;
+  bundle: Bundle;
+  /** Variables and secrets. */
+  variables: Record<string, string>;
+}
+
+export interface HostOptions {
+  /** A folder that outlives the process. */
+  state?: string;
+  onLog?(line: string): void;
+  /** A last word on Miniflare's options. */
+  adjust?(options: V4MiniflareOptions): V4MiniflareOptions;
+}
+
+function workerOptions({ id, role, port, bundle, variables }: HostedWorker): V4WorkerOptions {
+  const { object, bucket, kv, queue } = RESOURCES[role];
+  // Workers in one process share any store whose name they share.
+  const own = (binding?: string): Record<string, string> =>
+    binding ? { [binding]: `${id}-${binding.toLowerCase()}` } : {};
+  return {
+    name: id,
+    compatibilityDate: COMPATIBILITY_DATE,
+    modulesRoot: "/",
+    modules: Object.entries(bundle).map(([name, contents]) =>
+      name.endsWith(".wasm")
+        ? { type: "CompiledWasm", path: `/${name}`, contents: new Uint8Array(contents) }
+        : { type: "ESModule", path: `/${name}`, contents: new TextDecoder().decode(contents) },
+    ),
+    bindings: variables,
+    durableObjects: object ? { [object.binding]: { className: object.className, useSQLite: true } } : {},
+    r2Buckets: own(bucket),
+    kvNamespaces: own(kv),
+    queueProducers: own(queue),
+    queueConsumers: queue ? { [own(queue)[queue]]: { maxBatchSize: QUEUE_BATCH_SIZE, maxBatchTimeout: 0 } } : {},
+    unsafeDirectSockets: [{ host: LOOPBACK, port }],
+    unsafeRegisterWorker: false,
+    stripCfConnectingIp: false,
+  };
+}
+
+export async function startHost(
+  workers: HostedWorker[],
+  { state, onLog, adjust }: HostOptions = {},
+): Promise<Miniflare> {
+  // Only a program that imports us can get here on such a Node. Miniflare would crash it while loading.
+  if (Number.parseInt(process.versions.node, 10) < 22) {
+    throw new PrivateMdiError("bad-usage", `a local deployment needs Node 22.19 or later, not ${process.version}`);
+  }
+  const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
+  const options: V4MiniflareOptions = {
+    host: LOOPBACK,
+    port: 0,
+    cf: false,
+    resourcePersistencePath: state,
+    handleStructuredLogs: ({ message }) => onLog?.(message),
+    workers: workers.map(workerOptions),
+  };
+  const miniflare = new Miniflare(convertV4MiniflareOptions(adjust?.(options) ?? options));
+  try {
+    await miniflare.ready;
+    return miniflare;
+  } catch (cause) {
+    await miniflare.dispose().catch(() => undefined);
+    const names = workers.map(({ id, port }) => `${id} on port ${port}`).join(", ");
+    throw new PrivateMdiError("unreachable", `cannot start ${names}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Runs the cloud's real `scheduled` handler, which nothing fires by itself outside Cloudflare. */
+export async function fireCron(host: Miniflare): Promise<void> {
+  const worker = (await host.getWorker("cloud")) as unknown as {
+    scheduled(event: { cron: string }): Promise<{ outcome: string }>;
+  };
+  const { outcome } = await worker.scheduled({ cron: CRON });
+  if (outcome !== "ok") throw new PrivateMdiError("internal", `the cloud's cron job ended with "${outcome}"`);
+}

@@ -1,0 +1,144 @@
+// Every role on this machine, in real workerd. They talk over loopback HTTP, exactly as they would over the internet.
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import type { Miniflare } from "miniflare";
+import { type Bundles, workerBundles } from "../deploy/bundle.ts";
+import { connectAsOwner, type Owner } from "../owner/owner.ts";
+import { allFinished, sleep } from "../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
+import { type Member, membersOf, type Roster, rosterToVariables } from "../shared/wire/roster.ts";
+import { freshSecret } from "../shared/wire/signing.ts";
+import { fireCron, type HostOptions, startHost } from "./host.ts";
+import { isFree, type Layout, localUrl, readLayout, resized, rosterOf, writeLayout } from "./layout.ts";
+
+export interface LocalOptions {
+  /** P, the number of clusters: 2 unless given or stored. */
+  clusters?: number;
+  /** T, the number of compute Workers in a cluster: 1 unless given or stored. */
+  colluding?: number;
+  /** A folder in which keys, models and stock outlive the process. */
+  state?: string;
+  /** The cloud's port. Any free one unless given or stored. */
+  port?: number;
+  onLog?(line: string): void;
+}
+
+/** Ways to put a deployment on a test bench. None of them changes what a role does. */
+export interface RigOptions extends LocalOptions {
+  /** A process for each role, in place of a few that are shared. */
+  apart?: boolean;
+  /** The URL that the roster gives for a role, as of a proxy in front of it. */
+  advertise?(id: string, url: string): string;
+  timeoutSeconds?: number;
+  bundles?: Bundles;
+  adjust?: HostOptions["adjust"];
+}
+
+export interface LocalDeployment {
+  /** The cloud's. */
+  url: string;
+  /** A client's key, with no quota to speak of. */
+  apiKey: string;
+  adminKey: string;
+  roster: Roster;
+  owner: Owner;
+  /** Fires the cloud's cron job once, and waits for the work that it queues. */
+  stock(options?: { signal?: AbortSignal }): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export interface Network extends LocalDeployment {
+  layout: Layout;
+  /** Fires the cloud's cron job, without waiting for the work that it queues. */
+  tick(): Promise<void>;
+  /** These three act on the whole process that holds a member. */
+  hostOf(id: string): Promise<Miniflare>;
+  halt(id: string): Promise<void>;
+  resume(id: string): Promise<void>;
+}
+
+/**
+ * A garbler and its evaluator work at the same time, and so do clusters, so they go into different processes while
+ * there are cores. Compute Workers work while both of those do, briefly, and share one more.
+ */
+function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions): string {
+  if (apart || role === "cloud") return id;
+  if (role === "compute") return "computes";
+  // Each process has a folder of its own, so where there is state the grouping must not depend on the machine.
+  const lane = (Number(cluster?.slice(1)) - 1) % (state ? 2 : availableParallelism());
+  return `${role === "garbler" ? "garblers" : "evaluators"}-${lane + 1}`;
+}
+
+export async function startNetwork(options: RigOptions = {}): Promise<Network> {
+  const { state, port, advertise = (_, url) => url, timeoutSeconds, onLog, adjust } = options;
+  const layout = resized(state ? await readLayout(state) : undefined, options.clusters, options.colluding);
+  if (port) layout.members.cloud = { secret: layout.members.cloud?.secret ?? freshSecret(), port };
+  const roster = await rosterOf(layout, advertise);
+  const members = membersOf(roster);
+  for (const { id } of members) {
+    const { port: wanted } = layout.members[id];
+    if (!(await isFree(wanted))) throw new PrivateMdiError("bad-usage", `port ${wanted}, for ${id}, is already in use`);
+  }
+  if (state) await writeLayout(state, layout);
+
+  const bundles = options.bundles ?? (await workerBundles());
+  const shared = { ...rosterToVariables(roster), ...(timeoutSeconds && { TIMEOUT_SECONDS: String(timeoutSeconds) }) };
+  const hosts = new Map<string, Promise<Miniflare>>();
+  const nameOf = (id: string): string => processOf(members.find((member) => member.id === id) as Member, options);
+
+  function hostOf(id: string): Promise<Miniflare> {
+    const name = nameOf(id);
+    const start = (): Promise<Miniflare> => {
+      const workers = members
+        .filter((member) => nameOf(member.id) === name)
+        .map(({ id, role }) => {
+          const { port, secret } = layout.members[id];
+          const variables = { ...shared, ROLE_KEY: secret, ...(role === "cloud" && { ADMIN_KEY: layout.adminKey }) };
+          return { id, role, port, bundle: bundles[role], variables };
+        });
+      return startHost(workers, { state: state && join(state, "storage", name), onLog, adjust });
+    };
+    const host = hosts.get(name) ?? start();
+    hosts.set(name, host);
+    return host;
+  }
+
+  async function halt(id: string): Promise<void> {
+    const host = hosts.get(nameOf(id));
+    hosts.delete(nameOf(id));
+    await (await host?.catch(() => undefined))?.dispose();
+  }
+
+  const stop = async (): Promise<void> => void (await Promise.all(members.map(({ id }) => halt(id))));
+  const owner = connectAsOwner({ url: localUrl(layout.members.cloud.port), adminKey: layout.adminKey });
+  try {
+    await allFinished(members.map(({ id }) => hostOf(id)));
+    layout.apiKey ??= await owner.issueKey("local", 2 ** 31 - 1);
+    if (state) await writeLayout(state, layout);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+
+  const tick = async (): Promise<void> => fireCron(await hostOf("cloud"));
+  const { apiKey, adminKey } = layout;
+  return {
+    ...{ url: roster.cloud.url, apiKey, adminKey, roster, owner, layout, tick, hostOf, halt, stop },
+    resume: async (id) => void (await hostOf(id)),
+    async stock({ signal } = {}) {
+      await tick();
+      await untilStocked(owner, signal);
+    },
+  };
+}
+
+async function untilStocked(owner: Owner, signal?: AbortSignal): Promise<void> {
+  for (let pause = 5; ; pause = Math.min(100, 1.15 * pause)) {
+    const { models, jobs } = await owner.status();
+    const stuck = models.find(({ problem, slots, settings }) => problem && slots.ready < settings.stock);
+    if (jobs === 0 && stuck)
+      throw new PrivateMdiError("out-of-stock", `${stuck.name} cannot be stocked: ${stuck.problem}`);
+    if (jobs === 0) return;
+    await sleep(pause, signal);
+  }
+}
