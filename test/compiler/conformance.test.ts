@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { OPERATORS } from "../../compiler/operators/table.ts";
-import { onnxTestData } from "../outside.ts";
+import { onnxTestData } from "../support/outside.ts";
 import { cases, runCase, runLabelCase } from "./conformance.ts";
 import { refusal } from "./helpers.ts";
 import { WITHOUT_CONFORMANCE_CASE } from "./single-operators.ts";

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../inputs/npy.ts";
 import { largestAt } from "../../shared/model/encoding.ts";
-import { hasReference, reference } from "../outside.ts";
+import { hasReference, reference } from "../support/outside.ts";
 import { answer, compiled, relativeError } from "./helpers.ts";
 
 function rows(name, file) {

@@ -6,7 +6,7 @@ import { beforeEach, describe, expect, test, vi } from "vitest";
 import { workerBundles } from "../../deploy/bundle.ts";
 import { NO_CALLS_HOME, wranglerScript } from "../../deploy/wrangler.ts";
 import { freshSecret } from "../../shared/wire/signing.ts";
-import { cli, scratchFolder } from "../e2e/rig.ts";
+import { cli, scratchFolder } from "../support/rig.ts";
 import { operatorAt } from "./operators.ts";
 
 const scratch = scratchFolder();

@@ -5,7 +5,7 @@ import { parse } from "smol-toml";
 import { describe, expect, test } from "vitest";
 import { membersOf, rosterTextIn } from "../../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../../shared/wire/signing.ts";
-import { scratchFolder } from "../e2e/rig.ts";
+import { scratchFolder } from "../support/rig.ts";
 import { operatorAt } from "./operators.ts";
 
 const scratch = scratchFolder();

@@ -10,7 +10,7 @@ import { freePort } from "../../local/layout.ts";
 import { startSingleRole } from "../../local/single-role.ts";
 import { connectAsOwner } from "../../owner/owner.ts";
 import { answer } from "../compiler/helpers.ts";
-import { CLI, scratchFolder, tinyModel } from "../e2e/rig.ts";
+import { CLI, scratchFolder, tinyModel } from "../support/rig.ts";
 import { makeCertificates } from "./certificates.ts";
 import { command, operatorAt } from "./operators.ts";
 import { startJob } from "./processes.ts";

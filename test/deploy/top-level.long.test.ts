@@ -9,7 +9,7 @@ import { NO_CALLS_HOME, wranglerScript } from "../../deploy/wrangler.ts";
 import { startNetwork } from "../../local/network.ts";
 import { ROLES } from "../../shared/wire/roster.ts";
 import { answer } from "../compiler/helpers.ts";
-import { published, scratchFolder, tinyModel } from "../e2e/rig.ts";
+import { published, scratchFolder, tinyModel } from "../support/rig.ts";
 
 const CONFIG = fileURLToPath(new URL("../../wrangler.toml", import.meta.url));
 const scratch = scratchFolder();

@@ -16,7 +16,7 @@ import { startGateway } from "../../gateway/gateway.ts";
 import { checkAccess } from "../../gateway/guard.ts";
 import { startNetwork } from "../../local/network.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
-import { CLI, scratchFolder } from "../e2e/rig.ts";
+import { CLI, scratchFolder } from "../support/rig.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
 const INFER = "/v2/models/tiny/infer";

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { parseRequest } from "../../gateway/request.ts";
 import { inferenceResponse, modelMetadata } from "../../gateway/response.ts";
 import { samplesIn } from "../../gateway/samples.ts";
-import { alteredBytes, alteredJson, holds } from "../wire/damage.ts";
+import { alteredBytes, alteredJson, holds } from "../support/damage.ts";
 
 const model = {
   name: "grid",

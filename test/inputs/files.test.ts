@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../inputs/npy.ts";
 import { readClassNames, readPresentation, readSamples } from "../../inputs/samples.ts";
-import { hasReference, reference } from "../outside.ts";
+import { hasReference, reference } from "../support/outside.ts";
 import { expectRefusal, file, floats } from "./fixtures.ts";
 
 describe("paths", () => {

@@ -15,7 +15,7 @@ import { encodeInput } from "../../shared/model/encoding.ts";
 import { pictureToInput } from "../../shared/model/picture.ts";
 import { encode } from "../../shared/wire/codec.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
-import { CLI, cli, scratchFolder } from "../e2e/rig.ts";
+import { CLI, cli, scratchFolder } from "../support/rig.ts";
 import { launchChromium, noChromium, serveFolder } from "./chromium.ts";
 
 const folder = scratchFolder();

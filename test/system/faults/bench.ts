@@ -1,0 +1,129 @@
+// A deployment with a proxy on loopback in front of each role. The proxies record every message and may interfere.
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer, request } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
+import * as v from "valibot";
+import { LOOPBACK, localUrl } from "../../../local/layout.ts";
+import { startNetwork } from "../../../local/network.ts";
+import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../../../shared/roles/cloud/routes.ts";
+import { health } from "../../../shared/roles/common/routes.ts";
+import { COMPUTE } from "../../../shared/roles/compute/routes.ts";
+import { EVALUATOR } from "../../../shared/roles/evaluator/routes.ts";
+import { GARBLER, GARBLER_FRONT } from "../../../shared/roles/garbler/routes.ts";
+import { decode } from "../../../shared/wire/codec.ts";
+import { readStatement } from "../../../shared/wire/signing.ts";
+import { compiled, Net } from "../../compiler/helpers.ts";
+
+const ROUTES = {
+  cloud: [CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER],
+  garbler: [GARBLER_FRONT, GARBLER],
+  evaluator: [{ health }, EVALUATOR],
+  compute: [COMPUTE],
+};
+
+export const MEMBERS = ["cloud", ...["c1", "c2"].flatMap((c) => [`${c}-garbler`, `${c}-evaluator`, `${c}-compute1`])];
+export const roleOf = (id) => id.replace(/^c\d+-|\d+$/g, "");
+
+/** Dense layers of these widths with ReLUs between them, and `inputs` that it accepts. */
+export function perceptron(...widths) {
+  const net = new Net(7);
+  let x = net.input(["batch", widths[0]]);
+  for (const [k, width] of widths.slice(1).entries()) x = net.dense(k ? net.node("Relu", [x]) : x, widths[k], width);
+  const inputs = net.random.samples(24, widths[0]);
+  return { ...compiled(net.finish(x), inputs), inputs };
+}
+
+/** The slot of a wallet's one ticket. */
+export const slotIn = async (wallet) =>
+  (await wallet.names()).find((name) => name.startsWith("ticket.")).replace(/.*\./, "");
+
+/** A message's content, whatever its schema. */
+export const contentOf = async (route, bytes) =>
+  route.json ? JSON.parse(Buffer.from(bytes).toString()) : decode(v.unknown(), new Uint8Array(bytes), "a message");
+
+/** What a call's signed token says, or nothing for an API key. */
+export function claimsOf({ authorization }) {
+  const [, token] = authorization?.match(/^Signed (.*)/) ?? [];
+  return token && readStatement("call", v.any(), token).claims;
+}
+
+function describeCall(to, { method, url: path, headers }, body) {
+  for (const [name, route] of ROUTES[roleOf(to)].flatMap(Object.entries)) {
+    const found = route.method === method && path.match(`^${route.path.replace(/:(\w+)/g, "(?<$1>[^/]+)")}$`);
+    if (!found) continue;
+    const from = claimsOf(headers)?.from ?? "client";
+    return { from, to, name, route, params: { ...found.groups }, method, path, headers, body };
+  }
+  throw new Error(`no route of ${to} is ${method} ${path}`);
+}
+
+function forward(url, { method, path, headers, body }) {
+  return new Promise((resolve, reject) => {
+    const outgoing = request(url + path, { method, headers, agent: false }, (response) => {
+      const { statusCode: status, headers } = response;
+      buffer(response).then((body) => resolve({ status, headers, body }), reject);
+    });
+    outgoing.on("error", reject).end(body);
+  });
+}
+
+export const succeeded = ({ reply }) => reply?.status < 300;
+
+/** Two clusters of one compute Worker each. */
+export async function startBench(options = {}) {
+  const state = mkdtempSync(join(tmpdir(), "privatemdi-"));
+  const [proxies, targets] = [new Map(), new Map()];
+  const bench = {
+    state,
+    logs: [],
+    /** Each call as its sender made it. */
+    calls: [],
+    /** Each call as its receiver got it, with the `reply` if one came. */
+    exchanges: [],
+    /** Gives the reply that the caller gets. With none, or a `cut` one, the connection breaks. */
+    interfere: (call) => bench.deliver(call),
+    async deliver(call) {
+      const reply = await forward(targets.get(call.to), call).catch(() => undefined);
+      bench.exchanges.push({ ...call, reply });
+      return reply;
+    },
+    async stop() {
+      await bench.network?.stop();
+      for (const proxy of proxies.values()) proxy.close().closeAllConnections();
+      rmSync(state, { recursive: true, force: true });
+    },
+  };
+
+  async function relay(id, incoming, outgoing) {
+    const body = await buffer(incoming).catch(() => undefined);
+    if (!body) return;
+    const call = describeCall(id, incoming, body);
+    bench.calls.push(call);
+    const reply = await bench.interfere(call);
+    if (!reply) return outgoing.destroy();
+    const { connection: _, ...headers } = reply.headers;
+    outgoing.writeHead(reply.status, headers);
+    if (reply.cut) outgoing.write(reply.body.subarray(0, reply.body.length >> 1), () => outgoing.destroy());
+    else outgoing.end(reply.body);
+  }
+
+  for (const id of MEMBERS) {
+    proxies.set(id, createServer({ keepAliveTimeout: 0 }, relay.bind(null, id)).listen(0, LOOPBACK));
+    await once(proxies.get(id), "listening");
+  }
+  const advertise = (id, url) => {
+    targets.set(id, url);
+    return localUrl(proxies.get(id).address().port);
+  };
+  const onLog = (line) => bench.logs.push(line);
+  try {
+    bench.network = await startNetwork({ clusters: 2, colluding: 1, state, advertise, onLog, ...options });
+  } catch (error) {
+    await bench.stop();
+    throw error;
+  }
+  return bench;
+}
