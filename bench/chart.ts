@@ -1,5 +1,5 @@
 // Small SVG charts for the docs: panels side by side, each with its own scale from zero.
-import { range } from "../shared/base/concurrency.ts";
+import { range } from "../shared/base/counting.ts";
 import { rounded } from "../shared/base/format.ts";
 
 export interface Series {

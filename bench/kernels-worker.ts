@@ -1,7 +1,7 @@
 // A Worker that repeats one primitive and says how many units of work that was. Its caller does the timing.
 import { ecb } from "@noble/ciphers/aes.js";
 import { readWhole } from "../cloudflare/body.ts";
-import { range } from "../shared/base/concurrency.ts";
+import { range } from "../shared/base/counting.ts";
 import { expandBytes, expandWords, freshSeed } from "../shared/base/random.ts";
 import { discard } from "../shared/base/ring.ts";
 import { type BlockCipher, nativeAes } from "../shared/engines/garbled/batch.ts";

@@ -1,5 +1,7 @@
 // Writes networks layer by layer, with seeded weights whose scale keeps activations of order one at any depth.
+
 import { OnnxWriter } from "../compiler/onnx/write.ts";
+import { sizeOf } from "../shared/base/counting.ts";
 import { derive, expandWords } from "../shared/base/random.ts";
 
 export interface Network {
@@ -19,8 +21,6 @@ interface ConvOptions {
   stride?: number;
   padded?: boolean;
 }
-
-const product = (shape: number[]): number => shape.reduce((a, b) => a * b, 1);
 
 export class Layers {
   readonly input: Tensor;
@@ -47,7 +47,7 @@ export class Layers {
 
   dense(x: Tensor, outputs: number): Tensor {
     const flat = x.shape.length > 1 ? this.#writer.node("Flatten", [x.name]) : x.name;
-    const inputs = [flat, this.#weights([outputs, product(x.shape)]), this.#constant([outputs], -0.1, 0.1)];
+    const inputs = [flat, this.#weights([outputs, sizeOf(x.shape)]), this.#constant([outputs], -0.1, 0.1)];
     return { name: this.#writer.node("Gemm", inputs, { transB: 1 }), shape: [outputs] };
   }
 
@@ -72,18 +72,18 @@ export class Layers {
   }
 
   finish(output: Tensor, samples: number): Network {
-    const inputs = Array.from({ length: samples }, () => this.#uniform(product(this.input.shape), -1, 1));
+    const inputs = Array.from({ length: samples }, () => this.#uniform(sizeOf(this.input.shape), -1, 1));
     return { bytes: this.#writer.finish(output.name), inputs };
   }
 
   /** He's initialisation. */
   #weights(shape: number[]): string {
-    const limit = Math.sqrt(6 / product(shape.slice(1)));
+    const limit = Math.sqrt(6 / sizeOf(shape.slice(1)));
     return this.#constant(shape, -limit, limit);
   }
 
   #constant(shape: number[], min: number, max: number): string {
-    return this.#writer.floats(shape, this.#uniform(product(shape), min, max));
+    return this.#writer.floats(shape, this.#uniform(sizeOf(shape), min, max));
   }
 
   #uniform(count: number, min: number, max: number): Float32Array {

@@ -1,5 +1,5 @@
 // One inference under the probes, phase by phase.
-import { total } from "../shared/base/concurrency.ts";
+import { total } from "../shared/base/counting.ts";
 import type { Settings } from "../shared/model/published.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type Match, routeOf } from "./harness/routes.ts";

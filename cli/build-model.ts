@@ -5,9 +5,9 @@ import { InvalidArgumentError, Option } from "commander";
 import { compile, loadModel, type Model, type Report } from "../compiler/compile.ts";
 import { MAX_FILE_BYTES } from "../compiler/limits.ts";
 import { displayName, readBytes } from "../inputs/files.ts";
-import { sizeOf } from "../inputs/reader.ts";
 import { named } from "../inputs/refusal.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
+import { sizeOf } from "../shared/base/counting.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
@@ -73,9 +73,7 @@ export async function readModel(path: string, flags: ModelFlags): Promise<Source
   const given = flags.presentation ? await readPresentation(flags.presentation) : {};
   const classes = flags.classes ? await readClassNames(flags.classes) : (given.classes ?? model.classes);
   const presentation = { ...given, ...(classes && { classes }) };
-  // One score in place of two stands for a binary classifier.
-  const scores = sizeOf(model.outputShape);
-  checkPresentation(presentation, model.inputShape, scores > 1 ? scores : undefined);
+  checkPresentation(presentation, model.inputShape, sizeOf(model.outputShape));
   return { path, model, presentation };
 }
 

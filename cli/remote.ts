@@ -1,16 +1,14 @@
 // Finding a deployment: by flags, by the environment, or else the one that `dev` runs in this folder.
+
 import { join } from "node:path";
 import { Option } from "commander";
 import type { ConnectOptions } from "../client/connect.ts";
 import { fileWallet } from "../client/file-wallet.ts";
-import { displayName, readBytes } from "../inputs/files.ts";
-import { named } from "../inputs/refusal.ts";
-import { decodeText } from "../inputs/samples.ts";
+import { readJson } from "../inputs/settings-file.ts";
 import { localUrl, readLayout } from "../local/layout.ts";
 import { connectAsOwner, type Owner } from "../owner/owner.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import { parseJson } from "../shared/base/schema.ts";
-import { checkedOrigin, parseRoster, type Roster } from "../shared/wire/roster.ts";
+import { checkedOrigin, parseRoster } from "../shared/wire/roster.ts";
 
 const HOME = ".privatemdi";
 
@@ -62,19 +60,8 @@ export async function ownerAt(flags: CloudFlags): Promise<Owner> {
   return connectAsOwner({ url, adminKey: key });
 }
 
-export async function readRoster(path: string): Promise<Roster> {
-  try {
-    return parseRoster(parseJson(decodeText(await readBytes(path), { guess: false }), "it"));
-  } catch (error) {
-    throw named(
-      displayName(path),
-      error instanceof PrivateMdiError ? new PrivateMdiError("bad-usage", error.message) : error,
-    );
-  }
-}
-
 export async function clientAt(flags: ClientFlags): Promise<Omit<ConnectOptions, "model">> {
   const { url, key } = await locate(flags, "apiKey");
-  const roster = flags.roster ? await readRoster(flags.roster) : undefined;
+  const roster = flags.roster ? await readJson(flags.roster, parseRoster) : undefined;
   return { url, apiKey: key, wallet: fileWallet(flags.wallet), roster };
 }

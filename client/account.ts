@@ -1,10 +1,11 @@
 // The client's dealings with the cloud: finding the model, getting slots, and making tickets of them.
-import { range, sleep } from "../shared/base/concurrency.ts";
+
+import { sleep } from "../shared/base/concurrency.ts";
+import { range, spans } from "../shared/base/counting.ts";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { freshSeed } from "../shared/base/random.ts";
 import type { HeKeys, HeName } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
-import { spans } from "../shared/model/conv.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
 import { prepareSlots } from "../shared/roles/mask-holder/prepare.ts";

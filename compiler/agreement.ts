@@ -1,5 +1,5 @@
 // Compares the integers with the float model.
-import { total } from "../shared/base/concurrency.ts";
+import { total } from "../shared/base/counting.ts";
 import { multiplyAdds } from "../shared/model/conv.ts";
 import { applyTail, decodeOutput, encodeInput, largestAt, type TailStep } from "../shared/model/encoding.ts";
 import type { CompiledModel } from "../shared/model/program.ts";

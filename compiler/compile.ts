@@ -1,4 +1,6 @@
 // The compiler: an ONNX model and some samples of its input become a public program and secret integer weights.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { InputSpec, OutputSpec } from "../shared/model/encoding.ts";
 import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/model/program.ts";
@@ -6,7 +8,7 @@ import { type Agreement, affordable, type Comparison, compare, type Example, wea
 import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
 import type { Graph, Node, Reals } from "./graph/node.ts";
 import { tabulate } from "./graph/reals.ts";
-import { sizeOf, stridesOf } from "./graph/tensor.ts";
+import { stridesOf } from "./graph/tensor.ts";
 import { badModel } from "./limits.ts";
 import type { Setting } from "./lower/circuits.ts";
 import { emitScores, inputForm, inputSpec, withArgMax } from "./lower/ends.ts";

@@ -1,11 +1,13 @@
 // From the bytes of an ONNX file to a graph with one input and one output, for one sample.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { TailStep } from "../shared/model/encoding.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import type { Graph } from "./graph/node.ts";
 import { joined, peak, tabulate } from "./graph/reals.ts";
 import { simplify } from "./graph/simplify.ts";
-import { concat, isConstant, reshape, showShape, sizeOf, slice, type Variable, variable } from "./graph/tensor.ts";
+import { concat, isConstant, reshape, showShape, slice, type Variable, variable } from "./graph/tensor.ts";
 import { Interpreter } from "./interpret.ts";
 import { badModel } from "./limits.ts";
 import { type OnnxFile, readOnnx } from "./onnx/read.ts";

@@ -2,11 +2,12 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { Option } from "commander";
+import { readJson } from "../inputs/settings-file.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkedOrigin, membersOf, parseRoster, ROLES, type Roster } from "../shared/wire/roster.ts";
 import { addressSettings, suitsCloudflare, writeWorker } from "./config.ts";
 import { changesBetween, type Entry } from "./entries.ts";
-import { createFile, jsonText, readJson, replaceFile } from "./files.ts";
+import { createFile, jsonText, replaceFile } from "./files.ts";
 import { CONFIG_FILE, SECRETS_FILE, Seat } from "./member-folder.ts";
 
 const NEVER_COMMITTED = [SECRETS_FILE, "*.key", "*.tmp", "storage/", "worker/", ".wrangler/"];

@@ -1,7 +1,7 @@
 // An entry is all that an operator hands over: its member's id, URL and public keys. Entries add up to a roster.
 import { createHash } from "node:crypto";
 import * as v from "valibot";
-import { range } from "../shared/base/concurrency.ts";
+import { range } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkVersion, parse } from "../shared/base/schema.ts";
 import {

@@ -5,7 +5,6 @@ import { dirname } from "node:path";
 import { named } from "../inputs/refusal.ts";
 import { decodeText } from "../inputs/text.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import { parseJson } from "../shared/base/schema.ts";
 
 export const PRIVATE = 0o600;
 
@@ -25,16 +24,6 @@ export async function readText(path: string): Promise<string> {
   const text = await readIfThere(path);
   if (text === undefined) throw new PrivateMdiError("bad-usage", `there is no file ${path}`);
   return text;
-}
-
-/** Whatever `check` refuses is reported under the file's name. */
-export async function readJson<T>(path: string, check: (value: unknown) => T): Promise<T> {
-  const text = await readText(path);
-  try {
-    return check(parseJson(text.trim(), "it"));
-  } catch (error) {
-    throw error instanceof PrivateMdiError ? new PrivateMdiError("bad-usage", `${path}: ${error.message}`) : error;
-  }
 }
 
 export const jsonText = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;

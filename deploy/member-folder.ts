@@ -9,12 +9,13 @@ import { existsSync } from "node:fs";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import * as v from "valibot";
+import { readJson } from "../inputs/settings-file.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { parse } from "../shared/base/schema.ts";
 import { KeySchema, membersOf, type Role, type Roster } from "../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../shared/wire/signing.ts";
 import { ENTRY_VERSION, type Entry, parseEntry, parseId } from "./entries.ts";
-import { createFile, jsonText, PRIVATE, readIfThere, readJson, replaceFile } from "./files.ts";
+import { createFile, jsonText, PRIVATE, readIfThere, replaceFile } from "./files.ts";
 
 export const SECRETS_FILE = "secrets.json";
 export const CONFIG_FILE = "wrangler.toml";

@@ -4,8 +4,8 @@
 //   uses   the SHA-256 of the one request that each step has answered
 import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
+import { spans } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import { spans } from "../shared/model/conv.ts";
 import type { SlotBook } from "../shared/storage/slot-store.ts";
 import { checkUnexpired, expiryOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";

@@ -1,7 +1,9 @@
 // Who may spend the gateway's tickets. Any web page can send a request to loopback, so listening there is not enough.
+
 import type { MiddlewareHandler } from "hono";
 import { printable } from "../inputs/refusal.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { isLoopback } from "../shared/base/loopback.ts";
 import { hashKey } from "../shared/wire/credentials.ts";
 
 const KEY_VARIABLE = "PRIVATEMDI_GATEWAY_KEY";
@@ -14,8 +16,6 @@ export interface Access {
   key?: string;
 }
 
-const isLoopback = (host: string): boolean => /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i.test(host);
-
 /** Refuses to open the wallet to a network. */
 export function checkAccess(host: string, { key }: Access): void {
   if (key !== undefined && !(key.length >= MIN_KEY_LENGTH && /^[!-~]+$/.test(key))) {
@@ -24,7 +24,7 @@ export function checkAccess(host: string, { key }: Access): void {
       `${KEY_VARIABLE} must be ${MIN_KEY_LENGTH} characters or more, with no blank`,
     );
   }
-  if (key === undefined && host !== "::1" && !isLoopback(host)) {
+  if (key === undefined && !isLoopback(host)) {
     throw new PrivateMdiError("bad-usage", `whoever reaches ${host} could spend your tickets: set ${KEY_VARIABLE}`);
   }
 }

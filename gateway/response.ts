@@ -1,6 +1,6 @@
 // A model's metadata and its answers, as the Open Inference Protocol spells them.
 import type { Result } from "../client/online.ts";
-import { sizeOf } from "../inputs/reader.ts";
+import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { asBytes } from "../shared/base/ring.ts";
 import type { PublishedModel } from "../shared/model/published.ts";

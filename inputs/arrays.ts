@@ -1,4 +1,6 @@
 // Cuts an array into samples. Only axes of length 1 come and go freely: any other reshaping could scramble a sample.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import {
   type ImageShape,
   imageShape,
@@ -6,7 +8,7 @@ import {
   type Picture,
   pictureToInput,
 } from "../shared/model/picture.ts";
-import { type NumberArray, type Row, sizeOf, type Target } from "./reader.ts";
+import type { NumberArray, Row, Target } from "./reader.ts";
 import { refuse, showShape } from "./refusal.ts";
 
 type Pixels = Omit<ImageShape, "channels"> & { channels: number };

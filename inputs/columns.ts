@@ -1,5 +1,6 @@
 // Which columns of a table, or keys of a record, are the model's inputs, and in which order.
-import { sizeOf, type Target } from "./reader.ts";
+import { sizeOf } from "../shared/base/counting.ts";
+import type { Target } from "./reader.ts";
 import { quote, quoteList, refuse } from "./refusal.ts";
 
 /** What pandas and R call the row numbers that they write. */

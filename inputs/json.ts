@@ -1,9 +1,11 @@
 // Samples in JSON: arrays of numbers, records with named features, and the wrappers that tools put around them.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { arrayRows } from "./arrays.ts";
 import { chooseColumns, nameKey } from "./columns.ts";
 import { isRecord, jsonDocuments } from "./json-syntax.ts";
 import { isNumber, parseNumber } from "./numbers.ts";
-import { type NumberArray, type Row, sizeOf, type Target } from "./reader.ts";
+import type { NumberArray, Row, Target } from "./reader.ts";
 import { named, printable, quote, quoteList, refuse } from "./refusal.ts";
 
 type Fields = Record<string, unknown>;

@@ -1,29 +1,20 @@
 // The files in which an owner writes down what is published beside a program.
+
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
-import { displayName, readBytes } from "./files.ts";
-import { named, quote, refuse } from "./refusal.ts";
-import { decodeText } from "./text.ts";
+import { quote, refuse } from "./refusal.ts";
+import { readSettings } from "./settings-file.ts";
 
 export function readPresentation(path: string): Promise<Presentation> {
-  return readText(path, async (text) => parsePresentation((await import("./json-syntax.ts")).parseJson(text)));
+  return readSettings(path, async (text) => parsePresentation((await import("./json-syntax.ts")).parseJson(text)));
 }
 
 /** One name per line, or JSON: a list, a map from numbers to names or back, or a presentation. */
 export function readClassNames(path: string): Promise<string[]> {
-  return readText(path, async (text) => {
+  return readSettings(path, async (text) => {
     const isJson = /^\s*(\{|\[\s*["\d\]])/.test(text);
     const classes = isJson ? namesInJson((await import("./json-syntax.ts")).parseJson(text)) : namesInLines(text);
     return parsePresentation({ classes }, "the class names").classes ?? [];
   });
-}
-
-async function readText<T>(path: string, parse: (text: string) => Promise<T>): Promise<T> {
-  try {
-    // Names are published as they are read, so a guessed code page will not do.
-    return await parse(decodeText(await readBytes(path), { guess: false }));
-  } catch (error) {
-    throw named(displayName(path), error);
-  }
 }
 
 function namesInLines(text: string): string[] {

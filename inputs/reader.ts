@@ -1,4 +1,3 @@
-// What every reader is given and hands back.
 import type { Presentation } from "../shared/model/presentation.ts";
 
 export interface Target {
@@ -22,8 +21,6 @@ export interface NumberArray {
   /** Converts `count` elements from `start` on, counted in C order. */
   read(start: number, count: number): Float64Array;
 }
-
-export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);
 
 export const bufferOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 

@@ -1,10 +1,12 @@
 // A model's inputs from files, folders and standard input, in the formats that people have them in.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import { displayName, filesAt, readBytes, STANDARD_INPUT } from "./files.ts";
 import { fileRows } from "./formats.ts";
-import { type Row, sizeOf } from "./reader.ts";
+import type { Row } from "./reader.ts";
 import { LIMITS, named, refuse } from "./refusal.ts";
 
 export { readClassNames, readPresentation } from "./published.ts";

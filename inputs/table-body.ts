@@ -1,8 +1,10 @@
 // Parts a table's rows of data from its header, and from the titles, comments and totals that people add.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import type { Line } from "./cells.ts";
 import { nameKey } from "./columns.ts";
 import { isNumber } from "./numbers.ts";
-import { sizeOf, type Target } from "./reader.ts";
+import type { Target } from "./reader.ts";
 import { quote, refuse } from "./refusal.ts";
 
 export interface Table {

@@ -1,9 +1,11 @@
 // CSV, TSV and the like: one sample per row.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { arrayFits, arrayRows } from "./arrays.ts";
 import { type Line, splitCells } from "./cells.ts";
 import { chooseColumns } from "./columns.ts";
 import { type DecimalMark, isNumber, marksIn, parseNumber } from "./numbers.ts";
-import { type Row, sizeOf, type Target } from "./reader.ts";
+import type { Row, Target } from "./reader.ts";
 import { quote, refuse } from "./refusal.ts";
 import { findBody, type Table } from "./table-body.ts";
 

@@ -4,7 +4,7 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import * as v from "valibot";
-import { range } from "../shared/base/concurrency.ts";
+import { range } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkVersion, integer, parse, parseJson } from "../shared/base/schema.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES, parseRoster, ROSTER_VERSION, type Roster } from "../shared/wire/roster.ts";

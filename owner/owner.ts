@@ -56,9 +56,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
         presentation: parsePresentation(presentation),
         settings: parse(SettingsSchema, rest, "the settings", "bad-usage"),
       };
-      // One score in place of two stands for a binary classifier, and a label-only model does not tell how many it has.
-      const scores = programOutputSize(program);
-      checkPresentation(draft.presentation, program.input.shape, scores > 1 ? scores : undefined);
+      checkPresentation(draft.presentation, program.input.shape, programOutputSize(program));
       const [model, calls] = [freshId(), caller(rest)];
       const uploads = program.stages.flatMap(({ linear }, stage) => {
         const secret = weights[stage];

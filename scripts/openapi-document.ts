@@ -1,4 +1,5 @@
 // One role's routes as an OpenAPI 3.1 document.
+
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import type * as v from "valibot";
 import { bytes, count, positive, words } from "../shared/base/schema.ts";
@@ -7,22 +8,12 @@ import { PresentationSchema } from "../shared/model/presentation.ts";
 import { ProgramSchema } from "../shared/model/program.ts";
 import { CheckedProgram, SettingsSchema } from "../shared/model/published.ts";
 import { ViewSchema } from "../shared/model/view.ts";
-import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes.ts";
-import { health } from "../shared/roles/common/routes.ts";
-import { COMPUTE } from "../shared/roles/compute/routes.ts";
-import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
-import { GARBLER, GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
+import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
+import { ROUTES } from "../shared/roles/routes.ts";
 import { PROBLEM_TYPE, ProblemSchema } from "../shared/wire/problem.ts";
 import { NameSchema, type Role, RosterSchema } from "../shared/wire/roster.ts";
 import { type CallerKind, contentType, maxBodyBytes, PARAMS, type Route } from "../shared/wire/route.ts";
 import { IdSchema, SlotSchema } from "../shared/wire/slot.ts";
-
-export const ROUTES: Record<Role, Record<string, Route>> = {
-  cloud: { ...CLOUD_FOR_CLIENTS, ...CLOUD_FOR_OWNER },
-  garbler: { ...GARBLER_FRONT, ...GARBLER },
-  evaluator: { health, ...EVALUATOR },
-  compute: COMPUTE,
-};
 
 const NAMED: Record<string, v.GenericSchema> = {
   Axis: AxisSchema,

@@ -1,7 +1,7 @@
 // Where an inference went and what it cost, from the counts that came back with its answer.
 
 import type { Result } from "../client/browser.ts";
-import { range } from "../shared/base/concurrency.ts";
+import { range } from "../shared/base/counting.ts";
 import { counted, duration, grouped, size } from "../shared/base/format.ts";
 import type { CircuitSpec } from "../shared/model/circuits/catalogue.ts";
 import { type Conv, weightCount } from "../shared/model/conv.ts";

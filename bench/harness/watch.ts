@@ -5,7 +5,7 @@ import { type Bundle, type Bundles, bundleWorker, workerBundles } from "../../de
 import { RESOURCES } from "../../deploy/resources.ts";
 import { localUrl } from "../../local/layout.ts";
 import { type Network, type RigOptions, startNetwork } from "../../local/network.ts";
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { type Member, membersOf, ROLES, type Role } from "../../shared/wire/roster.ts";
 import { cpuClock } from "./cpu.ts";
 import { type HeapWatch, watchHeap } from "./heap.ts";

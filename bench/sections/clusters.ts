@@ -3,9 +3,9 @@
 // A pipeline takes an input each time that its slowest cluster has finished one. Two cores cannot run eight clusters
 // at once, but a lone request has the machine to itself in each cluster in turn, so that cluster's time can be measured.
 import { startNetwork } from "../../local/network.ts";
-import { range, total } from "../../shared/base/concurrency.ts";
+import type { Span } from "../../shared/base/counting.ts";
+import { range, total } from "../../shared/base/counting.ts";
 import { duration, percent } from "../../shared/base/format.ts";
-import type { Span } from "../../shared/model/conv.ts";
 import { nextPlan } from "../../shared/plan/plan.ts";
 import { COLOURS, drawChart, type Series } from "../chart.ts";
 import { modelOf } from "../models.ts";

@@ -1,5 +1,5 @@
 // What an inference would cost on the Workers Paid plan: measured usage at list prices, with no monthly allowance.
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { grouped, rounded } from "../../shared/base/format.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";

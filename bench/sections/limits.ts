@@ -1,5 +1,5 @@
 // The worst value against each of Cloudflare's limits, with the harness on.
-import { range, total } from "../../shared/base/concurrency.ts";
+import { range, total } from "../../shared/base/counting.ts";
 import { duration, grouped, size } from "../../shared/base/format.ts";
 import { weightCount } from "../../shared/model/conv.ts";
 import { stageSizes } from "../../shared/model/program.ts";

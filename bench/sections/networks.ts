@@ -1,7 +1,7 @@
 // The paper's networks through the real Workers, at default settings and with nothing watching.
 import * as ort from "onnxruntime-web";
 import { startNetwork } from "../../local/network.ts";
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { duration, grouped, rounded, size } from "../../shared/base/format.ts";
 import { stageSizes } from "../../shared/model/program.ts";
 import type { Traffic } from "../../shared/wire/traffic.ts";

@@ -1,5 +1,5 @@
 // Where the online time goes.
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { duration } from "../../shared/base/format.ts";
 import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";

@@ -1,5 +1,5 @@
 // Measured bytes and rounds beside the paper's Table I.
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { counted, size } from "../../shared/base/format.ts";
 import { inputSize, outputSize } from "../../shared/model/conv.ts";
 import { type Program, stageSizes } from "../../shared/model/program.ts";

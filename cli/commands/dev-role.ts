@@ -10,6 +10,7 @@ import { readText } from "../../deploy/files.ts";
 import type { FrontOptions } from "../../local/front.ts";
 import { LOOPBACK } from "../../local/layout.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
+import { isLoopback } from "../../shared/base/loopback.ts";
 import { keepTicking } from "../cron.ts";
 import { wholeNumber } from "../options.ts";
 import { note, print } from "../terminal.ts";
@@ -73,7 +74,7 @@ export async function devRole(name: string, flags: RoleFlags, proxiedPort: numbe
   const tls = await readTls(flags, url);
   const proxied = url.protocol === "https:" && !tls;
   const { host = LOOPBACK, port = proxied ? proxiedPort : Number(url.port || (tls ? 443 : 80)) } = flags;
-  if (!tls && !/^(localhost|127\..*|::1)$/.test(host)) {
+  if (!tls && !isLoopback(host)) {
     note(`warning: ${host} gets plain HTTP, with keys and shares in it. Let nothing but your HTTPS proxy reach it.`);
   }
   const { startSingleRole } = await import("../../local/single-role.ts");

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { Deployment, type FolderFlags, folderOption, type Placement } from "../../deploy/deployment.ts";
 import { rosterFrom } from "../../deploy/entries.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../../deploy/member-folder.ts";
-import { range } from "../../shared/base/concurrency.ts";
+import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../format.ts";
 import { examples, sizeOptions, withOptions } from "../options.ts";

@@ -1,7 +1,6 @@
 import type { Command } from "commander";
-import { sizeOf } from "../../inputs/reader.ts";
 import { printable, showShape } from "../../inputs/refusal.ts";
-import { range, total } from "../../shared/base/concurrency.ts";
+import { range, sizeOf, total } from "../../shared/base/counting.ts";
 import { hasCode } from "../../shared/base/errors.ts";
 import { expandWords } from "../../shared/base/random.ts";
 import { stageChunks } from "../../shared/engines/garbled/chunks.ts";

@@ -3,11 +3,11 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { pageFiles } from "../../deploy/page-files.ts";
+import { readJson } from "../../inputs/settings-file.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
-import { checkedOrigin } from "../../shared/wire/roster.ts";
+import { checkedOrigin, parseRoster } from "../../shared/wire/roster.ts";
 import { examples, withOptions } from "../options.ts";
 import { readSamplePictures, type SampleFolders, samplesOption } from "../page-samples.ts";
-import { readRoster } from "../remote.ts";
 import { note, print } from "../terminal.ts";
 
 interface PageFlags {
@@ -30,7 +30,7 @@ export function addPage(program: Command): void {
 }
 
 async function page({ out, ...flags }: PageFlags): Promise<void> {
-  const roster = flags.roster ? await readRoster(flags.roster) : undefined;
+  const roster = flags.roster ? await readJson(flags.roster, parseRoster) : undefined;
   const url = flags.url ? checkedOrigin(flags.url, "--url") : roster?.cloud.url;
   if (roster && url !== roster.cloud.url) {
     throw new PrivateMdiError("bad-usage", `the roster's cloud is ${roster.cloud.url}, not ${url}`);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
 import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../../deploy/entries.ts";
-import { readJson } from "../../deploy/files.ts";
+import { readJson } from "../../inputs/settings-file.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
 import { table } from "../format.ts";

@@ -1,4 +1,6 @@
 // Arithmetic element by element. However many operators spell a function of one variable, it becomes one activation.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { badModel, MAX_CONSTANT } from "../limits.ts";
 import { type Activation, clipping, type Node, type Origin, type Unary } from "./node.ts";
 import { extent, filled, tabulate } from "./reals.ts";
@@ -10,7 +12,6 @@ import {
   checkedSize,
   isConstant,
   scalar,
-  sizeOf,
   type Tensor,
   type Variable,
   variable,

@@ -1,4 +1,5 @@
 // Shaped values while a model is read. Steps on constants are taken at once; steps on variables add nodes.
+import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_ELEMENTS, type View } from "../../shared/model/view.ts";
 import { badModel, checkLimit, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
@@ -25,7 +26,7 @@ export interface Variable {
 export type Tensor = Constant | Variable;
 
 export const isConstant = (tensor: Tensor): tensor is Constant => "data" in tensor;
-export const sizeOf = (shape: number[]): number => shape.reduce((a, b) => a * b, 1);
+
 export const stridesOf = (shape: number[]): number[] => shape.map((_, axis) => sizeOf(shape.slice(axis + 1)));
 export const showShape = (shape: number[]): string => `[${shape.join(", ")}]`;
 

@@ -1,10 +1,11 @@
 // The two ends of a program: how inputs enter the ring, and how scores or a label leave it.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
 import { type InputSpec, inputFeature, type OutputSpec, type PerFeature } from "../../shared/model/encoding.ts";
 import type { View } from "../../shared/model/view.ts";
 import type { Reals } from "../graph/node.ts";
 import { extent, filled, powerOfTwoBelow, tabulate } from "../graph/reals.ts";
-import { sizeOf } from "../graph/tensor.ts";
 import { checkLimit } from "../limits.ts";
 import { blocks } from "../operators/window.ts";
 import type { Ranges } from "../ranges.ts";

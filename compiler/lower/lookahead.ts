@@ -1,5 +1,5 @@
 // What a tensor's readers need of it.
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import { fanIn } from "../../shared/model/conv.ts";
 import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { planeOf, tapsOf } from "../graph/convolve.ts";

@@ -1,6 +1,8 @@
 // Reads a stored tensor of any real type, from inside the file or beside it.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { messageOf } from "../../shared/base/errors.ts";
-import { type Constant, sizeOf } from "../graph/tensor.ts";
+import type { Constant } from "../graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT, type TensorProto } from "./schema.ts";
 

@@ -1,4 +1,6 @@
 // Operators that only move elements, and those that make constants.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { filled, tabulate } from "../graph/reals.ts";
 import {
   broadcast,
@@ -11,7 +13,6 @@ import {
   reshape,
   scalar,
   showShape,
-  sizeOf,
   slice,
   type Tensor,
   take,

@@ -1,4 +1,6 @@
 // Operators with trained weights.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
 import { convolveReals } from "../graph/convolve.ts";
 import type { Weights } from "../graph/node.ts";
@@ -13,7 +15,6 @@ import {
   reshape,
   scalar,
   showShape,
-  sizeOf,
   type Tensor,
   transpose,
   variable,

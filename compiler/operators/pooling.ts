@@ -1,4 +1,6 @@
 // Pools and reductions.
+
+import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
 import { MAX_ELEMENTS } from "../../shared/model/view.ts";
 import { tapsOf } from "../graph/convolve.ts";
@@ -12,7 +14,6 @@ import {
   isConstant,
   reshape,
   scalar,
-  sizeOf,
   slice,
   type Tensor,
   transpose,

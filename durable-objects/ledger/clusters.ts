@@ -1,5 +1,5 @@
 // clusters: what the last stocking round learnt of each cluster in the roster.
-import { total } from "../../shared/base/concurrency.ts";
+import { total } from "../../shared/base/counting.ts";
 import type { ClusterSpeed } from "../../shared/plan/plan.ts";
 import { driftSpeed, smoothSpeed, typicalSpeed } from "../../shared/plan/speeds.ts";
 import type { ClusterReport } from "../../shared/roles/cloud/ledger.ts";

@@ -1,7 +1,7 @@
 // slots: each slot from its making until it expires: stocking, ready, then issued or discarded. None ever goes back.
 // needs: the jobs that a stocking slot waits for.
 // uses:  the hash of the one HE request that each step of an issued slot has answered.
-import { range } from "../../shared/base/concurrency.ts";
+import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";

@@ -39,9 +39,6 @@ export async function inParallel<T>(
   await allFinished(Array.from({ length: Math.min(width, items.length) }, lane));
 }
 
-export const range = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i);
-export const total = (values: number[]): number => values.reduce((sum, value) => sum + value, 0);
-
 /** Lets `width` pieces of work run at once, in the order in which they came. */
 export function limiter(width: number): <T>(work: () => Promise<T>) => Promise<T> {
   const waiting: (() => void)[] = [];

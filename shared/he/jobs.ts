@@ -1,6 +1,8 @@
 // What both schemes ask of a job and its arguments.
+
+import type { Span } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
-import { type Conv, fanIn, type Span, TILE_WEIGHTS } from "../model/conv.ts";
+import { type Conv, fanIn, TILE_WEIGHTS } from "../model/conv.ts";
 import type { Evaluation } from "./scheme.ts";
 
 /** Replies hide the weights up to a statistical distance of 2^-40 for a whole ticket of at most 2^23 outputs. */

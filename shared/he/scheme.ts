@@ -1,6 +1,8 @@
 // The linearly homomorphic encryption of the paper's Algorithm 1. The client sends Enc(r), the cloud answers
 // Enc(M r + addend), and the client decrypts y. A stage is cut into jobs, each one request and one reply.
-import type { Conv, Span } from "../model/conv.ts";
+
+import type { Span } from "../base/counting.ts";
+import type { Conv } from "../model/conv.ts";
 
 export const HE_NAMES = ["bfv", "paillier"] as const;
 export type HeName = (typeof HE_NAMES)[number];

@@ -1,6 +1,8 @@
 // The shape of a private linear map. One grouped 2-D convolution also covers dense layers (a 1x1 image) and
 // per-channel scaling (as many groups as channels).
+
 import * as v from "valibot";
+import { type Span, spans } from "../base/counting.ts";
 import { count, positive } from "../base/schema.ts";
 
 /** How a kernel slides along one axis. Output `o`, tap `k` reads position `o * stride + k * dilation - pad`. */
@@ -24,12 +26,6 @@ export const ConvSchema = v.object({
 });
 export type Conv = v.InferOutput<typeof ConvSchema>;
 
-/** The half-open range `from <= i < to`. */
-export interface Span {
-  from: number;
-  to: number;
-}
-
 /** Weights are stored, shared and multiplied in tiles of at most this many. */
 export const TILE_WEIGHTS = 2 ** 19;
 
@@ -39,14 +35,6 @@ export const outputSize = (conv: Conv): number => conv.outputs * pixels(conv);
 export const fanIn = (conv: Conv): number => (conv.inputs / conv.groups) * conv.rows.kernel * conv.columns.kernel;
 export const weightCount = (conv: Conv): number => conv.outputs * fanIn(conv);
 export const multiplyAdds = (conv: Conv): number => outputSize(conv) * fanIn(conv);
-
-/** Cuts `0..total` into spans of `step`. */
-export function spans(total: number, step: number): Span[] {
-  return Array.from({ length: Math.ceil(total / step) }, (_, i) => ({
-    from: i * step,
-    to: Math.min(total, (i + 1) * step),
-  }));
-}
 
 /** The output channels of each weight tile. */
 export function weightTiles(conv: Conv): Span[] {

@@ -1,5 +1,6 @@
+import type { Span } from "../base/counting.ts";
 import { kernels, workspace } from "../kernels/wasm.ts";
-import { type Axis, type Conv, fanIn, outputSize, paddedLength, pixels, type Span, weightTiles } from "./conv.ts";
+import { type Axis, type Conv, fanIn, outputSize, paddedLength, pixels, weightTiles } from "./conv.ts";
 
 /** Beyond this many weights per output, a panel of 8 pixels would take over a megabyte. */
 const MAX_PANEL_DEPTH = 2 ** 15;

@@ -1,5 +1,7 @@
 // Between a model's real numbers and the ring: the client's first and last step.
+
 import * as v from "valibot";
+import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { finite, positive } from "../base/schema.ts";
 
@@ -56,7 +58,7 @@ export function inputFeature(spec: InputSpec, index: number): Record<"min" | "ma
 
 /** Rounds one sample into the ring. Refuses a wrong length and any value outside the declared range. */
 export function encodeInput(spec: InputSpec, values: ArrayLike<number>): Uint32Array {
-  const size = spec.shape.reduce((a, b) => a * b, 1);
+  const size = sizeOf(spec.shape);
   if (values.length !== size) {
     const wanted = `${size} (shape ${spec.shape.join("x")})`;
     throw new PrivateMdiError("bad-input", `the input has ${values.length} values, and the model takes ${wanted}`);

@@ -1,4 +1,5 @@
 // From a decoded picture to a model's input, by the preprocessing that its owner published.
+import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import type { Presentation } from "./presentation.ts";
 
@@ -42,15 +43,18 @@ export function imageShape(shape: readonly number[], presentation: Presentation 
   return undefined;
 }
 
-/** Refuses a presentation that does not suit the model. For the owner to call before publishing. */
-export function checkPresentation(presentation: Presentation, shape: readonly number[], classCount?: number): void {
+/**
+ * Refuses a presentation that does not suit a model with this input shape and this many output scores. A single score
+ * says nothing of the number of classes: it is a binary classifier's, or a label.
+ */
+export function checkPresentation(presentation: Presentation, shape: readonly number[], scores = 1): void {
   const { classes, features, image } = presentation;
-  const size = shape.reduce((a, b) => a * b, 1);
+  const size = sizeOf(shape);
   if (features && features.length !== size) {
     refuse(`the presentation names ${features.length} features, but the model takes ${size} values`);
   }
-  if (classes && classCount !== undefined && classes.length !== classCount) {
-    refuse(`the presentation names ${classes.length} classes, but the model has ${classCount}`);
+  if (classes && scores > 1 && classes.length !== scores) {
+    refuse(`the presentation names ${classes.length} classes, but the model has ${scores}`);
   }
   if (image) requireImageShape(shape, presentation);
 }

@@ -1,5 +1,7 @@
 // The public part of a compiled model. Every role and every client sees it, so it holds no trained value.
+
 import * as v from "valibot";
+import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { checkVersion, parse } from "../base/schema.ts";
 import { CircuitSpecSchema, circuitFor } from "./circuits/catalogue.ts";
@@ -47,8 +49,8 @@ export interface StageSize {
   outputs: number;
 }
 
-export const programInputSize = (program: Program): number => program.input.shape.reduce((a, b) => a * b, 1);
-export const programOutputSize = (program: Program): number => program.output.shape.reduce((a, b) => a * b, 1);
+export const programInputSize = (program: Program): number => sizeOf(program.input.shape);
+export const programOutputSize = (program: Program): number => sizeOf(program.output.shape);
 
 const knownSizes = new WeakMap<Program, StageSize[]>();
 
@@ -70,18 +72,19 @@ function measureStage({ linear, operands: view, circuit: spec }: Stage, index: n
   const refuse = (why: string): never => {
     throw new PrivateMdiError("malformed", `stage ${index} ${why}`);
   };
-  const sizeOf = (product?: number) => (source: Source) =>
+  const sourceSize = (product?: number) => (source: Source) =>
     (source.op === "tensor" ? tensors[source.id] : product) ?? refuse("reads a tensor that does not exist yet");
   if (linear) {
     const { conv } = linear;
     if (conv.inputs % conv.groups || conv.outputs % conv.groups) refuse("has channels that do not divide into groups");
-    if (viewSize(linear.input, sizeOf()) !== inputSize(conv)) refuse("has a linear map that does not fit its input");
+    if (viewSize(linear.input, sourceSize()) !== inputSize(conv))
+      refuse("has a linear map that does not fit its input");
     if (fanIn(conv) > TILE_WEIGHTS || Math.max(inputSize(conv), outputSize(conv)) > MAX_ELEMENTS) {
       const limits = `${MAX_ELEMENTS} inputs or outputs, and ${TILE_WEIGHTS} weights per output`;
       throw new PrivateMdiError("over-limit", `stage ${index} is too large: a layer may have ${limits}`);
     }
   }
-  const operands = viewSize(view, sizeOf(linear && outputSize(linear.conv)));
+  const operands = viewSize(view, sourceSize(linear && outputSize(linear.conv)));
   if (!spec) return { operands, lanes: 0, outputs: operands };
   const { arity, outputs } = circuitFor(spec);
   if (operands % arity) refuse("has a circuit that does not fit its operands");

@@ -1,5 +1,7 @@
 // Public linear steps. A view is linear over Z_2^32, so the edge applies it to `m` and the client to `r`.
+
 import * as v from "valibot";
+import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { count, int32, positive } from "../base/schema.ts";
 import { type Axis, AxisSchema } from "./conv.ts";
@@ -58,9 +60,9 @@ export function tensorsRead(view: View): number[] {
 }
 
 /** The number of elements in a view. Throws if its parts do not fit together. */
-export function viewSize(view: View, sizeOf: (source: Source) => number): number {
-  if (view.op === "tensor" || view.op === "product") return sizeOf(view);
-  const sizes = children(view).map((child) => viewSize(child, sizeOf));
+export function viewSize(view: View, sourceSize: (source: Source) => number): number {
+  if (view.op === "tensor" || view.op === "product") return sourceSize(view);
+  const sizes = children(view).map((child) => viewSize(child, sourceSize));
   const size = combinedSize(view, sizes);
   if (size === undefined) throw new PrivateMdiError("malformed", `a ${view.op} step does not fit what it reads`);
   if (size > MAX_ELEMENTS) {
@@ -85,7 +87,7 @@ function combinedSize(view: Exclude<View, Source>, sizes: number[]): number | un
       const reach = (pick: (a: number, b: number) => number): number =>
         view.shape.reduce((at, length, axis) => at + pick(0, (length - 1) * view.strides[axis]), view.offset);
       const fits = view.shape.length === view.strides.length && reach(Math.min) >= 0 && reach(Math.max) < sizes[0];
-      return fits ? view.shape.reduce((a, b) => a * b, 1) : undefined;
+      return fits ? sizeOf(view.shape) : undefined;
     }
     default: {
       const { rows, columns } = view;

@@ -3,7 +3,7 @@
 import { ristretto255 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE, concatBytes } from "@noble/curves/utils.js";
 import { sha256 } from "#primitives";
-import { range } from "../base/concurrency.ts";
+import { range } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { derive, freshSeed, SEED_BYTES } from "../base/random.ts";
 import { xorInto } from "../base/ring.ts";

@@ -1,7 +1,7 @@
 // Correlated OT extension (Ishai, Kilian, Nissim and Petrank 2003), with the garbling offset as the correlation. The
 // evaluator's row t is its label of a bit e, and the garbler's row q = t xor e * delta is that wire's label of false.
 // The evaluator stores no label: it expands its seeds again when it needs them.
-import { range } from "../base/concurrency.ts";
+import { range } from "../base/counting.ts";
 import { openStreams, type Streams } from "../base/random.ts";
 import { discard } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";

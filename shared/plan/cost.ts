@@ -1,5 +1,5 @@
 // What one inference will cost, from the public program alone. Message framing is left out.
-import { total } from "../base/concurrency.ts";
+import { total } from "../base/counting.ts";
 import { chunksIn } from "../engines/garbled/chunks.ts";
 import { heScheme } from "../he/schemes.ts";
 import { inputSize, outputSize, weightCount } from "../model/conv.ts";

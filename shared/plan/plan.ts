@@ -1,5 +1,5 @@
 // AR-MDI: which cluster runs which stages. Clusters take consecutive stages in the roster's order, and may take none.
-import { range, total } from "../base/concurrency.ts";
+import { range, total } from "../base/counting.ts";
 import { liveWords, type Program } from "../model/program.ts";
 import type { SplitRule } from "../model/published.ts";
 import { MAX_ELEMENTS } from "../model/view.ts";

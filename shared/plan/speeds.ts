@@ -1,5 +1,5 @@
 // How fast each cluster is, from the inference endpoint's timings of real requests.
-import { total } from "../base/concurrency.ts";
+import { total } from "../base/counting.ts";
 import type { Usage } from "../roles/garbler/routes.ts";
 
 /** One call to one cluster. `work` is predicted microseconds; `start` and `end` are Unix milliseconds. */

@@ -1,4 +1,4 @@
-import { total } from "../base/concurrency.ts";
+import { total } from "../base/counting.ts";
 import { hashesPerLane, stageChunks } from "../engines/garbled/chunks.ts";
 import { multiplyAdds, weightCount } from "../model/conv.ts";
 import type { Program } from "../model/program.ts";

@@ -1,6 +1,6 @@
 // ADD.Shr of the paper. The T compute Workers' shares of the weights are seeds, and the garbler's is the remainder.
 // All T + 1 shares of `s` are seeds, fresh for each slot.
-import { range } from "../base/concurrency.ts";
+import { range } from "../base/counting.ts";
 import { derive, expandWords, openStreams } from "../base/random.ts";
 import { addInto, asWords, discard, subtractInto } from "../base/ring.ts";
 

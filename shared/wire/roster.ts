@@ -1,6 +1,8 @@
 // The public list of who runs which role: the only thing that a deployment's operators share.
+
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
+import { isLoopback } from "../base/loopback.ts";
 import { checkVersion, matching, parse } from "../base/schema.ts";
 
 export const ROSTER_VERSION = 1;
@@ -85,8 +87,7 @@ export function checkedOrigin(url: string, what: string): string {
   if (!parsed || parsed.href !== `${parsed.origin}/`) {
     throw new PrivateMdiError("bad-usage", `${what} must be like https://example.com, with no path, not "${url}"`);
   }
-  const loopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname);
-  if (parsed.protocol !== "https:" && !(parsed.protocol === "http:" && loopback)) {
+  if (parsed.protocol !== "https:" && !(parsed.protocol === "http:" && isLoopback(parsed.host))) {
     throw new PrivateMdiError("bad-usage", `${what} must use HTTPS, except on loopback: ${url}`);
   }
   return parsed.origin;

@@ -144,7 +144,7 @@ describe("roster", () => {
       [["add", entryOf("east-garbler", { url: "https://east-evaluator.example" })], /for both/],
       [["add", entryOf("east-garbler", { version: 2 })], /format version 2/],
       [["add", join(owner.dir, "cloud", "secrets.json")], /secrets.json: the entry: id is missing/],
-      [["add", join(scratch, "absent.json")], /no file/],
+      [["add", join(scratch, "absent.json")], /absent.json: there is no such file/],
       [["remove", "east"], /no entry for any cluster/],
       [["remove", "east-garbler"], /no entry for east-garbler/],
       [["remove", "west"], /has no west/],

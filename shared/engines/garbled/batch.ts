@@ -1,11 +1,11 @@
 // What garbling and evaluation have in common: one batch's registers in Wasm memory, and its block cipher.
 import { createCipheriv } from "node:crypto";
+import type { Span } from "../../base/counting.ts";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { type Workspace, workspace } from "../../kernels/wasm.ts";
 import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
-import type { Span } from "../../model/conv.ts";
 import type { Chunk } from "./chunks.ts";
 
 /** Gives the AES-128 encryption of each block, in a buffer of its own. */

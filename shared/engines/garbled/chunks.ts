@@ -1,10 +1,10 @@
 // How the lanes of a stage are cut up. A chunk is one message and one stored table. Within it, a batch is garbled gate
 // by gate under an AES key of its own. Labels are ordered [batch, operand, bit, lane], and tables [batch, gate, lane].
 
+import { type Span, spans } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
 import { circuitFor } from "../../model/circuits/catalogue.ts";
-import { type Span, spans } from "../../model/conv.ts";
 import { type Program, stageSizes } from "../../model/program.ts";
 
 /** The hash's concrete security is about 127 bits less the logarithm of this. */

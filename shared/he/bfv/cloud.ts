@@ -1,8 +1,9 @@
 // The cloud's side of BFV: multiplies the client's ciphertexts by the weights, a pass of output blocks at a time.
 import type { Ciphertext } from "node-seal/allows";
+import type { Span } from "../../base/counting.ts";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
-import { outputSize, type Span } from "../../model/conv.ts";
+import { outputSize } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";

@@ -1,5 +1,5 @@
 // The ciphertexts of one job, in the order of its request and its reply.
-import { type Span, spans } from "../../model/conv.ts";
+import { type Span, spans } from "../../base/counting.ts";
 import { FRAME_BYTES } from "../frame.ts";
 import { channelsRead, checkJobIndex, members, nthSpan, size } from "../jobs.ts";
 import type { JobCost } from "../scheme.ts";

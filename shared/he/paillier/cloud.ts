@@ -1,7 +1,8 @@
 // The cloud's side of Paillier: each output is a product of powers of the inputs, times a fresh encryption.
 
+import { spans } from "../../base/counting.ts";
 import { derive, expandWords } from "../../base/random.ts";
-import { type Conv, fanIn, outputSize, spans, TILE_WEIGHTS } from "../../model/conv.ts";
+import { type Conv, fanIn, outputSize, TILE_WEIGHTS } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
 import { channelsRead, checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";

@@ -1,6 +1,7 @@
 // Cuts a stage into Paillier jobs. Each is a box of outputs, and its request holds the box of inputs that they read.
+import { type Span, sizeOf } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
-import { type Axis, type Conv, fanIn, type Span } from "../../model/conv.ts";
+import { type Axis, type Conv, fanIn } from "../../model/conv.ts";
 import { channelsRead, checkJobIndex, groupsMet, members, nthSpan } from "../jobs.ts";
 import { type JobCost, MAX_JOB_BYTES } from "../scheme.ts";
 import { bestWindow } from "./numbers.ts";
@@ -96,7 +97,7 @@ export function boxesOf(conv: Conv, index: number, extents = jobExtents(conv)): 
 
 export function jobs(conv: Conv): JobCost[] {
   const extents = jobExtents(conv);
-  return Array.from({ length: cutsOf(conv, extents).reduce((a, b) => a * b) }, (_, index) => {
+  return Array.from({ length: sizeOf(cutsOf(conv, extents)) }, (_, index) => {
     const boxes = boxesOf(conv, index, extents);
     const [inputs, outputs] = [volume(boxes.inputs), volume(boxes.outputs)];
     return {

@@ -2,7 +2,7 @@
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";
-import { total } from "../../base/concurrency.ts";
+import { total } from "../../base/counting.ts";
 import { hasCode, PrivateMdiError } from "../../base/errors.ts";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";

@@ -1,7 +1,8 @@
 // What the cloud's routes and jobs share: its ports, and its way to each version's weights.
 import { Cache } from "../../base/cache.ts";
+import type { Span } from "../../base/counting.ts";
 import { discard } from "../../base/ring.ts";
-import { type Conv, fanIn, type Span, weightTiles } from "../../model/conv.ts";
+import { type Conv, fanIn, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { itemAt, load, WordsSchema } from "../../storage/blobs.ts";
 import type { Blobs, Identity } from "../../storage/slot-store.ts";

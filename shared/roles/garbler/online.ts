@@ -1,12 +1,13 @@
 // One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: m = x - r.
 import { Cache } from "../../base/cache.ts";
-import { allFinished, inParallel, range } from "../../base/concurrency.ts";
+import { allFinished, inParallel } from "../../base/concurrency.ts";
+import { range, type Span } from "../../base/counting.ts";
 import { addInto, asBytes, discard, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import { chunkColumns, placeColumns, wireBits } from "../../engines/garbled/chunks.ts";
 import { seededLabels } from "../../engines/garbled/ot-sender.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
-import { type Conv, type Span, weightCount } from "../../model/conv.ts";
+import { type Conv, weightCount } from "../../model/conv.ts";
 import { outputMask } from "../../model/masks.ts";
 import { linearInput, liveTensors, liveWords, stageOperands, stageSizes, tensorSize } from "../../model/program.ts";
 import { shareProduct, shareProductMemory } from "../../sharing/product.ts";

@@ -1,7 +1,8 @@
 // The client's side of the paper's Algorithm 1. It needs no input, and no stage waits for another.
 
 import { maskSeed, ticketMasks } from "../../../client/ticket.ts";
-import { allFinished, inParallel, limiter, range, total } from "../../base/concurrency.ts";
+import { allFinished, inParallel, limiter } from "../../base/concurrency.ts";
+import { range, total } from "../../base/counting.ts";
 import { type Delivery, deliver } from "../../engines/hand-over.ts";
 import type { HeClient } from "../../he/scheme.ts";
 import { heScheme } from "../../he/schemes.ts";

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { range, total } from "../../../shared/base/concurrency.ts";
+import { range, total } from "../../../shared/base/counting.ts";
 import { nextPlan } from "../../../shared/plan/plan.ts";
 import { smoothSpeed, usageOf } from "../../../shared/plan/speeds.ts";
 import { stageWork } from "../../../shared/plan/work.ts";

@@ -3,7 +3,7 @@ import { beforeAll, expect, test } from "vitest";
 import { workerBundles } from "../../../deploy/bundle.ts";
 import { startHost } from "../../../local/host.ts";
 import { freePort, localUrl, resized, rosterOf } from "../../../local/layout.ts";
-import { ROUTES } from "../../../scripts/openapi-document.ts";
+import { ROUTES } from "../../../shared/roles/routes.ts";
 import { signedAs } from "../../../shared/wire/credentials.ts";
 import { membersOf, ROLES } from "../../../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../../../shared/wire/signing.ts";

@@ -1,4 +1,5 @@
 // A deployment with a proxy on loopback in front of each role. The proxies record every message and may interfere.
+
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, request } from "node:http";
@@ -6,23 +7,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import * as v from "valibot";
+import { routeOf } from "../../../bench/harness/routes.ts";
 import { LOOPBACK, localUrl } from "../../../local/layout.ts";
 import { startNetwork } from "../../../local/network.ts";
-import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../../../shared/roles/cloud/routes.ts";
-import { health } from "../../../shared/roles/common/routes.ts";
-import { COMPUTE } from "../../../shared/roles/compute/routes.ts";
-import { EVALUATOR } from "../../../shared/roles/evaluator/routes.ts";
-import { GARBLER, GARBLER_FRONT } from "../../../shared/roles/garbler/routes.ts";
 import { decode } from "../../../shared/wire/codec.ts";
 import { readStatement } from "../../../shared/wire/signing.ts";
 import { compiled, Net } from "../../compiler/helpers.ts";
-
-const ROUTES = {
-  cloud: [CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER],
-  garbler: [GARBLER_FRONT, GARBLER],
-  evaluator: [{ health }, EVALUATOR],
-  compute: [COMPUTE],
-};
 
 export const MEMBERS = ["cloud", ...["c1", "c2"].flatMap((c) => [`${c}-garbler`, `${c}-evaluator`, `${c}-compute1`])];
 export const roleOf = (id) => id.replace(/^c\d+-|\d+$/g, "");
@@ -51,13 +41,9 @@ export function claimsOf({ authorization }) {
 }
 
 function describeCall(to, { method, url: path, headers }, body) {
-  for (const [name, route] of ROUTES[roleOf(to)].flatMap(Object.entries)) {
-    const found = route.method === method && path.match(`^${route.path.replace(/:(\w+)/g, "(?<$1>[^/]+)")}$`);
-    if (!found) continue;
-    const from = claimsOf(headers)?.from ?? "client";
-    return { from, to, name, route, params: { ...found.groups }, method, path, headers, body };
-  }
-  throw new Error(`no route of ${to} is ${method} ${path}`);
+  const match = routeOf(roleOf(to), `${method} ${path}`);
+  if (!match) throw new Error(`no route of ${to} is ${method} ${path}`);
+  return { from: claimsOf(headers)?.from ?? "client", to, ...match, method, path, headers, body };
 }
 
 function forward(url, { method, path, headers, body }) {

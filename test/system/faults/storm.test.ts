@@ -2,7 +2,8 @@
 import { subscribe } from "node:diagnostics_channel";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { memoryWallet } from "../../../client/wallet.ts";
-import { range, sleep } from "../../../shared/base/concurrency.ts";
+import { sleep } from "../../../shared/base/concurrency.ts";
+import { range } from "../../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../../shared/base/errors.ts";
 import { answer, seeded } from "../../compiler/helpers.ts";
 import { clientOf } from "../../support/rig.ts";

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { EXAMPLE } from "../../../cli/trial.ts";
 import { memoryWallet } from "../../../client/wallet.ts";
 import { startNetwork } from "../../../local/network.ts";
-import { range } from "../../../shared/base/concurrency.ts";
+import { range } from "../../../shared/base/counting.ts";
 import { estimateCost } from "../../../shared/plan/cost.ts";
 import { answer, compiled, seeded } from "../../compiler/helpers.ts";
 import { clientBytes, corpusModel, deepModel, expectExact, smallModel } from "../../support/models.ts";
