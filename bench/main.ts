@@ -1,11 +1,10 @@
 // npm run bench
+
 import { fileURLToPath } from "node:url";
 import { Argument, Command, InvalidArgumentError } from "commander";
-import { table } from "../cli/format.ts";
-import { wholeNumber } from "../cli/options.ts";
-import { note, print } from "../cli/terminal.ts";
 import { messageOf } from "../shared/base/errors.ts";
-import { duration } from "../shared/base/format.ts";
+import { duration, table } from "../shared/base/format.ts";
+import { parse, positive } from "../shared/base/schema.ts";
 import { writeDocs } from "./docs.ts";
 import { NETWORKS, type NetworkName } from "./networks.ts";
 import { asText, machineTable, tablesOf, targetsOf, targetTable } from "./report.ts";
@@ -23,6 +22,10 @@ interface Flags {
 
 const beside = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
+function runCount(text: string): number {
+  return parse(positive, Number(text), "--runs", "bad-usage");
+}
+
 function networkList(text: string): string[] {
   const names = text.split(",");
   const unknown = names.find((name) => !Object.hasOwn(NETWORKS, name));
@@ -33,7 +36,7 @@ function networkList(text: string): string[] {
 /** A measurement that fails is reported, and does not stop the others. */
 async function measureSection(name: string, results: Results, flags: Flags): Promise<void> {
   const section = SECTIONS[name];
-  if (section.skipped) return note(`${name}: skipped, since ${section.skipped}`);
+  if (section.skipped) return console.error(`${name}: skipped, since ${section.skipped}`);
   const networks = section.networks ? (flags.networks ?? section.networks) : [undefined as never];
   results.sections[name] = [];
   for (const network of networks) {
@@ -45,9 +48,9 @@ async function measureSection(name: string, results: Results, flags: Flags): Pro
         results.sections[name].push({ ...data, network, yardstickMs, load });
       });
       saveResults(flags.results, results);
-      note(`${label}: measured in ${duration(ms)}`);
+      console.error(`${label}: measured in ${duration(ms)}`);
     } catch (error) {
-      note(`${label}: FAILED: ${messageOf(error)}`);
+      console.error(`${label}: FAILED: ${messageOf(error)}`);
       process.exitCode = 1;
     }
   }
@@ -55,15 +58,15 @@ async function measureSection(name: string, results: Results, flags: Flags): Pro
 
 async function measure(names: string[], flags: Flags): Promise<void> {
   const results = await emptyResults();
-  if (!flags.json) print(asText(machineTable(results)));
+  if (!flags.json) console.log(asText(machineTable(results)));
   for (const name of names) {
     await measureSection(name, results, flags);
     const tables = tablesOf({ ...results, sections: { [name]: results.sections[name] } });
-    if (!flags.json && tables.length > 0) print(`\n${tables.map(asText).join("\n")}`);
+    if (!flags.json && tables.length > 0) console.log(`\n${tables.map(asText).join("\n")}`);
   }
   const targets = targetsOf(results);
-  if (flags.json) print(JSON.stringify({ ...results, targets }));
-  else if (targets.length > 0) print(asText(targetTable(results)));
+  if (flags.json) console.log(JSON.stringify({ ...results, targets }));
+  else if (targets.length > 0) console.log(asText(targetTable(results)));
 }
 
 async function main(names: string[], flags: Flags): Promise<void> {
@@ -74,7 +77,7 @@ async function main(names: string[], flags: Flags): Promise<void> {
   const results = readResults(flags.results);
   if (!results) throw new Error(`there is no ${flags.results}; run the benchmark first`);
   const unmeasured = writeDocs(beside("../docs"), results);
-  if (unmeasured.length > 0) note(`Left as they were, for lack of results: ${unmeasured.join(", ")}`);
+  if (unmeasured.length > 0) console.error(`Left as they were, for lack of results: ${unmeasured.join(", ")}`);
 }
 
 const summaries = Object.entries(SECTIONS).map(([name, { summary }]) => [`  ${name}`, summary]);
@@ -83,7 +86,7 @@ await new Command("npm run bench --")
   .description("measure privateMDI in real workerd on this machine")
   .addArgument(new Argument("[sections...]", "all of them unless given").choices(Object.keys(SECTIONS)))
   .option("--networks <a,b>", `in place of each section's own: ${Object.keys(NETWORKS).join(", ")}`, networkList)
-  .option("--runs <N>", "how many lone inferences the section `networks` times", wholeNumber(1))
+  .option("--runs <N>", "how many lone inferences the section `networks` times", runCount)
   .option("--json", "print the measurements and the targets as one JSON object")
   .option("--results <file>", "where the latest measurements are kept", beside("results.json"))
   .option("--write-docs", "rewrite the docs' tables and charts from that file, after measuring any sections given")
@@ -91,6 +94,6 @@ await new Command("npm run bench --")
   .action(main)
   .parseAsync()
   .catch((error: unknown) => {
-    note(`error: ${messageOf(error)}`);
+    console.error(`error: ${messageOf(error)}`);
     process.exitCode = 1;
   });

@@ -1,6 +1,5 @@
 // From results to tables, targets and charts.
-import { table } from "../cli/format.ts";
-import { duration, rounded, size } from "../shared/base/format.ts";
+import { duration, rounded, size, table } from "../shared/base/format.ts";
 import { NETWORKS } from "./networks.ts";
 import type { Results } from "./results.ts";
 import { columns, type Measured, type Section, type Table, type Target } from "./section.ts";

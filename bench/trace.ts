@@ -1,6 +1,6 @@
 // One inference under the probes, phase by phase.
 import { total } from "../shared/base/counting.ts";
-import type { Settings } from "../shared/model/published.ts";
+import type { Settings } from "../shared/model/settings.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type Match, routeOf } from "./harness/routes.ts";
 import { type Observation, startWatched, type WatchedNetwork } from "./harness/watch.ts";

@@ -5,7 +5,7 @@ import { connect } from "../client/connect.ts";
 import type { Result } from "../client/online.ts";
 import type { LocalDeployment } from "../local/network.ts";
 import { range } from "../shared/base/counting.ts";
-import type { Settings } from "../shared/model/published.ts";
+import type { Settings } from "../shared/model/settings.ts";
 import { type BenchModel, benchModel } from "./models.ts";
 import { stack } from "./shapes.ts";
 import { repeated, timed } from "./statistics.ts";

@@ -2,9 +2,9 @@
 
 import { relative } from "node:path";
 import type { Result } from "../client/online.ts";
+import { duration, rounded, size, table } from "../shared/base/format.ts";
 import type { Answer } from "../shared/model/encoding.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
-import { duration, rounded, size, table } from "./format.ts";
 import { print } from "./terminal.ts";
 
 const SHOWN_OUTPUTS = 12;

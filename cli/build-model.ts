@@ -8,10 +8,10 @@ import { displayName, readBytes } from "../inputs/files.ts";
 import { named } from "../inputs/refusal.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
 import { sizeOf } from "../shared/base/counting.ts";
+import { counted, percent } from "../shared/base/format.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
-import { counted, percent } from "./format.ts";
 import { wholeNumber } from "./options.ts";
 import { activity, note } from "./terminal.ts";
 

@@ -1,21 +1,10 @@
-import { named } from "../inputs/refusal.ts";
+import { checkInRange } from "../inputs/range.ts";
 import type { Sample } from "../inputs/samples.ts";
-import { encodeInput, type InputSpec, inputFeature } from "../shared/model/encoding.ts";
+import { rounded } from "../shared/base/format.ts";
+import { inputFeature } from "../shared/model/encoding.ts";
 import { imageShape } from "../shared/model/picture.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
-import { rounded } from "./format.ts";
 import { note } from "./terminal.ts";
-
-/** Refuses the first sample that the model cannot take, before any ticket is spent. */
-export function checkInRange(input: InputSpec, samples: Sample[]): void {
-  for (const { source, values } of samples) {
-    try {
-      encodeInput(input, values);
-    } catch (error) {
-      throw named(source, error);
-    }
-  }
-}
 
 /** `checkInRange`, and a warning where the samples seem to lack the model's preprocessing. */
 export function checkSamples(model: Pick<PublishedModel, "program" | "presentation">, samples: Sample[]): void {

@@ -1,7 +1,7 @@
+import { counted, duration } from "../shared/base/format.ts";
 import type { Program } from "../shared/model/program.ts";
-import type { Settings } from "../shared/model/published.ts";
+import type { Settings } from "../shared/model/settings.ts";
 import { estimateCost } from "../shared/plan/cost.ts";
-import { counted, duration } from "./format.ts";
 import { note } from "./terminal.ts";
 
 const WORTH_SAYING_SECONDS = 60;

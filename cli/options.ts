@@ -1,7 +1,6 @@
 // Options that several commands take.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { HE_NAMES } from "../shared/he/scheme.ts";
-import { OT_NAMES } from "../shared/model/published.ts";
+import { HE_NAMES, OT_NAMES } from "../shared/model/settings.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES } from "../shared/wire/roster.ts";
 
 export const examples = (...lines: string[]): string =>
@@ -45,3 +44,12 @@ export const answerOptions = (): Option[] => [
 ];
 
 export const INPUTS_HELP = ".npy, .npz, JSON, CSV, PNG or JPEG files, folders, or - for standard input";
+
+export interface FolderFlags {
+  dir: string;
+}
+
+export const folderOption = (): Option =>
+  new Option("--dir <folder>", "where this operator keeps its keys and the roster")
+    .env("PRIVATEMDI_DIR")
+    .default("deployment");

@@ -4,7 +4,7 @@ import { InvalidArgumentError, Option } from "commander";
 import * as v from "valibot";
 import { displayName, filesAt, readBytes } from "../inputs/files.ts";
 import { MiB, named, refuse } from "../inputs/refusal.ts";
-import { NameSchema } from "../shared/wire/roster.ts";
+import { NameSchema } from "../shared/base/names.ts";
 import type { SamplePicture } from "../web/settings.ts";
 import { note } from "./terminal.ts";
 

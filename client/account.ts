@@ -4,9 +4,10 @@ import { sleep } from "../shared/base/concurrency.ts";
 import { range, spans } from "../shared/base/counting.ts";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { freshSeed } from "../shared/base/random.ts";
-import type { HeKeys, HeName } from "../shared/he/scheme.ts";
+import type { HeKeys } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
+import type { HeName } from "../shared/model/settings.ts";
 import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
 import { prepareSlots } from "../shared/roles/mask-holder/prepare.ts";
 import type { Caller } from "../shared/wire/caller.ts";
@@ -17,7 +18,7 @@ import { heKeyId } from "../shared/wire/slot.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
-import type { Shelf } from "./ticket-store.ts";
+import type { TicketStore } from "./ticket-store.ts";
 
 /** About ten minutes at the cloud's Retry-After. */
 const STOCK_WAITS = 600;
@@ -27,7 +28,7 @@ export interface AccountSettings extends Transport {
   name: string;
   apiKey: string;
   pinned?: Roster;
-  shelf: Shelf;
+  store: TicketStore;
 }
 
 export class Account {
@@ -134,17 +135,17 @@ export class Account {
   }
 
   #keysFor(scheme: HeName, options: CallOptions): Promise<HeKeys> {
-    const { shelf } = this.#settings;
+    const { store } = this.#settings;
     const make = async (): Promise<HeKeys> => {
       const keys = await heScheme(scheme).generateKeys();
-      await shelf.putKeys(scheme, keys);
+      await store.putKeys(scheme, keys);
       // Other calls may be waiting for these keys, so this one's signal does not stop it.
       await this.#sendKey(keys, { onProgress: options.onProgress });
       return keys;
     };
     let keys = this.#keys.get(scheme);
     if (!keys) {
-      keys = shelf.keys(scheme).then((stored) => stored ?? make());
+      keys = store.keys(scheme).then((stored) => stored ?? make());
       this.#keys.set(scheme, keys);
       keys.catch(() => this.#keys.delete(scheme));
     }

@@ -2,15 +2,9 @@
 import { heScheme } from "../shared/he/schemes.ts";
 import type { CallOptions, Transport } from "./calls.ts";
 import { type Call, openChannel } from "./channel.ts";
-import { type ConnectOptions, type Input, listModels, openModel, type PrivateModel } from "./connect.ts";
-import type { PageHandlers } from "./off-thread.ts";
+import { type ConnectOptions, listModels, openModel, type PrivateModel } from "./connect.ts";
+import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
 import type { Wallet } from "./wallet.ts";
-
-/** Functions stay with the page, so only their presence is told. */
-export type Settings = Pick<ConnectOptions, "url" | "apiKey" | "model" | "roster" | "timeoutSeconds"> &
-  Record<"hasFetch" | "hasWallet", boolean>;
-
-export type ThreadHandlers = ReturnType<typeof threadHandlers>;
 
 const walletOf = (page: Call<PageHandlers>): Wallet => ({
   names: () => page("names", undefined),
@@ -27,7 +21,7 @@ const fetchOf =
     return new Response(body.byteLength > 0 ? body : null, head);
   };
 
-function threadHandlers(page: Call<PageHandlers>) {
+function threadHandlers(page: Call<PageHandlers>): ThreadHandlers {
   let model: PrivateModel;
   const optionsOf = ({ hasFetch, hasWallet, ...settings }: Settings, { signal }: CallOptions): ConnectOptions => ({
     ...settings,
@@ -36,15 +30,15 @@ function threadHandlers(page: Call<PageHandlers>) {
     wallet: hasWallet ? walletOf(page) : undefined,
   });
   return {
-    listModels: (settings: Settings, call: CallOptions) => listModels(optionsOf(settings, call)),
-    async connect(settings: Settings, call: CallOptions) {
+    listModels: (settings, call) => listModels(optionsOf(settings, call)),
+    async connect(settings, call) {
       const opened = await openModel(optionsOf(settings, call));
       model = opened.model;
       return { info: model.info, ticketsPerPrepare: heScheme(opened.published.settings.he).ticketsPerRequest };
     },
-    prepare: (count: number | undefined, call: CallOptions) => model.prepare({ count, ...call }),
-    tickets: (_: undefined) => model.tickets(),
-    infer: (input: Input, call: CallOptions) => model.infer(input, call),
+    prepare: (count, call) => model.prepare({ count, ...call }),
+    tickets: () => model.tickets(),
+    infer: (input, call) => model.infer(input, call),
   };
 }
 

@@ -1,4 +1,5 @@
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { NameSchema } from "../shared/base/names.ts";
 import { integer, matching, parse } from "../shared/base/schema.ts";
 import { heScheme } from "../shared/he/schemes.ts";
 import { encodeInput } from "../shared/model/encoding.ts";
@@ -7,12 +8,12 @@ import type { Presentation } from "../shared/model/presentation.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
-import { membersOf, NameSchema, parseRoster, type Roster } from "../shared/wire/roster.ts";
+import { membersOf, parseRoster, type Roster } from "../shared/wire/roster.ts";
 import { Account } from "./account.ts";
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "./calls.ts";
 import { type Result, spend } from "./online.ts";
 import { inOrder, type StreamOptions } from "./stream.ts";
-import { Shelf, type Shelved } from "./ticket-store.ts";
+import { type StoredTicket, TicketStore } from "./ticket-store.ts";
 import { memoryWallet, type Wallet } from "./wallet.ts";
 
 export interface CloudOptions extends Transport {
@@ -83,22 +84,22 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
   if (pinned && pinned.cloud.url !== cloud.url) {
     throw new PrivateMdiError("roster-mismatch", `the pinned roster's cloud is ${pinned.cloud.url}, not ${cloud.url}`);
   }
-  const shelf = new Shelf(options.wallet ?? memoryWallet(), cloud.url, name);
+  const store = new TicketStore(options.wallet ?? memoryWallet(), cloud.url, name);
   const account = new Account({
     ...options,
     apiKey: checkedApiKey(options.apiKey, "the API key"),
     cloud,
     name,
     pinned,
-    shelf,
+    store,
   });
   const allowed = pinned && membersOf(pinned).map(({ url }) => url);
 
-  async function* usable(like?: PublishedModel): AsyncGenerator<Shelved> {
-    for await (const shelved of shelf.tickets()) {
-      const { model, edge } = shelved.ticket;
+  async function* usable(like?: PublishedModel): AsyncGenerator<StoredTicket> {
+    for await (const stored of store.tickets()) {
+      const { model, edge } = stored.ticket;
       const trusted = edge.every((url) => allowed?.includes(url) ?? true);
-      if (trusted && (!like || inputMeaning(model) === inputMeaning(like))) yield shelved;
+      if (trusted && (!like || inputMeaning(model) === inputMeaning(like))) yield stored;
     }
   }
 
@@ -111,7 +112,7 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
   async function prepare({ count = 1, ...call }: CallOptions & { count?: number } = {}): Promise<void> {
     for (let left = parse(integer(0, 1e6), count, "the count of tickets", "bad-usage"); left > 0; ) {
       for (const [slot, ticket] of await account.prepare(left, call)) {
-        await shelf.put(slot, ticket);
+        await store.put(slot, ticket);
         left--;
         if (inputMeaning(ticket.model) !== inputMeaning(published)) {
           throw new PrivateMdiError("bad-usage", `a new version of ${name} takes different inputs; connect again`);

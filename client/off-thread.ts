@@ -1,13 +1,10 @@
 // The SDK as a page sees it: each call goes on to one Web Worker, so encryption never holds up the main thread.
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import type { Settings, ThreadHandlers } from "./browser-thread.ts";
-import type { CallOptions } from "./calls.ts";
 import { type Call, openChannel } from "./channel.ts";
 import type { CloudOptions, ConnectOptions, Input, PrivateModel } from "./connect.ts";
 import { inOrder } from "./stream.ts";
+import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
 import type { Wallet } from "./wallet.ts";
-
-export type PageHandlers = ReturnType<typeof pageHandlers>;
 
 let thread: Promise<Worker> | undefined;
 
@@ -24,15 +21,14 @@ function startThread(): Promise<Worker> {
   });
 }
 
-/** The caller's own wallet and `fetch` live on this side. */
-function pageHandlers(options: Partial<ConnectOptions>) {
+function pageHandlers(options: Partial<ConnectOptions>): PageHandlers {
   const wallet = options.wallet as Wallet;
   return {
-    names: (_: undefined) => wallet.names(),
-    read: (name: string) => wallet.read(name),
-    write: ({ name, value }: { name: string; value: Uint8Array }) => wallet.write(name, value),
-    remove: (name: string) => wallet.remove(name),
-    async fetch({ url, init }: { url: string; init: RequestInit }, { signal }: CallOptions) {
+    names: () => wallet.names(),
+    read: (name) => wallet.read(name),
+    write: ({ name, value }) => wallet.write(name, value),
+    remove: (name) => wallet.remove(name),
+    async fetch({ url, init }, { signal }) {
       const response = await (options.fetch ?? fetch)(url, { ...init, signal });
       return { status: response.status, headers: [...response.headers], body: await response.arrayBuffer() };
     },

@@ -4,7 +4,8 @@ import * as v from "valibot";
 import { sha256 } from "#primitives";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { bytes } from "../shared/base/schema.ts";
-import type { HeKeys, HeName } from "../shared/he/scheme.ts";
+import type { HeKeys } from "../shared/he/scheme.ts";
+import type { HeName } from "../shared/model/settings.ts";
 import { decode, encode } from "../shared/wire/codec.ts";
 import { expiryOf } from "../shared/wire/slot.ts";
 import { type Ticket, TicketSchema } from "./ticket.ts";
@@ -15,13 +16,13 @@ const EXPIRY_MARGIN_MS = 1000;
 
 const KeysSchema = v.object({ publicKey: bytes, secretKey: bytes });
 
-export interface Shelved {
+export interface StoredTicket {
   ticket: Ticket;
   /** Spends the ticket, unless someone else just has. */
   take(): Promise<boolean>;
 }
 
-export class Shelf {
+export class TicketStore {
   readonly #wallet: Wallet;
   readonly #cloud: string;
   readonly #prefix: string;
@@ -37,7 +38,7 @@ export class Shelf {
   }
 
   /** The unexpired tickets, soonest to expire first. */
-  async *tickets(): AsyncGenerator<Shelved> {
+  async *tickets(): AsyncGenerator<StoredTicket> {
     const names = (await this.#wallet.names()).filter((name) => name.startsWith(this.#prefix)).sort();
     for (const name of names) {
       const take = (): Promise<boolean> => this.#wallet.remove(name);

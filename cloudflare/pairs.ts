@@ -1,6 +1,7 @@
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { MAX_PAIRS } from "../shared/model/settings.ts";
 import type { Params } from "../shared/wire/route.ts";
-import { MAX_PAIRS, pairOf } from "../shared/wire/slot.ts";
+import { pairOf } from "../shared/wire/slot.ts";
 
 /** The garbler or evaluator object that holds a slot, or that has the given number. */
 export function pairObject<T extends Rpc.DurableObjectBranded>(

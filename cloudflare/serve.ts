@@ -3,9 +3,9 @@ import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { discard } from "../shared/base/ring.ts";
-import type { Handlers, Incoming } from "../shared/storage/slot-store.ts";
 import type { CallerOptions } from "../shared/wire/caller.ts";
 import { type Principal, verifyCall } from "../shared/wire/credentials.ts";
+import type { Handlers, Incoming } from "../shared/wire/handlers.ts";
 import { problemResponse, toProblem } from "../shared/wire/problem.ts";
 import type { Member, Role } from "../shared/wire/roster.ts";
 import {

@@ -2,9 +2,9 @@
 import { Cache } from "../shared/base/cache.ts";
 import { hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
-import type { Identity } from "../shared/storage/slot-store.ts";
 import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
 import { signedAs } from "../shared/wire/credentials.ts";
+import type { Identity } from "../shared/wire/handlers.ts";
 import { membersOf, parseRoster, type Role, rosterTextIn } from "../shared/wire/roster.ts";
 import { openSigner, type Signer } from "../shared/wire/signing.ts";
 import { readWhole } from "./body.ts";

@@ -1,4 +1,4 @@
-import type { Blobs } from "../shared/storage/slot-store.ts";
+import type { Blobs } from "../shared/storage/blobs.ts";
 import { readWhole } from "./body.ts";
 
 export function r2Blobs(bucket: R2Bucket): Blobs & { keysUnder(prefix: string): Promise<string[]> } {

@@ -7,7 +7,7 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";
 import { workerBundles } from "./bundle.ts";
 import { readIfThere, replaceFile } from "./files.ts";
-import { CONFIG_FILE, SECRETS_FILE, type Seat } from "./member-folder.ts";
+import { CONFIG_FILE, type MemberFolder, SECRETS_FILE } from "./member-folder.ts";
 import { workerSettings } from "./worker-settings.ts";
 
 type Config = Record<string, unknown>;
@@ -55,11 +55,15 @@ async function readConfig(path: string): Promise<Config> {
 }
 
 /** Brings the configuration and the code up to date with this release, the roster and any `changes`. */
-export async function writeWorker(seat: Seat, roster: Roster | undefined, changes: Config = {}): Promise<void> {
-  const { vars = {}, ...chosen } = { ...(await readConfig(seat.file(CONFIG_FILE))), ...changes } as Config;
-  const name = String(chosen.name ?? addressSettings((await seat.entry()).url).name);
-  const defaults = workerSettings(seat.role, name);
-  const modules = Object.entries((await workerBundles())[seat.role]);
+export async function writeWorker(
+  member: MemberFolder,
+  roster: Roster | undefined,
+  changes: Config = {},
+): Promise<void> {
+  const { vars = {}, ...chosen } = { ...(await readConfig(member.file(CONFIG_FILE))), ...changes } as Config;
+  const name = String(chosen.name ?? addressSettings((await member.entry()).url).name);
+  const defaults = workerSettings(member.role, name);
+  const modules = Object.entries((await workerBundles())[member.role]);
   const config = {
     ...defaults,
     ...chosen,
@@ -72,7 +76,7 @@ export async function writeWorker(seat: Seat, roster: Roster | undefined, change
       ...(roster && rosterToVariables(roster)),
     },
   };
-  await rm(seat.file("worker"), { recursive: true, force: true });
-  for (const [file, contents] of modules) await replaceFile(seat.file(`worker/${file}`), contents);
-  await replaceFile(seat.file(CONFIG_FILE), `${HEADER}\n${stringify(config)}`);
+  await rm(member.file("worker"), { recursive: true, force: true });
+  for (const [file, contents] of modules) await replaceFile(member.file(`worker/${file}`), contents);
+  await replaceFile(member.file(CONFIG_FILE), `${HEADER}\n${stringify(config)}`);
 }

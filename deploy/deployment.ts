@@ -1,25 +1,15 @@
 // An operator's folder: a folder for each member that it runs, and its copy of the roster.
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { Option } from "commander";
 import { readJson } from "../inputs/settings-file.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkedOrigin, membersOf, parseRoster, ROLES, type Roster } from "../shared/wire/roster.ts";
 import { addressSettings, suitsCloudflare, writeWorker } from "./config.ts";
 import { changesBetween, type Entry } from "./entries.ts";
 import { createFile, jsonText, replaceFile } from "./files.ts";
-import { CONFIG_FILE, SECRETS_FILE, Seat } from "./member-folder.ts";
+import { CONFIG_FILE, MemberFolder, SECRETS_FILE } from "./member-folder.ts";
 
 const NEVER_COMMITTED = [SECRETS_FILE, "*.key", "*.tmp", "storage/", "worker/", ".wrangler/"];
-
-export interface FolderFlags {
-  dir: string;
-}
-
-export const folderOption = (): Option =>
-  new Option("--dir <folder>", "where this operator keeps its keys and the roster")
-    .env("PRIVATEMDI_DIR")
-    .default("deployment");
 
 export interface Placement {
   selfHosted?: boolean;
@@ -37,18 +27,18 @@ export class Deployment {
   }
 
   /** The cloud comes last, since it starts to call the others as soon as it is up. */
-  seats(): Seat[] {
+  members(): MemberFolder[] {
     const folder = this.#folder;
     const ids = existsSync(`${folder}/`) ? readdirSync(folder).sort() : [];
-    const seats = ids
+    const members = ids
       .filter((id) => existsSync(join(folder, id, `${id}.entry.json`)))
-      .map((id) => new Seat(folder, id));
-    return seats.sort((a, b) => Number(a.role === "cloud") - Number(b.role === "cloud"));
+      .map((id) => new MemberFolder(folder, id));
+    return members.sort((a, b) => Number(a.role === "cloud") - Number(b.role === "cloud"));
   }
 
   /** By its id, or by its role if no other member here has that. */
-  seat(name: string): Seat {
-    const all = this.seats();
+  member(name: string): MemberFolder {
+    const all = this.members();
     const found = all.filter(({ id, role }) => id === name || role === name);
     if (found.length === 1) return found[0];
     const problem = found.length > 1 ? `more than one ${name}` : `no ${name}`;
@@ -70,49 +60,49 @@ export class Deployment {
   }
 
   /** Sets a member up. One that is already here keeps its keys and settings. */
-  async establish(id: string, givenUrl: string, { selfHosted, account }: Placement): Promise<Seat> {
-    const seat = new Seat(this.#folder, id);
+  async establish(id: string, givenUrl: string, { selfHosted, account }: Placement): Promise<MemberFolder> {
+    const member = new MemberFolder(this.#folder, id);
     const url = checkedOrigin(givenUrl, "--url");
-    const before = existsSync(seat.entryFile) ? await seat.entry() : undefined;
+    const before = existsSync(member.entryFile) ? await member.entry() : undefined;
     const address = selfHosted || !suitsCloudflare(url) ? undefined : addressSettings(url);
-    if (!address && !seat.isSelfHosted) {
+    if (!address && !member.isSelfHosted) {
       throw new PrivateMdiError(
         "bad-usage",
-        `${id} is set up for Cloudflare: to host it yourself, first delete ${seat.file(CONFIG_FILE)}`,
+        `${id} is set up for Cloudflare: to host it yourself, first delete ${member.file(CONFIG_FILE)}`,
       );
     }
-    if (address && seat.isSelfHosted && existsSync(seat.file("storage"))) {
+    if (address && member.isSelfHosted && existsSync(member.file("storage"))) {
       throw new PrivateMdiError("bad-usage", `${id} is self-hosted, and its state cannot move: add --self-hosted`);
     }
     await createFile(join(this.#folder, ".gitignore"), `${NEVER_COMMITTED.join("\n")}\n`);
-    await seat.establish(url);
+    await member.establish(url);
     if (address) {
-      const moved = seat.isSelfHosted || before?.url !== url;
+      const moved = member.isSelfHosted || before?.url !== url;
       const roster = existsSync(this.rosterFile) ? await this.roster() : undefined;
-      await writeWorker(seat, roster, { ...(moved && address), ...(account && { account_id: account }) });
+      await writeWorker(member, roster, { ...(moved && address), ...(account && { account_id: account }) });
     }
-    return seat;
+    return member;
   }
 
   /** Makes `roster` the one that the members here are deployed with, and says what is new in it. */
   async adopt(roster: Roster): Promise<string[]> {
-    const listed = this.seats().filter((seat) => seat.listingIn(roster));
-    for (const seat of listed) await seat.checkListing(roster);
+    const listed = this.members().filter((member) => member.listingIn(roster));
+    for (const member of listed) await member.checkListing(roster);
     // A good roster is also the cure for a damaged one.
     const before = await this.entries().catch(() => []);
     await replaceFile(this.rosterFile, jsonText(roster));
-    for (const seat of listed) if (!seat.isSelfHosted) await writeWorker(seat, roster);
+    for (const member of listed) if (!member.isSelfHosted) await writeWorker(member, roster);
     return changesBetween(before, membersOf(roster));
   }
 
   /** What to tell an operator who holds the keys of more than one role. */
   pooledWarning(): string | undefined {
-    const seats = this.seats();
-    const roles = ROLES.filter((role) => seats.some((seat) => seat.role === role));
-    const computes = seats.filter(({ role }) => role === "compute").map(({ id }) => id.replace(/\d+$/, ""));
+    const members = this.members();
+    const roles = ROLES.filter((role) => members.some((member) => member.role === role));
+    const computes = members.filter(({ role }) => role === "compute").map(({ id }) => id.replace(/\d+$/, ""));
     if (roles.length < 2 && new Set(computes).size === computes.length) return undefined;
     return (
-      `warning: ${this.#folder} holds the keys of ${seats.length} members, which privacy needs in separate hands. ` +
+      `warning: ${this.#folder} holds the keys of ${members.length} members, which privacy needs in separate hands. ` +
       "The owner of an account that runs every role can see everything: each input, each answer and the weights. " +
       "Use this for trials only."
     );

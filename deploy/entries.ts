@@ -3,12 +3,12 @@ import { createHash } from "node:crypto";
 import * as v from "valibot";
 import { range } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { NameSchema } from "../shared/base/names.ts";
 import { checkVersion, parse } from "../shared/base/schema.ts";
 import {
   checkedOrigin,
   MAX_COMPUTES,
   membersOf,
-  NameSchema,
   parseRoster,
   ROSTER_VERSION,
   type Role,

@@ -26,7 +26,7 @@ type Secrets = v.InferOutput<typeof SecretsSchema>;
 const publicKeyOf = async (secret: string): Promise<string> => (await openSigner(secret)).publicKey;
 const retiredFile = (publicKey: string): string => `retired-${publicKey}.key`;
 
-export class Seat {
+export class MemberFolder {
   readonly id: string;
   readonly role: Role;
   readonly folder: string;

@@ -2,7 +2,7 @@ import type { RoleEnv, Site } from "../cloudflare/site.ts";
 import { r2Blobs } from "../cloudflare/stores.ts";
 import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator/evaluator.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
-import type { SlotBook } from "../shared/storage/slot-store.ts";
+import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { SlotHolder } from "./slot-holder.ts";
 
 export interface EvaluatorEnv extends RoleEnv {
@@ -14,8 +14,8 @@ export class Evaluator extends SlotHolder<EvaluatorEnv> {
   protected readonly role = "evaluator";
   protected readonly routes = EVALUATOR;
 
-  protected handlers(site: Site, book: SlotBook): object {
-    return evaluatorRole(site, book, r2Blobs(this.env.TABLES));
+  protected handlers(site: Site, slots: SlotStore): object {
+    return evaluatorRole(site, slots, r2Blobs(this.env.TABLES));
   }
 
   protected clear(slot: string): Promise<void> {

@@ -4,7 +4,7 @@ import type { Timing } from "../shared/plan/speeds.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import { garblerRole } from "../shared/roles/garbler/garbler.ts";
 import { GARBLER } from "../shared/roles/garbler/routes.ts";
-import type { SlotBook } from "../shared/storage/slot-store.ts";
+import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
 import { expiryOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";
@@ -21,8 +21,8 @@ export class Garbler extends SlotHolder<GarblerEnv> {
   protected readonly role = "garbler";
   protected readonly routes = GARBLER;
 
-  protected handlers(site: Site, book: SlotBook): object {
-    return garblerRole(site, book, r2Blobs(this.env.SHARES));
+  protected handlers(site: Site, slots: SlotStore): object {
+    return garblerRole(site, slots, r2Blobs(this.env.SHARES));
   }
 
   /** The evaluator learns of a spent slot from here, and of an expired one from its own clock. */

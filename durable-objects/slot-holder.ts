@@ -3,30 +3,31 @@ import { DurableObject } from "cloudflare:workers";
 import { Budget } from "../cloudflare/budget.ts";
 import { type RoleApp, roleApp, serve } from "../cloudflare/serve.ts";
 import type { RoleEnv, Site } from "../cloudflare/site.ts";
-import type { Handlers, SlotBook } from "../shared/storage/slot-store.ts";
+import type { SlotStore } from "../shared/storage/slot-store.ts";
+import type { Handlers } from "../shared/wire/handlers.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import type { Route } from "../shared/wire/route.ts";
 import { Database } from "./database.ts";
-import { SqlSlotBook } from "./slot-store.ts";
+import { SqlSlotStore } from "./slot-store.ts";
 
 /** Objects of one class may share an isolate, so they share its budget. */
 const budget = new Budget(36 * 2 ** 20);
 
 export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env> {
   #app?: RoleApp<Env>;
-  #opened?: { db: Database; book: SqlSlotBook };
+  #opened?: { db: Database; slots: SqlSlotStore };
 
   protected abstract readonly role: Role;
   protected abstract readonly routes: Record<string, Route>;
-  protected abstract handlers(site: Site, book: SlotBook): object;
+  protected abstract handlers(site: Site, slots: SlotStore): object;
   /** Deletes what a slot has outside this object. */
   protected abstract clear(slot: string): Promise<void>;
 
   /** Opened on first use and not in the constructor, so that an unknown format gets a proper answer. */
-  protected get stored(): { db: Database; book: SqlSlotBook } {
+  protected get stored(): { db: Database; slots: SqlSlotStore } {
     if (!this.#opened) {
       const db = new Database(this.ctx.storage, `the ${this.role}'s storage`);
-      this.#opened = { db, book: new SqlSlotBook(db, this.ctx.storage) };
+      this.#opened = { db, slots: new SqlSlotStore(db, this.ctx.storage) };
     }
     return this.#opened;
   }
@@ -37,7 +38,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
       this.#app = roleApp<Env>(this.role, "inner");
       serve(this.#app, this.routes, {
         handlers: (c) =>
-          (handlers ??= this.handlers(c.get("site"), this.stored.book) as Handlers<Record<string, Route>>),
+          (handlers ??= this.handlers(c.get("site"), this.stored.slots) as Handlers<Record<string, Route>>),
         budget,
       });
     }
@@ -45,6 +46,6 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
   }
 
   override alarm(): Promise<void> {
-    return this.stored.book.tidy((slot) => this.clear(slot));
+    return this.stored.slots.tidy((slot) => this.clear(slot));
   }
 }

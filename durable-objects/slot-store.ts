@@ -6,7 +6,7 @@ import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { spans } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import type { SlotBook } from "../shared/storage/slot-store.ts";
+import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { checkUnexpired, expiryOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";
 
@@ -16,7 +16,7 @@ const TIDY_DELAY_MS = 1000;
 const TIDY_RETRY_MS = 30_000;
 const TIDY_BATCH = 32;
 
-export class SqlSlotBook implements SlotBook {
+export class SqlSlotStore implements SlotStore {
   readonly #db: Database;
   readonly #storage: DurableObjectStorage;
 

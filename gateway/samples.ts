@@ -1,9 +1,9 @@
 // From a request's tensor to the model's samples, by the rules that hold for arrays and files on the command line.
 
-import { checkInRange } from "../cli/check-samples.ts";
 import { arrayRows } from "../inputs/arrays.ts";
 import { fileRows } from "../inputs/formats.ts";
 import { ELEMENT_READERS } from "../inputs/npy.ts";
+import { checkInRange } from "../inputs/range.ts";
 import { bufferOf, type NumberArray, type Row } from "../inputs/reader.ts";
 import { named, quote, refuse, showShape } from "../inputs/refusal.ts";
 import { sizeOf } from "../shared/base/counting.ts";

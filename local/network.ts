@@ -65,8 +65,8 @@ function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions):
   if (apart || role === "cloud") return id;
   if (role === "compute") return "computes";
   // Each process has a folder of its own, so where there is state the grouping must not depend on the machine.
-  const lane = (Number(cluster?.slice(1)) - 1) % (state ? 2 : availableParallelism());
-  return `${role === "garbler" ? "garblers" : "evaluators"}-${lane + 1}`;
+  const group = (Number(cluster?.slice(1)) - 1) % (state ? 2 : availableParallelism());
+  return `${role === "garbler" ? "garblers" : "evaluators"}-${group + 1}`;
 }
 
 export async function startNetwork(options: RigOptions = {}): Promise<Network> {

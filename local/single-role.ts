@@ -1,7 +1,7 @@
 // One member of a real deployment on this machine, in a workerd of its own.
 
 import { workerBundles } from "../deploy/bundle.ts";
-import type { Seat } from "../deploy/member-folder.ts";
+import type { MemberFolder } from "../deploy/member-folder.ts";
 import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";
 import { type FrontOptions, openFront } from "./front.ts";
 import { fireCron, startHost } from "./host.ts";
@@ -18,13 +18,17 @@ export interface SingleRole {
   stop(): Promise<void>;
 }
 
-export async function startSingleRole(seat: Seat, roster: Roster, options: SingleRoleOptions): Promise<SingleRole> {
-  const { id, role } = seat;
+export async function startSingleRole(
+  member: MemberFolder,
+  roster: Roster,
+  options: SingleRoleOptions,
+): Promise<SingleRole> {
+  const { id, role } = member;
   const { timeoutSeconds, onLog } = options;
-  await seat.checkListing(roster);
+  await member.checkListing(roster);
   const variables = {
     ...rosterToVariables(roster),
-    ...(await seat.secrets()),
+    ...(await member.secrets()),
     ...(timeoutSeconds && { TIMEOUT_SECONDS: String(timeoutSeconds) }),
   };
   const port = await freePort([options.port]);
@@ -32,7 +36,7 @@ export async function startSingleRole(seat: Seat, roster: Roster, options: Singl
   const closeFront = await openFront(port, options);
   try {
     const worker = { id, role, port, bundle: (await workerBundles())[role], variables };
-    const host = await startHost([worker], { state: await seat.storage(), onLog });
+    const host = await startHost([worker], { state: await member.storage(), onLog });
     return {
       tick: async () => (role === "cloud" ? fireCron(host) : undefined),
       stop() {

@@ -3,20 +3,19 @@
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "../client/calls.ts";
 import { checkedApiKey } from "../client/connect.ts";
 import { inParallel } from "../shared/base/concurrency.ts";
+import { freshId, NameSchema } from "../shared/base/names.ts";
 import { asWords } from "../shared/base/ring.ts";
 import { count, parse } from "../shared/base/schema.ts";
 import { fanIn, weightTiles } from "../shared/model/conv.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import { type CompiledModel, programOutputSize } from "../shared/model/program.ts";
-import { type Settings, SettingsSchema } from "../shared/model/published.ts";
+import { type Settings, SettingsSchema } from "../shared/model/settings.ts";
 import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/roles/cloud/routes.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, hashKey } from "../shared/wire/credentials.ts";
-import { NameSchema } from "../shared/wire/roster.ts";
 import { freshSecret } from "../shared/wire/signing.ts";
-import { freshId } from "../shared/wire/slot.ts";
 
 export interface OwnerOptions extends Transport {
   url: string;

@@ -2,18 +2,20 @@
 
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import type * as v from "valibot";
+import { IdSchema, NameSchema } from "../shared/base/names.ts";
 import { bytes, count, positive, words } from "../shared/base/schema.ts";
 import { AxisSchema, ConvSchema } from "../shared/model/conv.ts";
 import { PresentationSchema } from "../shared/model/presentation.ts";
 import { ProgramSchema } from "../shared/model/program.ts";
-import { CheckedProgram, SettingsSchema } from "../shared/model/published.ts";
+import { CheckedProgram } from "../shared/model/published.ts";
+import { SettingsSchema } from "../shared/model/settings.ts";
 import { ViewSchema } from "../shared/model/view.ts";
 import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { ROUTES } from "../shared/roles/routes.ts";
 import { PROBLEM_TYPE, ProblemSchema } from "../shared/wire/problem.ts";
-import { NameSchema, type Role, RosterSchema } from "../shared/wire/roster.ts";
+import { type Role, RosterSchema } from "../shared/wire/roster.ts";
 import { type CallerKind, contentType, maxBodyBytes, PARAMS, type Route } from "../shared/wire/route.ts";
-import { IdSchema, SlotSchema } from "../shared/wire/slot.ts";
+import { SlotSchema } from "../shared/wire/slot.ts";
 
 const NAMED: Record<string, v.GenericSchema> = {
   Axis: AxisSchema,

@@ -1,6 +1,7 @@
 // The worst value that was seen against each of Cloudflare's limits.
-import { duration, grouped, size } from "../../cli/format.ts";
+
 import { total } from "../../shared/base/counting.ts";
+import { duration, grouped, size } from "../../shared/base/format.ts";
 import { CLOUDFLARE, type LimitName, OUR_CEILING } from "../../shared/plan/limits.ts";
 import type { Size } from "./records.ts";
 import { routeOf } from "./routes.ts";

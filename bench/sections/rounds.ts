@@ -3,7 +3,7 @@ import { total } from "../../shared/base/counting.ts";
 import { counted, size } from "../../shared/base/format.ts";
 import { inputSize, outputSize } from "../../shared/model/conv.ts";
 import { type Program, stageSizes } from "../../shared/model/program.ts";
-import { OT_NAMES, type OtName } from "../../shared/model/published.ts";
+import { OT_NAMES, type OtName } from "../../shared/model/settings.ts";
 import type { Role } from "../../shared/wire/roster.ts";
 import type { PHASES } from "../../shared/wire/traffic.ts";
 import { startWatched } from "../harness/watch.ts";

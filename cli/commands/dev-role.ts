@@ -4,7 +4,7 @@ import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";
 import { Option } from "commander";
-import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { Deployment } from "../../deploy/deployment.ts";
 import { fingerprint } from "../../deploy/entries.ts";
 import { readText } from "../../deploy/files.ts";
 import type { FrontOptions } from "../../local/front.ts";
@@ -12,7 +12,7 @@ import { LOOPBACK } from "../../local/layout.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
 import { isLoopback } from "../../shared/base/loopback.ts";
 import { keepTicking } from "../cron.ts";
-import { wholeNumber } from "../options.ts";
+import { type FolderFlags, folderOption, wholeNumber } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
 export interface RoleFlags extends FolderFlags {
@@ -69,8 +69,8 @@ async function readTls({ tlsCert, tlsKey }: RoleFlags, url: URL): Promise<FrontO
 
 export async function devRole(name: string, flags: RoleFlags, proxiedPort: number): Promise<void> {
   const deployment = new Deployment(flags.dir);
-  const [seat, roster] = [deployment.seat(name), await deployment.roster()];
-  const url = new URL((await seat.entry()).url);
+  const [member, roster] = [deployment.member(name), await deployment.roster()];
+  const url = new URL((await member.entry()).url);
   const tls = await readTls(flags, url);
   const proxied = url.protocol === "https:" && !tls;
   const { host = LOOPBACK, port = proxied ? proxiedPort : Number(url.port || (tls ? 443 : 80)) } = flags;
@@ -78,10 +78,10 @@ export async function devRole(name: string, flags: RoleFlags, proxiedPort: numbe
     note(`warning: ${host} gets plain HTTP, with keys and shares in it. Let nothing but your HTTPS proxy reach it.`);
   }
   const { startSingleRole } = await import("../../local/single-role.ts");
-  const role = await startSingleRole(seat, roster, { host, port, tls, timeoutSeconds: flags.timeout, onLog: note });
+  const role = await startSingleRole(member, roster, { host, port, tls, timeoutSeconds: flags.timeout, onLog: note });
   try {
-    print(`${seat.id} listens on port ${port} of ${host}, ${proxied ? "for a proxy at" : "as"} ${url.origin}.`);
-    print(`Its roster is ${fingerprint(roster)}, and its state is in ${await seat.storage()}. Ctrl-C stops.`);
+    print(`${member.id} listens on port ${port} of ${host}, ${proxied ? "for a proxy at" : "as"} ${url.origin}.`);
+    print(`Its roster is ${fingerprint(roster)}, and its state is in ${await member.storage()}. Ctrl-C stops.`);
     await keepTicking(role, flags.tick);
   } finally {
     await role.stop();

@@ -2,10 +2,10 @@
 import type { Command } from "commander";
 import { openModel } from "../../client/connect.ts";
 import { readSamples } from "../../inputs/samples.ts";
+import { counted } from "../../shared/base/format.ts";
 import { describeAnswer, printJson, shortSource } from "../answers.ts";
 import { checkSamples } from "../check-samples.ts";
 import { forecastPrepare } from "../forecast.ts";
-import { counted } from "../format.ts";
 import { type AnswerFlags, answerOptions, examples, INPUTS_HELP, wholeNumber, withOptions } from "../options.ts";
 import { type ClientFlags, clientAt, clientOptions } from "../remote.ts";
 import { note, print, showProgress } from "../terminal.ts";

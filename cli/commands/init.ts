@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { Deployment, type FolderFlags, folderOption, type Placement } from "../../deploy/deployment.ts";
+import { Deployment, type Placement } from "../../deploy/deployment.ts";
 import { rosterFrom } from "../../deploy/entries.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../../deploy/member-folder.ts";
 import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
-import { counted } from "../format.ts";
-import { examples, sizeOptions, withOptions } from "../options.ts";
+import { counted } from "../../shared/base/format.ts";
+import { examples, type FolderFlags, folderOption, sizeOptions, withOptions } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
 interface InitFlags extends FolderFlags, Placement {
@@ -58,13 +58,13 @@ async function initMember(id: string, flags: InitFlags): Promise<void> {
   const url = flags.url ?? (flags.subdomain && urlUnder(flags.subdomain, id));
   if (!url) throw new PrivateMdiError("bad-usage", `say where ${id} will answer, with --url or --subdomain`);
   const deployment = new Deployment(flags.dir);
-  const seat = await deployment.establish(id, url, flags);
-  print(`${id} will answer at ${(await seat.entry()).url}.`);
-  print(`  keep secret: ${seat.file(SECRETS_FILE)}`);
-  print(`  hand over:   ${seat.entryFile}`);
-  if (!seat.isSelfHosted) print(`  settings:    ${seat.file(CONFIG_FILE)}`);
+  const member = await deployment.establish(id, url, flags);
+  print(`${id} will answer at ${(await member.entry()).url}.`);
+  print(`  keep secret: ${member.file(SECRETS_FILE)}`);
+  print(`  hand over:   ${member.entryFile}`);
+  if (!member.isSelfHosted) print(`  settings:    ${member.file(CONFIG_FILE)}`);
   const rosterStep = id === "cloud" ? "`roster add` with everyone's entries" : "`roster use` with the owner's roster";
-  print(`Next: ${rosterStep}, then \`${seat.isSelfHosted ? `dev --role ${id}` : "deploy"}\`.`);
+  print(`Next: ${rosterStep}, then \`${member.isSelfHosted ? `dev --role ${id}` : "deploy"}\`.`);
   const warning = deployment.pooledWarning();
   if (warning) note(warning);
 }

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
-import { SECRETS_FILE, type Seat } from "../../deploy/member-folder.ts";
+import { Deployment } from "../../deploy/deployment.ts";
+import { type MemberFolder, SECRETS_FILE } from "../../deploy/member-folder.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
-import { examples } from "../options.ts";
+import { examples, type FolderFlags, folderOption } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
-const restart = ({ id, isSelfHosted }: Seat): string =>
+const restart = ({ id, isSelfHosted }: MemberFolder): string =>
   isSelfHosted ? `restart \`dev --role ${id}\`` : `run \`deploy ${id}\``;
 
 export function addKeys(program: Command): void {
@@ -18,31 +18,31 @@ export function addKeys(program: Command): void {
   command("add <member>")
     .description("first step: make a new key, and list it in the member's entry beside the old one")
     .action(async (name: string, { dir }: FolderFlags) => {
-      const seat = new Deployment(dir).seat(name);
-      print(`${seat.entryFile} now also lists ${await seat.addKey()}.`);
-      print(`Hand it over. Once every operator has deployed the new roster, run \`keys switch ${seat.id}\`.`);
+      const member = new Deployment(dir).member(name);
+      print(`${member.entryFile} now also lists ${await member.addKey()}.`);
+      print(`Hand it over. Once every operator has deployed the new roster, run \`keys switch ${member.id}\`.`);
     });
 
   command("switch <member>")
     .description("second step: sign with the new key, and take the old one out of the entry")
     .action(async (name: string, { dir }: FolderFlags) => {
       const deployment = new Deployment(dir);
-      const seat = deployment.seat(name);
-      await seat.switchKey(await deployment.roster());
-      print(`First ${restart(seat)}, so that it signs with the new key.`);
-      print(`Then hand over ${seat.entryFile} again. The old key works until the roster drops it.`);
-      if (seat.role === "cloud") print("Tickets that the old key signed end at that moment.");
+      const member = deployment.member(name);
+      await member.switchKey(await deployment.roster());
+      print(`First ${restart(member)}, so that it signs with the new key.`);
+      print(`Then hand over ${member.entryFile} again. The old key works until the roster drops it.`);
+      if (member.role === "cloud") print("Tickets that the old key signed end at that moment.");
     });
 
   command("admin")
     .description("print the cloud's admin key, for PRIVATEMDI_ADMIN_KEY")
     .option("--replace", "make a new one first")
     .action(async ({ dir, replace }: FolderFlags & { replace?: boolean }) => {
-      const seat = new Deployment(dir).seat("cloud");
-      if (replace) await seat.replaceAdminKey();
-      const { ADMIN_KEY } = await seat.secrets();
-      if (!ADMIN_KEY) throw new PrivateMdiError("bad-usage", `${seat.file(SECRETS_FILE)} has none: add --replace`);
+      const member = new Deployment(dir).member("cloud");
+      if (replace) await member.replaceAdminKey();
+      const { ADMIN_KEY } = await member.secrets();
+      if (!ADMIN_KEY) throw new PrivateMdiError("bad-usage", `${member.file(SECRETS_FILE)} has none: add --replace`);
       print(ADMIN_KEY);
-      if (replace) note(`The old key works until you ${restart(seat)}.`);
+      if (replace) note(`The old key works until you ${restart(member)}.`);
     });
 }

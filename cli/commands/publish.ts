@@ -1,13 +1,12 @@
 import { basename, dirname, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { counted, size } from "../../shared/base/format.ts";
 import { parse } from "../../shared/base/schema.ts";
-import { type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/published.ts";
+import { MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
-import { MAX_PAIRS } from "../../shared/wire/slot.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { forecastPrepare } from "../forecast.ts";
-import { counted, size } from "../format.ts";
 import { examples, protocolOptions, wholeNumber, withOptions } from "../options.ts";
 import { type CloudFlags, cloudOptions, ownerAt } from "../remote.ts";
 import { note, print, showProgress } from "../terminal.ts";

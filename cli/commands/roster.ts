@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { Deployment, type FolderFlags, folderOption } from "../../deploy/deployment.ts";
+import { Deployment } from "../../deploy/deployment.ts";
 import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../../deploy/entries.ts";
 import { readJson } from "../../inputs/settings-file.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { table } from "../../shared/base/format.ts";
 import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
-import { table } from "../format.ts";
-import { examples } from "../options.ts";
+import { examples, type FolderFlags, folderOption } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
 export function addRoster(program: Command): void {
@@ -73,8 +73,8 @@ async function adopt(deployment: Deployment, roster: Roster): Promise<void> {
   const changes = await deployment.adopt(roster);
   print(changes.length > 0 ? changes.join("\n") : "Nothing changes.");
   print(`\n${deployment.rosterFile} has the fingerprint ${fingerprint(roster)}.`);
-  for (const seat of deployment.seats()) {
-    if (!seat.listingIn(roster)) note(`warning: the roster does not list your ${seat.id}`);
+  for (const member of deployment.members()) {
+    if (!member.listingIn(roster)) note(`warning: the roster does not list your ${member.id}`);
   }
   if (changes.length > 0) note("It takes effect as each operator deploys it, or restarts `dev --role` with it.");
 }

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { printable } from "../../inputs/refusal.ts";
+import { counted, grouped, percent, rounded, table } from "../../shared/base/format.ts";
 import type { Status } from "../../shared/roles/cloud/routes.ts";
 import type { Link } from "../../shared/roles/common/routes.ts";
-import { counted, grouped, percent, rounded, table } from "../format.ts";
 import { examples, withOptions } from "../options.ts";
 import { type CloudFlags, cloudOptions, ownerAt } from "../remote.ts";
 import { print } from "../terminal.ts";

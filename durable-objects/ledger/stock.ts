@@ -25,7 +25,7 @@ interface Entry {
   stocked: Traffic;
 }
 
-interface Books {
+interface Tables {
   jobs: Jobs;
   clients: Clients;
   clusters: Clusters;
@@ -34,11 +34,11 @@ interface Books {
 
 export class Stock {
   readonly #db: Database;
-  readonly #books: Books;
+  readonly #tables: Tables;
 
-  constructor(db: Database, books: Books) {
+  constructor(db: Database, tables: Tables) {
     this.#db = db;
-    this.#books = books;
+    this.#tables = tables;
     db.run(`
       CREATE TABLE IF NOT EXISTS slots (
         id TEXT PRIMARY KEY, model TEXT, state TEXT, expires INTEGER, slot TEXT, stocked TEXT, client TEXT, key TEXT UNIQUE);
@@ -50,7 +50,7 @@ export class Stock {
   }
 
   claim(client: string, name: string, keys: string[]): Entry[] {
-    const { clients, versions } = this.#books;
+    const { clients, versions } = this.#tables;
     const { model } = versions.current(name);
     // A request that was repeated gets what it got before, and no more.
     const before = keys.flatMap((key) => this.#where("key = ? AND client = ?", key, client));
@@ -78,7 +78,7 @@ export class Stock {
   }
 
   tend(demand?: { name: string; slots: number }): void {
-    const { jobs, versions } = this.#books;
+    const { jobs, versions } = this.#tables;
     for (const { id } of this.#db.all<{ id: string }>(
       "DELETE FROM slots WHERE expires <= ? RETURNING id",
       Date.now(),
@@ -94,7 +94,7 @@ export class Stock {
   }
 
   advance(id: string, step: number, next: number | undefined, traffic: Traffic): void {
-    const { jobs, versions } = this.#books;
+    const { jobs, versions } = this.#tables;
     const pending = jobs.pending(id);
     if (pending?.step !== step) return;
     for (const { slot, stocked } of this.#where("id = ?", pending.slot)) {
@@ -113,7 +113,7 @@ export class Stock {
   }
 
   fail(...[id, problem, again]: Parameters<LedgerCalls["fail"]>): void {
-    const { jobs, versions } = this.#books;
+    const { jobs, versions } = this.#tables;
     const job = jobs.pending(id)?.job;
     if (!job) return;
     if ("model" in job) versions.setProblem(job.model, problem);
@@ -124,7 +124,7 @@ export class Stock {
   }
 
   status(): Status["models"] {
-    return this.#books.versions.inState("current").map(({ model, plan, problem }) => {
+    return this.#tables.versions.inState("current").map(({ model, plan, problem }) => {
       const issued = "SELECT count(*) AS n FROM slots WHERE model = ? AND state = 'issued' AND expires > ?";
       const slots = {
         ready: this.#usable(model, "ready").length,
@@ -148,21 +148,22 @@ export class Stock {
 
   /** Too near its expiry to make a ticket, or made for members that a cluster no longer has. */
   #isStale({ settings }: PublishedModel, { id, model, legs }: Slot): boolean {
-    const { clusters } = this.#books;
+    const { clusters } = this.#tables;
     const late = expiryOf(id) - Date.now() < 500 * settings.lifetime;
     return late || legs.some(({ cluster, sharing }) => clusters.sharingOf(model, cluster) !== sharing);
   }
 
   /** A slot on a cluster that is down is kept, but not counted: it may serve once the cluster is back. */
   #usable(model: PublishedModel, ...states: State[]): Entry[] {
-    const up = ({ legs }: Slot): boolean => legs.every(({ cluster }) => this.#books.clusters.stateOf(cluster) === "up");
+    const up = ({ legs }: Slot): boolean =>
+      legs.every(({ cluster }) => this.#tables.clusters.stateOf(cluster) === "up");
     return this.#unissued(model).filter(
       ({ slot, state }) => states.includes(state) && up(slot) && !this.#isStale(model, slot),
     );
   }
 
   #discard({ id, legs }: Slot): void {
-    const { jobs } = this.#books;
+    const { jobs } = this.#tables;
     this.#db.run("UPDATE slots SET state = 'discarded' WHERE id = ?", id);
     this.#db.run("DELETE FROM needs WHERE slot = ?", id);
     jobs.dropFor(id);
@@ -171,7 +172,7 @@ export class Stock {
 
   /** A version that is not current goes once its last ticket has. */
   #windDown({ model, state, created }: Version): void {
-    const { jobs, versions } = this.#books;
+    const { jobs, versions } = this.#tables;
     if (state === "draft" && Date.now() - created < ABANDONED_DRAFT_MS) return;
     const issued = "model = ? AND state = 'issued'";
     const unwanted = [...this.#unissued(model), ...(state === "withdrawn" ? this.#where(issued, model.id) : [])];
@@ -182,7 +183,7 @@ export class Stock {
   }
 
   #topUp({ model, plan: last }: Version, target: number): void {
-    const { clusters, versions } = this.#books;
+    const { clusters, versions } = this.#tables;
     for (const { slot } of this.#unissued(model)) if (this.#isStale(model, slot)) this.#discard(slot);
     const available = clusters.available();
     if (available.length === 0) {
@@ -196,7 +197,7 @@ export class Stock {
   }
 
   #start({ id: model, program, settings }: PublishedModel, plan: Plan): void {
-    const { clusters, jobs } = this.#books;
+    const { clusters, jobs } = this.#tables;
     const previous = this.#db.first<{ id: string }>(
       "SELECT id FROM slots WHERE model = ? ORDER BY rowid DESC LIMIT 1",
       model,

@@ -28,7 +28,7 @@ export async function inParallel<T>(
   work: (item: T) => Promise<unknown>,
 ): Promise<void> {
   let next = 0;
-  const lane = async (): Promise<void> => {
+  const takeItems = async (): Promise<void> => {
     try {
       while (next < items.length) await work(items[next++]);
     } catch (error) {
@@ -36,7 +36,7 @@ export async function inParallel<T>(
       throw error;
     }
   };
-  await allFinished(Array.from({ length: Math.min(width, items.length) }, lane));
+  await allFinished(Array.from({ length: Math.min(width, items.length) }, takeItems));
 }
 
 /** Lets `width` pieces of work run at once, in the order in which they came. */

@@ -1,4 +1,4 @@
-// Numbers as people read them, on a terminal or on the web page.
+// Numbers and tables as people read them, on a terminal or on the web page.
 export const rounded = (value: number, digits = 3): string => String(Number(value.toPrecision(digits)));
 
 export const counted = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -16,4 +16,12 @@ export function duration(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)} ms`;
   if (ms < 120_000) return `${rounded(ms / 1000)} s`;
   return ms < 7_200_000 ? `${rounded(ms / 60_000, 2)} min` : `${rounded(ms / 3_600_000, 2)} h`;
+}
+
+/** Columns two spaces apart. `align` has an `l` or an `r` for each, and missing ones are `l`. */
+export function table(rows: string[][], align = ""): string {
+  const width = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
+  const widths = rows[0].map((_, column) => width(column));
+  const padded = (cell: string, k: number): string => cell[align[k] === "r" ? "padStart" : "padEnd"](widths[k]);
+  return rows.map((row) => row.map(padded).join("  ").trimEnd()).join("\n");
 }

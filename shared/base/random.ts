@@ -1,9 +1,12 @@
 // All randomness: fresh seeds from the platform's generator, and independent streams derived from a seed.
+
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { aesCtr, sha256 } from "#primitives";
 import { asWords, unshared } from "./ring.ts";
+import { bytesOf } from "./schema.ts";
 
 export const SEED_BYTES = 16;
+export const SeedSchema = bytesOf(SEED_BYTES);
 
 export function freshSeed(bytes = SEED_BYTES): Uint8Array {
   return crypto.getRandomValues(new Uint8Array(bytes));

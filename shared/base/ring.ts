@@ -36,3 +36,5 @@ export function discard(...views: ArrayBufferView[]): void {
 
 /** For Web APIs, whose types rule out shared memory. There is none here. */
 export const unshared = (bytes: Uint8Array): Uint8Array<ArrayBuffer> => bytes as Uint8Array<ArrayBuffer>;
+
+export const bitAt = (bits: Uint8Array, index: number): number => (bits[index >> 3] >> (index & 7)) & 1;

@@ -51,3 +51,10 @@ export function parseJson(text: string, what: string): unknown {
     throw new PrivateMdiError("malformed", `${what} is not JSON`);
   }
 }
+
+/** The item that a path's number names. */
+export function itemAt<T>(items: readonly (T | null | undefined)[], index: number, what: string): T {
+  const item = items[index];
+  if (item === undefined || item === null) throw new PrivateMdiError("not-found", `there is no ${what} ${index}`);
+  return item;
+}

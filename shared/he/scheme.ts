@@ -4,9 +4,6 @@
 import type { Span } from "../base/counting.ts";
 import type { Conv } from "../model/conv.ts";
 
-export const HE_NAMES = ["bfv", "paillier"] as const;
-export type HeName = (typeof HE_NAMES)[number];
-
 /** No request or reply of a job is larger. */
 export const MAX_JOB_BYTES = 6 * 2 ** 20;
 /** No public key is larger. */

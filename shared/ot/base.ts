@@ -6,8 +6,7 @@ import { sha256 } from "#primitives";
 import { range } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { derive, freshSeed, SEED_BYTES } from "../base/random.ts";
-import { xorInto } from "../base/ring.ts";
-import { bitAt } from "../engines/garbled/chunks.ts";
+import { bitAt, xorInto } from "../base/ring.ts";
 import { transposeColumns } from "../kernels/labels.ts";
 
 const { Point } = ristretto255;

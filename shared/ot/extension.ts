@@ -3,9 +3,9 @@
 // The evaluator stores no label: it expands its seeds again when it needs them.
 import { range } from "../base/counting.ts";
 import { openStreams, type Streams } from "../base/random.ts";
-import { discard } from "../base/ring.ts";
+import { bitAt, discard } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";
-import { bitAt, type Chunk, streamOf } from "../engines/garbled/chunks.ts";
+import { type Chunk, streamOf } from "../engines/garbled/chunks.ts";
 import { transposeColumns } from "../kernels/labels.ts";
 import { seedAt } from "./base.ts";
 

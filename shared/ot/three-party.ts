@@ -2,9 +2,9 @@
 // the bit b with the evaluator, and the evaluator shares the pads u0 and u1 with the garbler.
 
 import { derive, openStreams } from "../base/random.ts";
-import { discard, xorInto } from "../base/ring.ts";
+import { bitAt, discard, xorInto } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";
-import { bitAt, type Chunk, streamOf } from "../engines/garbled/chunks.ts";
+import { type Chunk, streamOf } from "../engines/garbled/chunks.ts";
 
 const LABEL_WORDS = 4;
 

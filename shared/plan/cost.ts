@@ -4,7 +4,7 @@ import { chunksIn } from "../engines/garbled/chunks.ts";
 import { heScheme } from "../he/schemes.ts";
 import { inputSize, outputSize, weightCount } from "../model/conv.ts";
 import { type Program, stageSizes, tensorSize } from "../model/program.ts";
-import type { Settings } from "../model/published.ts";
+import type { Settings } from "../model/settings.ts";
 import { addTraffic, type Traffic } from "../wire/traffic.ts";
 import { stageWork } from "./work.ts";
 

@@ -7,7 +7,7 @@ import { MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
 import { heScheme } from "../he/schemes.ts";
 import { type Conv, outputSize, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
 import { type Program, tensorSize } from "../model/program.ts";
-import type { Settings } from "../model/published.ts";
+import type { Settings } from "../model/settings.ts";
 import { jobMemory } from "../roles/cloud/clients.ts";
 import { runMemory } from "../roles/garbler/online.ts";
 import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";

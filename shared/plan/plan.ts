@@ -1,7 +1,7 @@
 // AR-MDI: which cluster runs which stages. Clusters take consecutive stages in the roster's order, and may take none.
 import { range, total } from "../base/counting.ts";
 import { liveWords, type Program } from "../model/program.ts";
-import type { SplitRule } from "../model/published.ts";
+import type { SplitRule } from "../model/settings.ts";
 import { MAX_ELEMENTS } from "../model/view.ts";
 import type { Leg } from "../wire/slot.ts";
 import { stageParameters, stageWork } from "./work.ts";

@@ -1,6 +1,9 @@
 // How fast each cluster is, from the inference endpoint's timings of real requests.
+
+import * as v from "valibot";
 import { total } from "../base/counting.ts";
-import type { Usage } from "../roles/garbler/routes.ts";
+import { NameSchema } from "../base/names.ts";
+import { count } from "../base/schema.ts";
 
 /** One call to one cluster. `work` is predicted microseconds; `start` and `end` are Unix milliseconds. */
 export interface Timing {
@@ -9,6 +12,10 @@ export interface Timing {
   start: number;
   end: number;
 }
+
+/** How long a cluster was busy for one endpoint, and with how much predicted work, both in microseconds. */
+export const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), work: v.number(), runs: count });
+export type Usage = v.InferOutput<typeof UsageSchema>;
 
 /**
  * Totals per cluster. Calls that overlap count their common time once: or a cluster with a queue would seem slower

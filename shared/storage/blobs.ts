@@ -4,7 +4,13 @@ import { PrivateMdiError } from "../base/errors.ts";
 import { discard } from "../base/ring.ts";
 import { words } from "../base/schema.ts";
 import { decode, encode } from "../wire/codec.ts";
-import type { Blobs } from "./slot-store.ts";
+
+/** Large, immutable values: R2 or KV. */
+export interface Blobs {
+  get(key: string): Promise<Uint8Array | undefined>;
+  put(key: string, value: Uint8Array): Promise<void>;
+  deleteUnder(prefix: string): Promise<void>;
+}
 
 export const WordsSchema = v.object({ words });
 
@@ -31,11 +37,4 @@ export async function load<S extends v.ObjectSchema<v.ObjectEntries, undefined>>
 ): Promise<v.InferOutput<S>> {
   const placed = v.object({ ...schema.entries, storedAs: v.literal(key) });
   return decodeStored(placed, await blobs.get(key), `the stored ${key}`) as Promise<v.InferOutput<S>>;
-}
-
-/** The item that a path's number names. */
-export function itemAt<T>(items: readonly (T | null | undefined)[], index: number, what: string): T {
-  const item = items[index];
-  if (item === undefined || item === null) throw new PrivateMdiError("not-found", `there is no ${what} ${index}`);
-  return item;
 }

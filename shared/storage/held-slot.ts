@@ -5,9 +5,10 @@ import { type Chunk, chunksIn } from "../engines/garbled/chunks.ts";
 import type { Program } from "../model/program.ts";
 import { encode } from "../wire/codec.ts";
 import type { Principal } from "../wire/credentials.ts";
+import type { Identity } from "../wire/handlers.ts";
 import type { Params } from "../wire/route.ts";
 import { type Leg, legOf, type Slot } from "../wire/slot.ts";
-import type { Identity, SlotBook } from "./slot-store.ts";
+import type { SlotStore } from "./slot-store.ts";
 
 export interface HeldSlot {
   id: string;
@@ -28,7 +29,7 @@ export function holdSlot({ self }: Identity, slot: Slot, program: Program): Held
 /** Starts a slot for one description of it. */
 export async function openSlot(
   identity: Identity,
-  book: SlotBook,
+  slots: SlotStore,
   id: string,
   body: { slot: Slot; program: Program },
 ): Promise<void> {
@@ -36,8 +37,8 @@ export async function openSlot(
     throw new PrivateMdiError("malformed", "the path and the body name different slots");
   }
   const request = await encode(body);
-  book.open(id);
-  book.bind(id, "open", request);
+  slots.open(id);
+  slots.bind(id, "open", request);
 }
 
 export function chunkAt({ chunks }: HeldSlot, { stage, chunk: index }: Params): Chunk {
@@ -49,18 +50,19 @@ export function chunkAt({ chunks }: HeldSlot, { stage, chunk: index }: Params): 
 export const stepOf = (what: string, chunk: Chunk): string => `${what}/${chunk.stage}/${chunk.index}`;
 
 /** A slot serves the first client that shows a grant for it, even if the cloud were to sign a second. */
-export function bindClient(book: SlotBook, slot: string, caller: Principal): void {
+export function bindClient(slots: SlotStore, slot: string, caller: Principal): void {
   if (caller.kind !== "ticket") throw new PrivateMdiError("forbidden", "only a ticket's client may prepare it");
-  book.bind(slot, "client", utf8ToBytes(caller.grant.key));
+  slots.bind(slot, "client", utf8ToBytes(caller.grant.key));
 }
 
 /** Keeps what the client sent for a step, and refuses anything else for it later. */
-export async function keepPrepared(book: SlotBook, slot: string, step: string, value: object): Promise<void> {
+export async function keepPrepared(slots: SlotStore, slot: string, step: string, value: object): Promise<void> {
   const message = await encode(value);
-  book.bind(slot, step, message);
-  book.write(slot, step, message);
+  slots.bind(slot, step, message);
+  slots.write(slot, step, message);
 }
 
-export function checkPrepared(book: SlotBook, slot: string, step: string): void {
-  if (!book.has(slot, step)) throw new PrivateMdiError("not-prepared", `the client has not sent this ticket's ${step}`);
+export function checkPrepared(slots: SlotStore, slot: string, step: string): void {
+  if (!slots.has(slot, step))
+    throw new PrivateMdiError("not-prepared", `the client has not sent this ticket's ${step}`);
 }

@@ -3,13 +3,13 @@
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
 import { isLoopback } from "../base/loopback.ts";
+import { NameSchema } from "../base/names.ts";
 import { checkVersion, matching, parse } from "../base/schema.ts";
 
 export const ROSTER_VERSION = 1;
 export const MAX_CLUSTERS = 32;
 export const MAX_COMPUTES = 16;
 
-export const NameSchema = matching(/^[a-z0-9][a-z0-9-]{0,39}$/);
 /** An Ed25519 key in base64url. */
 export const KeySchema = matching(/^[\w-]{43}$/);
 

@@ -1,10 +1,10 @@
 // How a route is described. The tables in shared/routes/ drive the servers, the callers and the OpenAPI pages alike.
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
+import { IdSchema, NameSchema } from "../base/names.ts";
 import { matching, parse, parseJson } from "../base/schema.ts";
 import { decode, encode, MESSAGE_TYPE } from "./codec.ts";
-import { NameSchema } from "./roster.ts";
-import { IdSchema, SlotIdSchema } from "./slot.ts";
+import { SlotIdSchema } from "./slot.ts";
 
 /** `garbler` is the callee's own cluster's; `endpoint` is any cluster's garbler; `ticket` is the slot's client. */
 export type CallerKind = "anyone" | "admin" | "client" | "ticket" | "cloud" | "garbler" | "endpoint";

@@ -1,16 +1,12 @@
 // A slot is the single-use material for one inference. This is its public description.
+
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";
 import { PrivateMdiError } from "../base/errors.ts";
-import { freshSeed } from "../base/random.ts";
+import { freshId, IdSchema, NameSchema } from "../base/names.ts";
 import { count, matching, positive } from "../base/schema.ts";
-import { type Cluster, MAX_CLUSTERS, NameSchema } from "./roster.ts";
-
-export const MAX_PAIRS = 64;
-
-export const IdSchema = matching(/^[0-9a-f]{24}$/);
-export const freshId = (): string => bytesToHex(freshSeed(12));
+import { type Cluster, MAX_CLUSTERS } from "./roster.ts";
 
 /** Expiry in Unix seconds, the garbler/evaluator pair that holds the slot in each cluster, and a random id. */
 export const SlotIdSchema = matching(/^[1-9]\d{9}-\d{2}-[0-9a-f]{24}$/);

@@ -8,10 +8,10 @@ import { benchModel } from "../../bench/models.ts";
 import { stack } from "../../bench/shapes.ts";
 import { callsIn, trace } from "../../bench/trace.ts";
 import { bundleWorker, workerBundles } from "../../deploy/bundle.ts";
+import { freshId } from "../../shared/base/names.ts";
 import { MAX_TABLE_BYTES } from "../../shared/engines/garbled/chunks.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { pathOf } from "../../shared/wire/route.ts";
-import { freshId } from "../../shared/wire/slot.ts";
 import { chain, square } from "../support/programs.ts";
 
 /** Times depend on the machine, so those two limits are left to the benchmark. */

@@ -45,7 +45,7 @@ async function stop(id) {
 async function start(id, { at = id, dir = operators[id].dir, tls = trusted } = {}) {
   await stop(at);
   const deployment = new Deployment(dir);
-  running[at] = await startSingleRole(deployment.seat(id), await deployment.roster(), {
+  running[at] = await startSingleRole(deployment.member(id), await deployment.roster(), {
     ...{ host: "127.0.0.1", port: ports[at] },
     tls: { cert: readFileSync(tls.cert, "utf8"), key: readFileSync(tls.key, "utf8") },
   });

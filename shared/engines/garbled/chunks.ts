@@ -95,7 +95,5 @@ export function wireBits({ circuit, batches, lanes, wires }: Chunk, words: Uint3
   return new Uint8Array(packed.buffer);
 }
 
-export const bitAt = (bits: Uint8Array, index: number): number => (bits[index >> 3] >> (index & 7)) & 1;
-
 /** Numbers a chunk among all of a slot's, so that each draws on its own stream of a seed. */
 export const streamOf = ({ stage, index }: Chunk): number => stage * 2 ** 32 + index;

@@ -8,9 +8,10 @@ import { answerPairing, offerSlotSeeds, pairingName } from "../../ot/base.ts";
 import { chosenLabels, extensionMatrix, openColumns } from "../../ot/extension.ts";
 import { unpadLabels } from "../../ot/three-party.ts";
 import type { OtSetup } from "../../roles/evaluator/routes.ts";
+import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored, load, save } from "../../storage/blobs.ts";
 import { stepOf } from "../../storage/held-slot.ts";
-import type { Blobs, SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
 import { encode } from "../../wire/codec.ts";
 import { type Chunk, wireBits } from "./chunks.ts";
 
@@ -33,21 +34,21 @@ export interface OtReceiver {
   labels(chunk: Chunk): Promise<Uint8Array>;
 }
 
-async function heldPairing(book: SlotBook): Promise<v.InferOutput<typeof PairingSchema> | undefined> {
-  return book.pairing && decodeStored(PairingSchema, book.pairing, "the stored pairing");
+async function heldPairing(slots: SlotStore): Promise<v.InferOutput<typeof PairingSchema> | undefined> {
+  return slots.pairing && decodeStored(PairingSchema, slots.pairing, "the stored pairing");
 }
 
 /** Answers the garbler's base OTs. Run one at a time, so that a repeated offer gets the stored answer. */
-export async function pairWith(book: SlotBook, offer: Uint8Array): Promise<Uint8Array> {
-  const held = await heldPairing(book);
+export async function pairWith(slots: SlotStore, offer: Uint8Array): Promise<Uint8Array> {
+  const held = await heldPairing(slots);
   const pairing = held && equalBytes(held.offer, offer) ? held : { offer, ...answerPairing(offer) };
-  book.pairing = await encode(pairing);
+  slots.pairing = await encode(pairing);
   return pairing.answer;
 }
 
-export async function acceptSetup(book: SlotBook, slot: string, setup: OtSetup): Promise<ReceiverState> {
+export async function acceptSetup(slots: SlotStore, slot: string, setup: OtSetup): Promise<ReceiverState> {
   if (setup.mode === "three-party") return setup;
-  const pairing = await heldPairing(book);
+  const pairing = await heldPairing(slots);
   if (!pairing || !equalBytes(pairingName(pairing.offer, pairing.answer), setup.pairing)) {
     throw new PrivateMdiError("unknown-key", "the garbler's base OTs are not the ones held here");
   }
@@ -58,7 +59,7 @@ export async function openReceiver(
   state: ReceiverState,
   slot: string,
   choiceSeed: Uint8Array,
-  store: Blobs,
+  blobs: Blobs,
 ): Promise<OtReceiver> {
   const choices = (chunk: Chunk): Uint8Array => wireBits(chunk, choiceMask(choiceSeed, chunk));
   const otherMode = (): never => {
@@ -77,8 +78,8 @@ export async function openReceiver(
     matrix: otherMode,
     async receive(chunk, labels) {
       await unpadLabels(chunk, labels, state.padSeed, choices(chunk));
-      await save(store, keyOf(chunk), { labels });
+      await save(blobs, keyOf(chunk), { labels });
     },
-    labels: async (chunk) => (await load(store, keyOf(chunk), LabelsSchema)).labels,
+    labels: async (chunk) => (await load(blobs, keyOf(chunk), LabelsSchema)).labels,
   };
 }

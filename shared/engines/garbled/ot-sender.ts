@@ -6,14 +6,14 @@ import { freshSeed, openStreams } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { bytes } from "../../base/schema.ts";
 import { spreadOffset } from "../../kernels/labels.ts";
-import type { OtName } from "../../model/published.ts";
+import type { OtName } from "../../model/settings.ts";
 import { chooseSlotSeeds, offerPairing, pairingName } from "../../ot/base.ts";
 import { falseLabels, openColumns } from "../../ot/extension.ts";
 import { type LabelPairs, padLabels } from "../../ot/three-party.ts";
 import { EVALUATOR, OtSetupSchema } from "../../roles/evaluator/routes.ts";
 import { decodeStored } from "../../storage/blobs.ts";
 import { stepOf } from "../../storage/held-slot.ts";
-import type { SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { encode } from "../../wire/codec.ts";
 import type { Member } from "../../wire/roster.ts";
@@ -37,7 +37,7 @@ export interface OtSender {
 
 /** A slot's garbler and its evaluator. */
 export interface OtContext {
-  book: SlotBook;
+  slots: SlotStore;
   evaluator: Member;
   slot: string;
   delta: Uint8Array;
@@ -46,25 +46,25 @@ export interface OtContext {
 /** Run one at a time, since the first needs the base OTs that the rest will use. */
 export async function startSender(
   mode: OtName,
-  { book, evaluator, slot, delta }: OtContext,
+  { slots, evaluator, slot, delta }: OtContext,
   peers: Caller,
 ): Promise<SenderState> {
   if (mode === "three-party") return { setup: { mode, padSeed: freshSeed() }, seeds: freshSeed() };
-  if (!book.pairing) {
+  if (!slots.pairing) {
     const { offer, finish } = offerPairing();
     const { choices } = await peers.call(evaluator, EVALUATOR.pair, { pair: pairOf(slot) }, { offer });
-    book.pairing = await encode({ name: pairingName(offer, choices), ...finish(choices) });
+    slots.pairing = await encode({ name: pairingName(offer, choices), ...finish(choices) });
   }
-  const pairing = await decodeStored(PairingSchema, book.pairing, "the stored pairing");
+  const pairing = await decodeStored(PairingSchema, slots.pairing, "the stored pairing");
   const { chosen, matrix } = chooseSlotSeeds(pairing, slot, delta);
   return { setup: { mode, pairing: pairing.name, matrix }, seeds: chosen };
 }
 
 /** Forgets base OTs that the evaluator lacks, unless newer ones have replaced them: other slots rest on those. */
-export async function forgetPairing(book: SlotBook, { setup }: SenderState): Promise<void> {
-  if (setup.mode !== "extension" || !book.pairing) return;
-  const { name } = await decodeStored(PairingSchema, book.pairing, "the stored pairing");
-  if (equalBytes(name, setup.pairing)) book.pairing = undefined;
+export async function forgetPairing(slots: SlotStore, { setup }: SenderState): Promise<void> {
+  if (setup.mode !== "extension" || !slots.pairing) return;
+  const { name } = await decodeStored(PairingSchema, slots.pairing, "the stored pairing");
+  if (equalBytes(name, setup.pairing)) slots.pairing = undefined;
 }
 
 /** The labels of the given bits, on wires whose labels of false come from `seed`. */
@@ -79,7 +79,7 @@ export async function seededLabels(
   return streams.xor(streamOf(chunk), spreadOffset(delta, bits, chunk.wires));
 }
 
-export function openSender({ setup, seeds }: SenderState, { book, evaluator, slot, delta }: OtContext): OtSender {
+export function openSender({ setup, seeds }: SenderState, { slots, evaluator, slot, delta }: OtContext): OtSender {
   if (setup.mode === "extension") {
     return {
       takesOffset: true,
@@ -91,7 +91,7 @@ export function openSender({ setup, seeds }: SenderState, { book, evaluator, slo
         });
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Two tables on labels that differ in a known way would give the offset away.
-        book.bind(slot, stepOf("ot", chunk), matrix);
+        slots.bind(slot, stepOf("ot", chunk), matrix);
         discard(matrix);
         return labels;
       },
@@ -107,7 +107,7 @@ export function openSender({ setup, seeds }: SenderState, { book, evaluator, slo
     async transfer(chunk, choices) {
       const labels = { ofFalse: await labelsOf(chunk, false), ofTrue: await labelsOf(chunk, true) };
       await padLabels(chunk, labels, setup.padSeed, choices);
-      book.bind(slot, stepOf("ot", chunk), choices);
+      slots.bind(slot, stepOf("ot", chunk), choices);
       return labels;
     },
   };

@@ -2,10 +2,12 @@
 import { Cache } from "../../base/cache.ts";
 import type { Span } from "../../base/counting.ts";
 import { discard } from "../../base/ring.ts";
+import { itemAt } from "../../base/schema.ts";
 import { type Conv, fanIn, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
-import { itemAt, load, WordsSchema } from "../../storage/blobs.ts";
-import type { Blobs, Identity } from "../../storage/slot-store.ts";
+import type { Blobs } from "../../storage/blobs.ts";
+import { load, WordsSchema } from "../../storage/blobs.ts";
+import type { Identity } from "../../wire/handlers.ts";
 import type { Signer } from "../../wire/signing.ts";
 import { type Ledger, versionPrefix } from "./ledger.ts";
 

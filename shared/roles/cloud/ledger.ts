@@ -1,8 +1,8 @@
 // The cloud's one consistent record: models, slots, clients and background work. durable-objects/ledger/ keeps it.
 import type { PublishedModel } from "../../model/published.ts";
+import type { Usage } from "../../plan/speeds.ts";
 import type { Slot } from "../../wire/slot.ts";
 import type { Traffic } from "../../wire/traffic.ts";
-import type { Usage } from "../garbler/routes.ts";
 import type { Status } from "./routes.ts";
 
 /** A small, idempotent piece of background work. */

@@ -1,11 +1,11 @@
 // The cloud server toward the model's owner.
 import { messageOf, PrivateMdiError } from "../../base/errors.ts";
-import { checkLength } from "../../base/schema.ts";
+import { checkLength, itemAt } from "../../base/schema.ts";
 import { fanIn, outputSize, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { checkFits } from "../../plan/limits.ts";
-import { itemAt, save } from "../../storage/blobs.ts";
-import type { Handlers } from "../../storage/slot-store.ts";
+import { save } from "../../storage/blobs.ts";
+import type { Handlers } from "../../wire/handlers.ts";
 import { clustersOf } from "../../wire/roster.ts";
 import { checkLinks } from "../common/links.ts";
 import { GARBLER_FRONT } from "../garbler/routes.ts";

@@ -1,10 +1,12 @@
 import * as v from "valibot";
+import { IdSchema, NameSchema } from "../../base/names.ts";
 import { bytes, count, matching, words } from "../../base/schema.ts";
 import { MAX_JOB_BYTES, MAX_KEY_BYTES } from "../../he/scheme.ts";
-import { DraftSchema, ModelSchema, SettingsSchema } from "../../model/published.ts";
-import { KeySchema, NameSchema, parseRoster } from "../../wire/roster.ts";
+import { DraftSchema, ModelSchema } from "../../model/published.ts";
+import { SettingsSchema } from "../../model/settings.ts";
+import { KeySchema, parseRoster } from "../../wire/roster.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
-import { IdSchema, SlotIdSchema } from "../../wire/slot.ts";
+import { SlotIdSchema } from "../../wire/slot.ts";
 import { TrafficSchema } from "../../wire/traffic.ts";
 import { LinkSchema } from "../common/routes.ts";
 import { TILE_BODY } from "../garbler/routes.ts";

@@ -2,9 +2,9 @@
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { messageOf } from "../../base/errors.ts";
-import type { Identity } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { FORMAT_VERSION } from "../../wire/codec.ts";
+import type { Identity } from "../../wire/handlers.ts";
 import { clusterNamed, type Member } from "../../wire/roster.ts";
 import type { ReplyOf } from "../../wire/route.ts";
 import { health, type Link } from "./routes.ts";

@@ -1,10 +1,6 @@
 // Parts of messages that several roles' routes share.
 import * as v from "valibot";
-import { SEED_BYTES } from "../../base/random.ts";
-import { bytesOf } from "../../base/schema.ts";
 import type { Route } from "../../wire/route.ts";
-
-export const seed = bytesOf(SEED_BYTES);
 
 /** One role's attempt to call another. */
 export const LinkSchema = v.object({ from: v.string(), to: v.string(), problem: v.optional(v.string()) });

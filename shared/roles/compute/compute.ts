@@ -1,10 +1,12 @@
 // A computing edge server. It holds one share of the weights, and keeps nothing from one request to the next.
 import { Cache } from "../../base/cache.ts";
 import { discard } from "../../base/ring.ts";
+import { itemAt } from "../../base/schema.ts";
 import { shareProduct, shareProductMemory } from "../../sharing/product.ts";
 import { seededTile, slotNoiseSeed } from "../../sharing/shares.ts";
-import { itemAt, load, save } from "../../storage/blobs.ts";
-import type { Blobs, Handlers, Identity } from "../../storage/slot-store.ts";
+import type { Blobs } from "../../storage/blobs.ts";
+import { load, save } from "../../storage/blobs.ts";
+import type { Handlers, Identity } from "../../wire/handlers.ts";
 import type { BodyOf } from "../../wire/route.ts";
 import { describeSelf } from "../common/links.ts";
 import { COMPUTE } from "./routes.ts";
@@ -13,18 +15,18 @@ type StoredShare = BodyOf<typeof COMPUTE.putShare>;
 
 const recentShares = new Cache<StoredShare>(16);
 
-export function computeRole(identity: Identity, store: Blobs): Handlers<typeof COMPUTE> {
+export function computeRole(identity: Identity, blobs: Blobs): Handlers<typeof COMPUTE> {
   const keyOf = (sharing: string): string => `sharings/${sharing}`;
   const shareOf = (sharing: string): Promise<StoredShare> =>
-    recentShares.get(sharing, () => load(store, keyOf(sharing), COMPUTE.putShare.body));
+    recentShares.get(sharing, () => load(blobs, keyOf(sharing), COMPUTE.putShare.body));
 
   return {
     health: async () => describeSelf(identity),
 
-    putShare: ({ params, body }) => save(store, keyOf(params.sharing), body),
+    putShare: ({ params, body }) => save(blobs, keyOf(params.sharing), body),
 
     async dropShare({ params }) {
-      await store.deleteUnder(keyOf(params.sharing));
+      await blobs.deleteUnder(keyOf(params.sharing));
       recentShares.delete(params.sharing);
     },
 

@@ -1,8 +1,9 @@
 import * as v from "valibot";
+import { SeedSchema } from "../../base/random.ts";
 import { words } from "../../base/schema.ts";
 import { ConvSchema } from "../../model/conv.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route } from "../../wire/route.ts";
-import { dropShare, health, seed } from "../common/routes.ts";
+import { dropShare, health } from "../common/routes.ts";
 
 export const COMPUTE = {
   health,
@@ -13,7 +14,7 @@ export const COMPUTE = {
     summary: "Stores the seed of this Worker's weight share and the key of its share of s",
     phase: "stock",
     callers: ["cloud"],
-    body: v.object({ weightSeed: seed, noiseKey: seed, convs: v.array(v.nullable(ConvSchema)) }),
+    body: v.object({ weightSeed: SeedSchema, noiseKey: SeedSchema, convs: v.array(v.nullable(ConvSchema)) }),
     maxBytes: PROGRAM_BODY,
   },
   multiply: {

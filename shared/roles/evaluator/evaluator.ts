@@ -18,6 +18,7 @@ import { ReadAhead } from "../../engines/garbled/read-ahead.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { outputMask } from "../../model/masks.ts";
 import { CheckedProgram } from "../../model/published.ts";
+import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored, load, save } from "../../storage/blobs.ts";
 import {
   bindClient,
@@ -29,8 +30,9 @@ import {
   openSlot,
   stepOf,
 } from "../../storage/held-slot.ts";
-import type { Blobs, Handlers, Identity, SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
 import { encode } from "../../wire/codec.ts";
+import type { Handlers, Identity } from "../../wire/handlers.ts";
 import { SlotSchema } from "../../wire/slot.ts";
 import { EVALUATOR } from "./routes.ts";
 
@@ -50,39 +52,39 @@ interface EvaluatorSlot extends HeldSlot {
 
 export const slotPrefix = (slot: string): string => `slots/${slot}/`;
 
-export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs): Handlers<typeof EVALUATOR> {
+export function evaluatorRole(identity: Identity, slots: SlotStore, blobs: Blobs): Handlers<typeof EVALUATOR> {
   const recent = new Cache<EvaluatorSlot>(16);
   const oneAtATime = limiter(1);
 
   function slotOf(id: string): Promise<EvaluatorSlot> {
-    book.checkOpen(id);
+    slots.checkOpen(id);
     return recent.get(id, async () => {
       const { slot, program, hashSeed, choiceSeed, ot } = await decodeStored(
         RecordSchema,
-        book.read(id, "record"),
+        slots.read(id, "record"),
         `slot ${id}`,
       );
       return {
         ...holdSlot(identity, slot, program),
         hashSeed,
         choiceSeed,
-        ot: await openReceiver(ot, id, choiceSeed, store),
+        ot: await openReceiver(ot, id, choiceSeed, blobs),
       };
     });
   }
 
-  /** Runs a write to the store once, since R2 takes one write per key and second. */
+  /** Runs a write to R2 once, since it takes one write per key and second. */
   async function storeOnce(slot: string, step: string, write: () => Promise<void>): Promise<void> {
-    if (book.has(slot, step)) return;
+    if (slots.has(slot, step)) return;
     await write();
-    book.write(slot, step, new Uint8Array(0));
+    slots.write(slot, step, new Uint8Array(0));
   }
 
   const tableKey = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("tables", chunk);
 
   const ahead = new ReadAhead(async (slot: EvaluatorSlot, chunk) => {
     const [{ table }, b] = await Promise.all([
-      load(store, tableKey(slot.id, chunk), EVALUATOR.putTable.body),
+      load(blobs, tableKey(slot.id, chunk), EVALUATOR.putTable.body),
       slot.ot.labels(chunk),
     ]);
     return { table, b };
@@ -90,14 +92,14 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
 
   return {
     async pair({ body }) {
-      return { choices: await oneAtATime(() => pairWith(book, body.offer)) };
+      return { choices: await oneAtATime(() => pairWith(slots, body.offer)) };
     },
 
     async open({ params, body }) {
-      await openSlot(identity, book, params.slot, body);
-      if (book.has(params.slot, "record")) return;
-      const ot = await acceptSetup(book, params.slot, body.ot);
-      book.write(params.slot, "record", await encode({ ...body, ot, choiceSeed: freshSeed() }));
+      await openSlot(identity, slots, params.slot, body);
+      if (slots.has(params.slot, "record")) return;
+      const ot = await acceptSetup(slots, params.slot, body.ot);
+      slots.write(params.slot, "record", await encode({ ...body, ot, choiceSeed: freshSeed() }));
     },
 
     async extend({ params }) {
@@ -108,13 +110,13 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
     async putTable({ params, body }) {
       const chunk = chunkAt(await slotOf(params.slot), params);
       checkLength(body.table, chunk.tableBytes, "the table");
-      await storeOnce(params.slot, stepOf("tables", chunk), () => save(store, tableKey(params.slot, chunk), body));
+      await storeOnce(params.slot, stepOf("tables", chunk), () => save(blobs, tableKey(params.slot, chunk), body));
     },
 
     async prepare({ params, body, caller }) {
       const slot = await slotOf(params.slot);
-      bindClient(book, slot.id, caller);
-      await keepPrepared(book, slot.id, "masks", body);
+      bindClient(slots, slot.id, caller);
+      await keepPrepared(slots, slot.id, "masks", body);
       ahead.expect(slot);
       return { choiceSeed: slot.choiceSeed };
     },
@@ -123,8 +125,8 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
       const slot = await slotOf(params.slot);
       const chunk = chunkAt(slot, params);
       checkLength(body.padded, LABEL_BYTES * chunk.wires, "the list of labels");
-      bindClient(book, slot.id, caller);
-      book.bind(slot.id, stepOf("labels", chunk), body.padded);
+      bindClient(slots, slot.id, caller);
+      slots.bind(slot.id, stepOf("labels", chunk), body.padded);
       await storeOnce(slot.id, stepOf("labels", chunk), () => slot.ot.receive(chunk, body.padded));
     },
 
@@ -132,20 +134,24 @@ export function evaluatorRole(identity: Identity, book: SlotBook, store: Blobs):
       const slot = await slotOf(params.slot);
       const chunk = chunkAt(slot, params);
       checkLength(body.labels, LABEL_BYTES * chunk.wires, "the list of labels");
-      checkPrepared(book, slot.id, "masks");
-      const { maskSeed } = await decodeStored(EVALUATOR.prepare.body, book.read(slot.id, "masks"), "the ticket's mask");
+      checkPrepared(slots, slot.id, "masks");
+      const { maskSeed } = await decodeStored(
+        EVALUATOR.prepare.body,
+        slots.read(slot.id, "masks"),
+        "the ticket's mask",
+      );
       const shares = await ahead.with(slot, chunk, ({ table, b }) =>
         evaluate({ chunk, a: body.labels, b, hashSeed: slot.hashSeed }, table),
       );
       subtractInto(shares, outputMask(maskSeed, chunk));
       // Bound to the labels, not to the answer: or each refusal would tell whether other labels change the activations.
       const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);
-      book.bind(slot.id, stepOf("evaluate", chunk), request);
+      slots.bind(slot.id, stepOf("evaluate", chunk), request);
       return { shares };
     },
 
     async release({ params }) {
-      book.retire(params.slot);
+      slots.retire(params.slot);
       recent.delete(params.slot);
       ahead.forget(params.slot);
     },

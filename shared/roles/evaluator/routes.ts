@@ -1,9 +1,9 @@
 import * as v from "valibot";
+import { SeedSchema } from "../../base/random.ts";
 import { bytes, bytesOf, words } from "../../base/schema.ts";
 import { CheckedProgram } from "../../model/published.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route } from "../../wire/route.ts";
 import { SlotSchema } from "../../wire/slot.ts";
-import { seed } from "../common/routes.ts";
 
 const point = bytesOf(32);
 const LABELS_BODY = 2.25 * 2 ** 20;
@@ -11,7 +11,7 @@ const LABELS_BODY = 2.25 * 2 ** 20;
 /** What the garbler gives the evaluator for one slot's oblivious transfers. */
 export const OtSetupSchema = v.variant("mode", [
   v.object({ mode: v.literal("extension"), pairing: bytesOf(32), matrix: bytesOf(128 * 16) }),
-  v.object({ mode: v.literal("three-party"), padSeed: seed }),
+  v.object({ mode: v.literal("three-party"), padSeed: SeedSchema }),
 ]);
 export type OtSetup = v.InferOutput<typeof OtSetupSchema>;
 
@@ -31,7 +31,7 @@ export const EVALUATOR = {
     summary: "Starts a slot",
     phase: "stock",
     callers: ["garbler"],
-    body: v.object({ slot: SlotSchema, program: CheckedProgram, hashSeed: seed, ot: OtSetupSchema }),
+    body: v.object({ slot: SlotSchema, program: CheckedProgram, hashSeed: SeedSchema, ot: OtSetupSchema }),
     maxBytes: PROGRAM_BODY,
   },
   extend: {
@@ -58,8 +58,8 @@ export const EVALUATOR = {
     summary: "Takes the seed of the mask f, and gives the seed of e (or of b, in three-party OT)",
     phase: "prepare",
     callers: ["ticket"],
-    body: v.object({ maskSeed: seed }),
-    reply: v.object({ choiceSeed: seed }),
+    body: v.object({ maskSeed: SeedSchema }),
+    reply: v.object({ choiceSeed: SeedSchema }),
   },
   putLabels: {
     method: "PUT",

@@ -3,8 +3,9 @@
 import { PrivateMdiError } from "../../base/errors.ts";
 import { checkLength } from "../../base/schema.ts";
 import { type Timing, usageOf } from "../../plan/speeds.ts";
+import type { Blobs } from "../../storage/blobs.ts";
 import { save } from "../../storage/blobs.ts";
-import type { Blobs, Handlers, Identity } from "../../storage/slot-store.ts";
+import type { Handlers, Identity } from "../../wire/handlers.ts";
 import { clusterNamed, clustersOf } from "../../wire/roster.ts";
 import { checkLinks, describeSelf } from "../common/links.ts";
 import { sharingPrefix, tileKey } from "./online.ts";
@@ -17,7 +18,7 @@ export interface TimingLog {
   drain(pairs: number): Promise<Timing[]>;
 }
 
-export function endpointRole(identity: Identity, store: Blobs, log: TimingLog): Handlers<typeof GARBLER_FRONT> {
+export function endpointRole(identity: Identity, blobs: Blobs, log: TimingLog): Handlers<typeof GARBLER_FRONT> {
   const { self, roster } = identity;
   const { evaluator, computes } = clusterNamed(roster, self.cluster);
 
@@ -34,9 +35,9 @@ export function endpointRole(identity: Identity, store: Blobs, log: TimingLog): 
       return { links, usage: usageOf(await log.drain(body.pairs)) };
     },
 
-    putTile: ({ params, body }) => save(store, tileKey(params.sharing, params.stage, params.tile), body),
+    putTile: ({ params, body }) => save(blobs, tileKey(params.sharing, params.stage, params.tile), body),
 
-    dropShare: ({ params }) => store.deleteUnder(sharingPrefix(params.sharing)),
+    dropShare: ({ params }) => blobs.deleteUnder(sharingPrefix(params.sharing)),
 
     async infer({ body, caller, peers }) {
       if (caller.kind !== "ticket" || caller.grant.slot.legs[0].cluster !== self.cluster) {

@@ -11,11 +11,13 @@ import { forgetPairing, seededLabels, startSender } from "../../engines/garbled/
 import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { outputMask } from "../../model/masks.ts";
 import { stageSizes } from "../../model/program.ts";
+import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored } from "../../storage/blobs.ts";
 import { bindClient, chunkAt, keepPrepared, openSlot } from "../../storage/held-slot.ts";
-import type { Blobs, Handlers, Identity, Incoming, SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { encode } from "../../wire/codec.ts";
+import type { Handlers, Identity, Incoming } from "../../wire/handlers.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
 import { sharingId } from "../../wire/slot.ts";
@@ -34,7 +36,7 @@ interface Turn {
   retired?: Promise<void>;
 }
 
-export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): Handlers<typeof GARBLER> {
+export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs): Handlers<typeof GARBLER> {
   const cluster = clusterNamed(identity.roster, identity.self.cluster);
   const { evaluator } = cluster;
   const recent = new Cache<GarblerSlot>(16);
@@ -42,18 +44,18 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
   const oneAtATime = limiter(1);
 
   async function slotOf(id: string): Promise<GarblerSlot> {
-    book.checkOpen(id);
+    slots.checkOpen(id);
     return recent.get(id, async () =>
-      expandRecord(identity, book, await decodeStored(RecordSchema, book.read(id, "record"), `slot ${id}`)),
+      expandRecord(identity, slots, await decodeStored(RecordSchema, slots.read(id, "record"), `slot ${id}`)),
     );
   }
 
   async function drawSecrets(body: BodyOf<typeof GARBLER.open>, peers: Caller): Promise<void> {
     const slot = body.slot.id;
-    if (book.has(slot, "record")) return;
+    if (slots.has(slot, "record")) return;
     const secret = freshSeed();
-    const ot = await startSender(body.ot, { book, evaluator, slot, delta: deltaOf(secret) }, peers);
-    book.write(slot, "record", await encode({ ...body, secret, ot }));
+    const ot = await startSender(body.ot, { slots, evaluator, slot, delta: deltaOf(secret) }, peers);
+    slots.write(slot, "record", await encode({ ...body, secret, ot }));
   }
 
   /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
@@ -81,38 +83,38 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
   /** A repeat that found the slot not yet retired would compute the same answer, so the reply need not wait for this. */
   async function retireSoon(slot: string, request: Uint8Array, answer: Uint8Array): Promise<void> {
     await sleep(AFTER_REPLY_MS);
-    book.retire(slot, { request, answer });
+    slots.retire(slot, { request, answer });
     recent.delete(slot);
   }
 
   async function runOnce({ params, body, caller, peers }: Incoming<typeof GARBLER.run>): Promise<Turn> {
     const from = caller.kind === "member" ? caller.member.cluster : undefined;
     const request = await encode({ from, ...body });
-    const answered = book.answerOf(params.slot, request);
+    const answered = slots.answerOf(params.slot, request);
     if (answered) return { reply: await decodeStored(GARBLER.run.reply, answered, "the stored answer") };
 
     const slot = await slotOf(params.slot);
     if (from !== slot.record.slot.legs[0].cluster) {
       throw new PrivateMdiError("forbidden", "only the slot's inference endpoint may run it");
     }
-    const run = { slot, cluster, book, store, peers };
+    const run = { slot, cluster, slots, blobs, peers };
     checkSharing(slot);
     checkRunnable(run, body.tensors);
-    book.bind(slot.id, "run", request);
+    slots.bind(slot.id, "run", request);
     const reply = { tensors: await runLeg(run, body.tensors) };
     return { reply, retired: retireSoon(slot.id, request, await encode(reply)) };
   }
 
   return {
     async open({ params, body, peers }) {
-      await openSlot(identity, book, params.slot, body);
+      await openSlot(identity, slots, params.slot, body);
       await oneAtATime(() => drawSecrets(body, peers));
       const slot = await slotOf(params.slot);
       checkSharing(slot);
       const opening = { slot: body.slot, program: body.program, hashSeed: slot.hashSeed, ot: slot.record.ot.setup };
       await peers.call(evaluator, EVALUATOR.open, params, opening).catch(async (error: unknown) => {
         // The evaluator has lost the base OTs, or is a new one. This slot is lost; the next pairs afresh.
-        if (hasCode(error, "unknown-key")) await oneAtATime(() => forgetPairing(book, slot.record.ot));
+        if (hasCode(error, "unknown-key")) await oneAtATime(() => forgetPairing(slots, slot.record.ot));
         throw error;
       });
     },
@@ -127,8 +129,8 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     },
 
     async prepare({ params, body, caller }) {
-      bindClient(book, params.slot, caller);
-      await keepPrepared(book, params.slot, "masks", body);
+      bindClient(slots, params.slot, caller);
+      await keepPrepared(slots, params.slot, "masks", body);
     },
 
     async putOffset({ params: { slot: id, stage }, body, caller }) {
@@ -137,13 +139,13 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
         throw new PrivateMdiError("not-found", `this cluster takes no offset for stage ${stage}`);
       }
       checkLength(body.offset, stageSizes(slot.program)[stage].operands, "the offset");
-      bindClient(book, id, caller);
-      await keepPrepared(book, id, offsetStep(stage), body);
+      bindClient(slots, id, caller);
+      await keepPrepared(slots, id, offsetStep(stage), body);
     },
 
     async transfer({ params, body, caller }) {
       const slot = await slotOf(params.slot);
-      bindClient(book, slot.id, caller);
+      bindClient(slots, slot.id, caller);
       return slot.ot.transfer(chunkAt(slot, params), body.choices);
     },
 
@@ -158,7 +160,7 @@ export function garblerRole(identity: Identity, book: SlotBook, store: Blobs): H
     },
 
     async release({ params }) {
-      book.retire(params.slot);
+      slots.retire(params.slot);
       recent.delete(params.slot);
     },
 

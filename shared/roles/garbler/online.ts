@@ -11,9 +11,10 @@ import { type Conv, weightCount } from "../../model/conv.ts";
 import { outputMask } from "../../model/masks.ts";
 import { linearInput, liveTensors, liveWords, stageOperands, stageSizes, tensorSize } from "../../model/program.ts";
 import { shareProduct, shareProductMemory } from "../../sharing/product.ts";
+import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored, load, WordsSchema } from "../../storage/blobs.ts";
 import { checkPrepared } from "../../storage/held-slot.ts";
-import type { Blobs, SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { Cluster } from "../../wire/roster.ts";
 import { COMPUTE } from "../compute/routes.ts";
@@ -37,26 +38,27 @@ export const tileKey = (sharing: string, stage: number, tile: number): string =>
 export interface Run {
   slot: GarblerSlot;
   cluster: Cluster;
-  book: SlotBook;
-  store: Blobs;
+  slots: SlotStore;
+  blobs: Blobs;
   peers: Caller;
 }
 
 /** Refuses a run that could not finish, before it uses up the slot. */
-export function checkRunnable({ slot, book }: Run, inputs: Uint32Array[]): void {
+export function checkRunnable({ slot, slots }: Run, inputs: Uint32Array[]): void {
   const { id, program, leg } = slot;
   const ids = liveTensors(program, leg.from);
   checkLength(inputs, ids.length, "the list of tensors");
   for (const [k, tensor] of ids.entries()) checkLength(inputs[k], tensorSize(program, tensor), "a masked tensor");
-  checkPrepared(book, id, "masks");
-  for (const stage of range(leg.from, leg.to)) if (takesOffset(slot, stage)) checkPrepared(book, id, offsetStep(stage));
+  checkPrepared(slots, id, "masks");
+  for (const stage of range(leg.from, leg.to))
+    if (takesOffset(slot, stage)) checkPrepared(slots, id, offsetStep(stage));
 }
 
 /** From the tensors that are live before the cluster's stages to those that are live after them. */
 export async function runLeg(run: Run, inputs: Uint32Array[]): Promise<Uint32Array[]> {
-  const { slot, book } = run;
+  const { slot, slots } = run;
   const { id, program, leg } = slot;
-  const { maskSeed } = await decodeStored(GARBLER.prepare.body, book.read(id, "masks"), "the ticket's mask");
+  const { maskSeed } = await decodeStored(GARBLER.prepare.body, slots.read(id, "masks"), "the ticket's mask");
   let live = new Map(liveTensors(program, leg.from).map((tensor, k) => [tensor, inputs[k]]));
   const read = (tensor: number): Uint32Array => live.get(tensor) as Uint32Array;
 
@@ -65,7 +67,7 @@ export async function runLeg(run: Run, inputs: Uint32Array[]): Promise<Uint32Arr
     const product = stage.linear && (await linearStep(run, index, stage.linear.conv, linearInput(stage.linear, read)));
     let operands = stageOperands(stage, read, product);
     if (takesOffset(slot, index)) {
-      const stored = book.read(id, offsetStep(index));
+      const stored = slots.read(id, offsetStep(index));
       operands = addInto((await decodeStored(GARBLER.putOffset.body, stored, "the ticket's offset")).offset, operands);
     }
     live.set(index + 1, stage.circuit ? await circuitStep(run, index, operands, maskSeed) : operands);
@@ -76,10 +78,10 @@ export async function runLeg(run: Run, inputs: Uint32Array[]): Promise<Uint32Arr
 
 /** `g = M m - s`, summed from the T + 1 shares. */
 async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Array): Promise<Uint32Array> {
-  const { slot, cluster, book, store, peers } = run;
+  const { slot, cluster, slots, blobs, peers } = run;
   const { sharing } = slot.leg;
   // Compute Workers cannot remember what they have answered, so the garbler does it for them.
-  book.bind(slot.id, `linear/${stage}`, asBytes(masked));
+  slots.bind(slot.id, `linear/${stage}`, asBytes(masked));
   const theirs = cluster.computes.map(async (compute) => {
     const { share } = await peers.call(compute, COMPUTE.multiply, { sharing, slot: slot.id, stage }, { masked });
     return share;
@@ -89,7 +91,7 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
     noiseSeed: slot.record.noiseSeed,
     tile(index: number): Promise<Uint32Array> {
       const key = tileKey(sharing, stage, index);
-      const read = async (): Promise<Uint32Array> => (await load(store, key, WordsSchema)).words;
+      const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
       return cached ? recentTiles.get(key, read) : read();
     },
     done: (tile: Uint32Array) => (cached ? undefined : discard(tile)),
@@ -105,8 +107,8 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
 
 /** Sends the labels of input A, and turns the evaluator's `x' + rho - f` into `x' - f - h`. */
 async function circuitStep(run: Run, stage: number, a: Uint32Array, maskSeed: Uint8Array): Promise<Uint32Array> {
-  const { slot, cluster, book, peers } = run;
-  book.bind(slot.id, `circuit/${stage}`, asBytes(a));
+  const { slot, cluster, slots, peers } = run;
+  slots.bind(slot.id, `circuit/${stage}`, asBytes(a));
   const output = new Uint32Array(stageSizes(slot.program)[stage].outputs);
   const chunks = slot.chunks.filter((chunk) => chunk.stage === stage);
   await inParallel(chunks, CHUNKS_IN_FLIGHT, async (chunk) => {

@@ -1,18 +1,16 @@
 import * as v from "valibot";
+import { SeedSchema } from "../../base/random.ts";
 import { bytes, count, integer, words } from "../../base/schema.ts";
 import { TILE_WEIGHTS } from "../../model/conv.ts";
-import { CheckedProgram, OT_NAMES } from "../../model/published.ts";
-import { NameSchema } from "../../wire/roster.ts";
+import { CheckedProgram } from "../../model/published.ts";
+import { MAX_PAIRS, OT_NAMES } from "../../model/settings.ts";
+import { UsageSchema } from "../../plan/speeds.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
-import { MAX_PAIRS, SlotSchema } from "../../wire/slot.ts";
-import { dropShare, health, LinkSchema, seed } from "../common/routes.ts";
+import { SlotSchema } from "../../wire/slot.ts";
+import { dropShare, health, LinkSchema } from "../common/routes.ts";
 
 /** The masked tensors that are live at a cut between stages, in the order of their ids. */
 const tensors = v.array(words);
-
-/** How long a cluster was busy for this endpoint, and with how much predicted work, both in microseconds. */
-const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), work: v.number(), runs: count });
-export type Usage = v.InferOutput<typeof UsageSchema>;
 
 export const TILE_BODY = 4 * TILE_WEIGHTS + SMALL_BODY;
 
@@ -69,7 +67,7 @@ export const GARBLER = {
     summary: "Starts a slot, here and at the evaluator",
     phase: "stock",
     callers: ["cloud"],
-    body: v.object({ slot: SlotSchema, program: CheckedProgram, ot: v.picklist(OT_NAMES), noiseSeed: seed }),
+    body: v.object({ slot: SlotSchema, program: CheckedProgram, ot: v.picklist(OT_NAMES), noiseSeed: SeedSchema }),
     maxBytes: PROGRAM_BODY,
     patience: 4,
   },
@@ -88,7 +86,7 @@ export const GARBLER = {
     summary: "Takes the seed of the mask h",
     phase: "prepare",
     callers: ["ticket"],
-    body: v.object({ maskSeed: seed }),
+    body: v.object({ maskSeed: SeedSchema }),
   },
   putOffset: {
     method: "PUT",

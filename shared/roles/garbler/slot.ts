@@ -5,7 +5,8 @@ import { bytes } from "../../base/schema.ts";
 import { type OtSender, openSender, SenderStateSchema } from "../../engines/garbled/ot-sender.ts";
 import { CheckedProgram } from "../../model/published.ts";
 import { type HeldSlot, holdSlot } from "../../storage/held-slot.ts";
-import type { Identity, SlotBook } from "../../storage/slot-store.ts";
+import type { SlotStore } from "../../storage/slot-store.ts";
+import type { Identity } from "../../wire/handlers.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import { SlotSchema } from "../../wire/slot.ts";
 
@@ -35,7 +36,7 @@ export function deltaOf(secret: Uint8Array): Uint8Array {
   return delta;
 }
 
-export function expandRecord(identity: Identity, book: SlotBook, record: GarblerRecord): GarblerSlot {
+export function expandRecord(identity: Identity, slots: SlotStore, record: GarblerRecord): GarblerSlot {
   const { slot, program, secret } = record;
   const { evaluator } = clusterNamed(identity.roster, identity.self.cluster);
   const delta = deltaOf(secret);
@@ -46,7 +47,7 @@ export function expandRecord(identity: Identity, book: SlotBook, record: Garbler
     labelSeed: derive(secret, "labels"),
     rhoSeed: derive(secret, "rho"),
     hashSeed: derive(secret, "hash"),
-    ot: openSender(record.ot, { book, evaluator, slot: slot.id, delta }),
+    ot: openSender(record.ot, { slots, evaluator, slot: slot.id, delta }),
   };
 }
 

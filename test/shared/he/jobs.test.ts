@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { afterEach, expect, test, vi } from "vitest";
-import { HE_NAMES, MAX_JOB_BYTES } from "../../../shared/he/scheme.ts";
+import { MAX_JOB_BYTES } from "../../../shared/he/scheme.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense } from "../../../shared/model/conv.ts";
+import { HE_NAMES } from "../../../shared/model/settings.ts";
 import { expectedOutputs, quickKeys, runStage, square, stageOf } from "./helpers.ts";
 import { MINIONN_MNIST, RESNET_32 } from "./networks.ts";
 import { convolutions } from "./shapes.ts";

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { Scope } from "../../../shared/he/bfv/engine.ts";
 import { closeFrame, FRAME_BYTES } from "../../../shared/he/frame.ts";
-import { HE_NAMES } from "../../../shared/he/scheme.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense } from "../../../shared/model/conv.ts";
+import { HE_NAMES } from "../../../shared/model/settings.ts";
 import { evaluationOf, expectedOutputs, quickKeys, runStage, stageOf } from "./helpers.ts";
 
 const refuses = (code, work) => expect(async () => work()).rejects.toMatchObject({ name: "PrivateMdiError", code });

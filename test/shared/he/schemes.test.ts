@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
-import { HE_NAMES, MAX_KEY_BYTES } from "../../../shared/he/scheme.ts";
+import { MAX_KEY_BYTES } from "../../../shared/he/scheme.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense, outputSize, TILE_WEIGHTS } from "../../../shared/model/conv.ts";
+import { HE_NAMES } from "../../../shared/model/settings.ts";
 import { axis, evaluationOf, expectedOutputs, runStage, seedOf, square, stageOf } from "./helpers.ts";
 import { convolutions } from "./shapes.ts";
 

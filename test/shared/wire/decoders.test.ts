@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { spend } from "../../../client/online.ts";
-import { Shelf } from "../../../client/ticket-store.ts";
+import { TicketStore } from "../../../client/ticket-store.ts";
 import { memoryWallet } from "../../../client/wallet.ts";
 import { ERROR_STATUS, PrivateMdiError } from "../../../shared/base/errors.ts";
 import { chunksIn } from "../../../shared/engines/garbled/chunks.ts";
@@ -137,13 +137,13 @@ describe("a ticket in a wallet", async () => {
   const stored = await encode(ticket);
   const reply = await encode({ masked: new Uint32Array(3), legMilliseconds: new Uint32Array(1) });
   const wallet = memoryWallet();
-  const shelf = new Shelf(wallet, roster.cloud.url, "a");
-  await shelf.put(slot.id, ticket);
+  const store = new TicketStore(wallet, roster.cloud.url, "a");
+  await store.put(slot.id, ticket);
   const [name] = await wallet.names();
 
   async function use(bytes) {
     await wallet.write(name, bytes);
-    const { ticket } = (await shelf.tickets().next()).value;
+    const { ticket } = (await store.tickets().next()).value;
     const input = encodeInput(ticket.model.program.input, residual.calibration[0]);
     return spend({ fetch: async () => new Response(reply) }, ticket, input, {});
   }

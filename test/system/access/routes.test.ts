@@ -8,7 +8,7 @@ import { memoryWallet } from "../../../client/wallet.ts";
 import { localUrl } from "../../../local/layout.ts";
 import { connectAsOwner } from "../../../owner/owner.ts";
 import { ERROR_STATUS } from "../../../shared/base/errors.ts";
-import { OT_NAMES } from "../../../shared/model/published.ts";
+import { OT_NAMES } from "../../../shared/model/settings.ts";
 import { ROUTES } from "../../../shared/roles/routes.ts";
 import { hashKey, signedAs } from "../../../shared/wire/credentials.ts";
 import { decodeBody, encodeBody } from "../../../shared/wire/route.ts";

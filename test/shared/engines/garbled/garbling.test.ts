@@ -2,9 +2,8 @@ import { readFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
-import { subtractInto, xorInto } from "../../../../shared/base/ring.ts";
+import { bitAt, subtractInto, xorInto } from "../../../../shared/base/ring.ts";
 import {
-  bitAt,
   chunkColumns,
   cutIntoChunks,
   hashesPerLane,
