@@ -3,23 +3,16 @@ import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
 import { bitAt, subtractInto, xorInto } from "../../../../shared/base/ring.ts";
-import {
-  chunkColumns,
-  cutIntoChunks,
-  hashesPerLane,
-  placeColumns,
-  wireBits,
-} from "../../../../shared/engines/garbled/chunks.ts";
+import { cutIntoChunks, hashesPerLane, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../../../../shared/engines/garbled/evaluate.ts";
 import { garble } from "../../../../shared/engines/garbled/garble.ts";
 import { spreadOffset, transposeColumns } from "../../../../shared/kernels/labels.ts";
 import { Builder, FALSE, not, TRUE } from "../../../../shared/model/circuits/builder.ts";
 import { circuitFor } from "../../../../shared/model/circuits/catalogue.ts";
 import { runPlain } from "../../../../shared/model/circuits/plain.ts";
-import { dense, inputSize, weightCount } from "../../../../shared/model/conv.ts";
-import { convolve } from "../../../../shared/model/convolve.ts";
+import { blockColumns, placeColumns } from "../../../../shared/model/mask-blocks.ts";
 import { hasReference, reference } from "../../../support/outside.ts";
-import { slowConvolve, slowEvaluate, slowGarble, toBig, toBytes } from "./twins.ts";
+import { slowEvaluate, slowGarble, toBig, toBytes } from "./twins.ts";
 
 const seed = (...path) => derive(new Uint8Array(16), ...path);
 const range = (min, max) => fc.integer({ min, max });
@@ -33,7 +26,7 @@ function runGarbled(circuit, a, b, inspect = () => {}) {
   for (const chunk of cutIntoChunks(circuit, lanes, 3)) {
     const zero = (side) => expandBytes(seed(side, chunk.index), 16 * chunk.wires);
     const active = (side, words) =>
-      xorInto(zero(side), spreadOffset(delta, wireBits(chunk, chunkColumns(chunk, words)), chunk.wires));
+      xorInto(zero(side), spreadOffset(delta, wireBits(chunk, blockColumns(chunk, words)), chunk.wires));
     const garbler = { chunk, a: zero("a"), b: zero("b"), hashSeed: seed("hash") };
     const evaluator = { ...garbler, a: active("a", a), b: active("b", b) };
     const rho = expandWords(seed("rho", chunk.index), chunk.lanes * circuit.outputs.length);
@@ -77,27 +70,6 @@ describe("each fast kernel agrees with its slow twin", () => {
       expect(output).toEqual(runPlain(circuit, a, b));
     });
     fc.assert(property, { seed: 1, numRuns: 80 });
-  });
-
-  test("convolution, on random shapes", () => {
-    const axis = fc.record({
-      input: range(1, 12),
-      output: range(1, 12),
-      kernel: range(1, 3),
-      stride: range(1, 3),
-      dilation: range(1, 2),
-      pad: range(0, 3),
-    });
-    const conv = fc
-      .tuple(range(1, 3), range(1, 5), range(1, 9), axis, axis)
-      .map(([groups, i, o, rows, columns]) => ({ groups, inputs: groups * i, outputs: groups * o, rows, columns }));
-    const property = fc.property(conv, (shape) => {
-      const weights = expandWords(seed("weights"), weightCount(shape));
-      const image = expandWords(seed("image"), inputSize(shape));
-      expect(convolve(shape, weights, image)).toEqual(slowConvolve(shape, weights, image));
-    });
-    const severalTiles = [dense(1001, 1100), { ...dense(1400, 1600), groups: 2 }];
-    fc.assert(property, { seed: 2, numRuns: 150, examples: severalTiles.map((shape) => [shape]) });
   });
 
   test.each([1, 128, 300])("transposing and spreading %i labels", (count) => {

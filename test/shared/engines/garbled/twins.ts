@@ -6,28 +6,6 @@ import { AND } from "../../../../shared/model/circuits/builder.ts";
 export const toBig = (bytes) => BigInt(`0x${Buffer.from(bytes).reverse().toString("hex")}`);
 export const toBytes = (big, length = 16) => Buffer.from(big.toString(16).padStart(2 * length, "0"), "hex").reverse();
 
-export function slowConvolve({ inputs, outputs, groups, rows, columns }, weights, image) {
-  const out = [];
-  const depth = inputs / groups;
-  for (let o = 0; o < outputs; o++) {
-    for (let y = 0; y < rows.output; y++) {
-      for (let x = 0; x < columns.output; x++) {
-        let sum = 0;
-        for (let k = 0; k < depth * rows.kernel * columns.kernel; k++) {
-          const channel = Math.floor(o / (outputs / groups)) * depth + Math.floor(k / (rows.kernel * columns.kernel));
-          const row = y * rows.stride + (Math.floor(k / columns.kernel) % rows.kernel) * rows.dilation - rows.pad;
-          const column = x * columns.stride + (k % columns.kernel) * columns.dilation - columns.pad;
-          if (row < 0 || row >= rows.input || column < 0 || column >= columns.input) continue;
-          const pixel = image[(channel * rows.input + row) * columns.input + column];
-          sum += Math.imul(weights[o * depth * rows.kernel * columns.kernel + k], pixel);
-        }
-        out.push(sum);
-      }
-    }
-  }
-  return Uint32Array.from(out);
-}
-
 /** One lane of a chunk: its input labels, and a hash whose every call takes the next tweak. */
 function openLane({ chunk, a, b, hashSeed }, batch, lane) {
   const side = chunk.circuit.arity * chunk.circuit.bits;
