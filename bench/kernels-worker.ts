@@ -5,7 +5,7 @@ import { range } from "../shared/base/counting.ts";
 import { expandBytes, expandWords, freshSeed } from "../shared/base/random.ts";
 import { discard } from "../shared/base/ring.ts";
 import { type BlockCipher, nativeAes } from "../shared/engines/garbled/batch.ts";
-import { cutIntoChunks, MAX_TABLE_BYTES } from "../shared/engines/garbled/chunks.ts";
+import { cutIntoChunks } from "../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../shared/engines/garbled/evaluate.ts";
 import { garble } from "../shared/engines/garbled/garble.ts";
 import { LABEL_BYTES } from "../shared/kernels/labels.ts";
@@ -14,6 +14,7 @@ import { circuitFor } from "../shared/model/circuits/catalogue.ts";
 import { binary, operands } from "../shared/model/circuits/gadgets.ts";
 import { inputSize, multiplyAdds, weightCount } from "../shared/model/conv.ts";
 import { convolve } from "../shared/model/convolve.ts";
+import { MAX_TABLE_BYTES } from "../shared/model/mask-blocks.ts";
 
 interface Env {
   PEER: string;

@@ -1,13 +1,13 @@
 import { counted, duration } from "../shared/base/format.ts";
 import type { Program } from "../shared/model/program.ts";
-import type { Settings } from "../shared/model/settings.ts";
+import type { ProtocolChoice } from "../shared/model/settings.ts";
 import { estimateCost } from "../shared/plan/cost.ts";
 import { note } from "./terminal.ts";
 
 const WORTH_SAYING_SECONDS = 60;
 
 /** Says how long a slow preparation will take, before it starts. */
-export function forecastPrepare(program: Program, settings: Pick<Settings, "he" | "ot">, tickets: number): void {
+export function forecastPrepare(program: Program, settings: ProtocolChoice, tickets: number): void {
   const { seconds, ticketsPerPrepare } = estimateCost(program, settings, 1);
   const all = seconds.prepare * Math.ceil(tickets / ticketsPerPrepare);
   if (all < WORTH_SAYING_SECONDS) return;

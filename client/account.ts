@@ -1,7 +1,7 @@
-// The client's dealings with the cloud: finding the model, getting slots, and making tickets of them.
+// The client's dealings with the cloud: finding the model, and getting the slots and keys that tickets are made of.
 
 import { sleep } from "../shared/base/concurrency.ts";
-import { range, spans } from "../shared/base/counting.ts";
+import { range } from "../shared/base/counting.ts";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { freshSeed } from "../shared/base/random.ts";
 import type { HeKeys } from "../shared/he/scheme.ts";
@@ -9,7 +9,7 @@ import { heScheme } from "../shared/he/schemes.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { HeName } from "../shared/model/settings.ts";
 import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
-import { prepareSlots } from "../shared/roles/mask-holder/prepare.ts";
+import { prepareTickets } from "../shared/roles/mask-holder/tickets.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed, type Peer, type Roster } from "../shared/wire/roster.ts";
@@ -67,33 +67,11 @@ export class Account {
     });
     const model = await this.#version(claimed[0].slot.model, options);
     const roster = pinned ?? (await this.#caller(options, traffic).call(cloud, CLOUD.roster, {}));
-    const scheme = heScheme(model.settings.he);
     const keys = await this.#keysFor(model.settings.he, options);
-    const key = heKeyId(keys.publicKey);
     const caller = this.#caller(options, traffic);
+    const sendKey = (): Promise<void> => this.#sendKey(keys, options);
     const onProgress = (done: number, total: number): void => options.onProgress?.({ phase: "prepare", done, total });
-    let resent: Promise<void> | undefined;
-
-    const he = await scheme.openClient(keys);
-    try {
-      // A new version may have brought a scheme that packs fewer tickets.
-      for (const { from, to } of spans(claimed.length, scheme.ticketsPerRequest)) {
-        const slots = claimed.slice(from, to).map(({ slot }) => slot.id);
-        const multiply = async (stage: number, job: number, request: Uint8Array): Promise<Uint8Array> => {
-          const send = () =>
-            caller.call(cloud, CLOUD.multiply, { model: model.id, stage, job }, { slots, key, request });
-          const { reply } = await send().catch(async (error: unknown) => {
-            if (!hasCode(error, "unknown-key")) throw error;
-            resent ??= this.#sendKey(keys, options);
-            return resent.then(send);
-          });
-          return reply;
-        };
-        await prepareSlots({ roster, model, he, multiply, onProgress }, claimed.slice(from, to));
-      }
-    } finally {
-      he.close();
-    }
+    await prepareTickets({ roster, model, keys, cloud, caller, sendKey, onProgress }, claimed);
 
     const prepareMs = (performance.now() - start) / claimed.length;
     const prepare = Object.fromEntries(

@@ -4,10 +4,11 @@ import { addInto, subtractInto } from "../shared/base/ring.ts";
 import { checkLength } from "../shared/base/schema.ts";
 import { decodeOutput } from "../shared/model/encoding.ts";
 import { GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
+import { ticketMasks } from "../shared/roles/mask-holder/ticket-masks.ts";
 import { readGrant, signedAs } from "../shared/wire/credentials.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
-import { type Ticket, ticketMasks, ticketSigner } from "./ticket.ts";
+import { type Ticket, ticketSigner } from "./ticket.ts";
 
 export interface Result {
   /** The model's output, flattened, in the model's own units. `[label]` for a label-only model. */

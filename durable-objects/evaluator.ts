@@ -1,7 +1,8 @@
 import type { RoleEnv, Site } from "../cloudflare/site.ts";
 import { r2Blobs } from "../cloudflare/stores.ts";
-import { evaluatorRole, slotPrefix } from "../shared/roles/evaluator/evaluator.ts";
+import { evaluatorRole } from "../shared/roles/evaluator/evaluator.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
+import { slotPrefix } from "../shared/storage/blobs.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { SlotHolder } from "./slot-holder.ts";
 

@@ -47,7 +47,7 @@ async function measure(name: NetworkName): Promise<Scaling> {
   const curve = (rule: Rule): number[] =>
     COUNTS.map((count) => {
       const equals = range(0, count).map((k) => ({ name: `c${k + 1}`, speed: 1 }));
-      return slowest(nextPlan(model.program, rule, equals).legs);
+      return slowest(nextPlan(model.program, { ot: "extension", split: rule }, equals).legs);
     });
   const { stock, prepare } = alone.ms;
   const points: Point[] = [

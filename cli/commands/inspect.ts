@@ -1,14 +1,15 @@
 import type { Command } from "commander";
 import { printable, showShape } from "../../inputs/refusal.ts";
-import { range, sizeOf, total } from "../../shared/base/counting.ts";
+import { range, sizeOf } from "../../shared/base/counting.ts";
 import { hasCode } from "../../shared/base/errors.ts";
 import { counted, grouped, rounded, size, table } from "../../shared/base/format.ts";
 import { expandWords } from "../../shared/base/random.ts";
-import { stageChunks } from "../../shared/engines/garbled/chunks.ts";
+import { circuitFigures } from "../../shared/engines/figures.ts";
+import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
 import { multiplyAdds, weightCount } from "../../shared/model/conv.ts";
 import type { PerFeature } from "../../shared/model/encoding.ts";
-import { stageSizes } from "../../shared/model/program.ts";
-import type { Settings } from "../../shared/model/settings.ts";
+import { stageAnds, stageSizes } from "../../shared/model/program.ts";
+import type { ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { costTable } from "../answers.ts";
@@ -16,7 +17,7 @@ import { type Built, buildModel, type ModelFlags, modelOptions, readModel } from
 import { colludingOption, examples, protocolOptions, withOptions } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
-interface InspectFlags extends ModelFlags, Pick<Settings, "he" | "ot"> {
+interface InspectFlags extends ModelFlags, ProtocolChoice {
   colluding?: number;
   json?: boolean;
 }
@@ -40,18 +41,17 @@ function standInSamples(length: number, [min, max]: [number, number]): Float64Ar
   return range(0, 16).map((k) => noise.subarray(k * length, (k + 1) * length));
 }
 
-function stagesOf({ program, report }: Built) {
+function stagesOf({ program, report }: Built, choice: ProtocolChoice) {
   return program.stages.map(({ linear, circuit }, index) => {
-    const chunks = stageChunks(program, index);
     return {
       operators: report.stages[index].nodes.map(({ op }) => op),
       weights: linear ? weightCount(linear.conv) : 0,
       multiplyAdds: linear ? multiplyAdds(linear.conv) : 0,
       circuit: circuit?.kind,
-      bits: chunks[0]?.circuit.bits,
+      bits: circuit && circuitFor(circuit).bits,
       outputs: stageSizes(program)[index].outputs,
-      ands: total(chunks.map((chunk) => chunk.lanes * chunk.circuit.ands)),
-      tableBytes: total(chunks.map((chunk) => chunk.tableBytes)),
+      ands: stageAnds(program, index),
+      tableBytes: circuitFigures(program, index, choice).storedBytes.stock,
       scale: report.stages[index].scale,
     };
   });
@@ -78,7 +78,7 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
     standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]),
   );
   const { input, output } = built.program;
-  const stages = stagesOf(built);
+  const stages = stagesOf(built, flags);
   const cost = estimateCost(built.program, flags, flags.colluding ?? 1);
   try {
     checkFits(built.program, flags, flags.colluding ?? 1);

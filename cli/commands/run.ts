@@ -6,7 +6,7 @@ import { spans, total } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
 import { heScheme } from "../../shared/he/schemes.ts";
-import type { Settings } from "../../shared/model/settings.ts";
+import type { ProtocolChoice } from "../../shared/model/settings.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { type Costs, costTable, describeAnswer, printJson, shortSource } from "../answers.ts";
 import type { Built } from "../build-model.ts";
@@ -15,7 +15,7 @@ import { examples, protocolOptions, sizeOptions, withOptions } from "../options.
 import { activity, note, print, showProgress } from "../terminal.ts";
 import { openTrial, simulated, type TrialFlags, trialCommand } from "../trial.ts";
 
-interface RunFlags extends TrialFlags, Pick<Settings, "he" | "ot"> {
+interface RunFlags extends TrialFlags, ProtocolChoice {
   clusters?: number;
   colluding?: number;
 }
@@ -52,10 +52,17 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
 
 /** Takes the phases in turn, so that each one's time is its own. */
 async function answerAll(network: LocalDeployment, built: Built, samples: Sample[], flags: RunFlags): Promise<Costs[]> {
-  const { he, ot, json } = flags;
+  const { engine, he, ot, json } = flags;
   const call = { onProgress: showProgress };
   const batch = Math.min(samples.length, heScheme(he).ticketsPerRequest);
-  await network.owner.publish("model", built, { he, ot, stock: batch, presentation: built.presentation, ...call });
+  await network.owner.publish("model", built, {
+    engine,
+    he,
+    ot,
+    stock: batch,
+    presentation: built.presentation,
+    ...call,
+  });
   const model = await connect({ url: network.url, apiKey: network.apiKey, model: "model" });
   const all: Costs[] = [];
   for (const { from, to } of spans(samples.length, batch)) {

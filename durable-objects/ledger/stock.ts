@@ -190,7 +190,7 @@ export class Stock {
       versions.setProblem(model.id, `no cluster is answering (${clusters.status()[0].problem})`);
       return;
     }
-    const plan = nextPlan(model.program, model.settings.split, available, last);
+    const plan = nextPlan(model.program, model.settings, available, last);
     if (plan !== last) versions.setPlan(model.id, plan);
     const missing = target - this.#usable(model, "stocking", "ready").length;
     for (let made = 0; made < missing; made++) this.#start(model, plan);

@@ -91,6 +91,12 @@ function measureStage({ linear, operands: view, circuit: spec }: Stage, index: n
   return { operands, lanes: operands / arity, outputs: (operands / arity) * outputs.length };
 }
 
+/** The AND gates of a stage's circuit, over all its lanes. */
+export function stageAnds(program: Program, stage: number): number {
+  const { circuit } = program.stages[stage];
+  return circuit ? stageSizes(program)[stage].lanes * circuitFor(circuit).ands : 0;
+}
+
 export function tensorSize(program: Program, id: number): number {
   return id === 0 ? programInputSize(program) : stageSizes(program)[id - 1].outputs;
 }

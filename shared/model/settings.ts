@@ -7,13 +7,22 @@ export const MAX_PAIRS = 64;
 export const HE_NAMES = ["bfv", "paillier"] as const;
 export type HeName = (typeof HE_NAMES)[number];
 
+export const ENGINE_NAMES = ["garbled"] as const;
+export type EngineName = (typeof ENGINE_NAMES)[number];
+
 export const OT_NAMES = ["extension", "three-party"] as const;
 export type OtName = (typeof OT_NAMES)[number];
 
 export const SPLIT_RULES = ["work", "parameters", "fixed"] as const;
 export type SplitRule = (typeof SPLIT_RULES)[number];
 
+/** Absent for the default, so that members and clients of any release read such a model alike. */
+export const EngineNameSchema = v.optional(v.picklist(ENGINE_NAMES));
+
+export const engineOf = ({ engine }: { engine?: EngineName }): EngineName => engine ?? "garbled";
+
 export const SettingsSchema = v.object({
+  engine: EngineNameSchema,
   he: v.optional(v.picklist(HE_NAMES), "bfv"),
   ot: v.optional(v.picklist(OT_NAMES), "extension"),
   /** How many slots the cron job keeps ready. */
@@ -25,3 +34,8 @@ export const SettingsSchema = v.object({
   split: v.optional(v.picklist(SPLIT_RULES), "work"),
 });
 export type Settings = v.InferOutput<typeof SettingsSchema>;
+
+/** The settings that say how a model's circuits are computed. */
+export type EngineChoice = Pick<Settings, "engine" | "ot">;
+/** The settings on which the cost of an inference depends. */
+export type ProtocolChoice = EngineChoice & Pick<Settings, "he">;

@@ -1,10 +1,11 @@
 // What one inference will cost, from the public program alone. Message framing is left out.
 import { total } from "../base/counting.ts";
-import { chunksIn } from "../engines/garbled/chunks.ts";
+import type { CircuitFigures } from "../engines/engine.ts";
+import { circuitFigures } from "../engines/figures.ts";
 import { heScheme } from "../he/schemes.ts";
 import { inputSize, outputSize, weightCount } from "../model/conv.ts";
-import { type Program, stageSizes, tensorSize } from "../model/program.ts";
-import type { Settings } from "../model/settings.ts";
+import { type Program, stageAnds, stageSizes, tensorSize } from "../model/program.ts";
+import type { ProtocolChoice } from "../model/settings.ts";
 import { addTraffic, type Traffic } from "../wire/traffic.ts";
 import { stageWork } from "./work.ts";
 
@@ -20,47 +21,51 @@ export interface Cost {
   ticketsPerPrepare: number;
 }
 
-/** Storing tables takes most of the stock phase. */
-const STOCK_SECONDS_PER_TABLE_BYTE = 2e-8;
+/** What opening a slot takes, whatever its size. */
+const STOCK_SECONDS_PER_SLOT = 0.05;
+
+function sumOf(...parts: Traffic[]): Traffic {
+  const sum = parts.reduce(addTraffic, {});
+  return Object.fromEntries(Object.entries(sum).map(([link, bytes]) => [link, Math.ceil(bytes)]));
+}
 
 /** Leaves out the masked tensors that pass between clusters, which depend on the plan. */
-export function estimateCost(program: Program, { he, ot }: Pick<Settings, "he" | "ot">, computes: number): Cost {
-  const chunks = chunksIn(program, { from: 0, to: program.stages.length });
+export function estimateCost(program: Program, choice: ProtocolChoice, computes: number): Cost {
+  const circuits = program.stages.map((_, stage) => circuitFigures(program, stage, choice));
+  const ofCircuits = (figure: (circuit: CircuitFigures) => number): number => total(circuits.map(figure));
   const convs = program.stages.flatMap(({ linear }) => (linear ? [linear.conv] : []));
-  const scheme = heScheme(he);
+  const scheme = heScheme(choice.he);
   const jobs = convs.flatMap((conv) => scheme.jobs(conv));
-  const tables = total(chunks.map((chunk) => chunk.tableBytes));
-  const labels = 16 * total(chunks.map((chunk) => chunk.wires));
-  const carried = ot === "three-party" ? labels : 0;
   const sizes = stageSizes(program);
-  const offsets = 4 * total(sizes.map(({ operands, lanes }) => (carried && lanes ? 0 : operands)));
-  const links = (traffic: Traffic): Traffic => addTraffic({}, traffic);
+  const offsets = sizes.map(({ operands, lanes }, stage) => (lanes && !circuits[stage].takesOffset ? 0 : operands));
+  const preparing = {
+    "client>cloud": total(jobs.map((job) => job.requestBytes)),
+    "cloud>client": total(jobs.map((job) => job.replyBytes)),
+    "client>garbler": 4 * total(offsets),
+  };
+  const multiplying = {
+    "garbler>compute": 4 * computes * total(convs.map(inputSize)),
+    "compute>garbler": 4 * computes * total(convs.map(outputSize)),
+  };
   return {
-    ands: total(chunks.map(({ lanes, circuit }) => lanes * circuit.ands)),
+    ands: total(program.stages.map((_, stage) => stageAnds(program, stage))),
     bytes: {
-      stock: links({ "garbler>evaluator": tables, "evaluator>garbler": labels - carried }),
-      prepare: links({
-        "client>cloud": total(jobs.map((job) => job.requestBytes)),
-        "cloud>client": total(jobs.map((job) => job.replyBytes)),
-        "client>garbler": offsets + Math.ceil(carried / 128),
-        "garbler>client": 2 * carried,
-        "client>evaluator": carried,
-      }),
-      online: links({
-        "client>garbler": 4 * tensorSize(program, 0),
-        "garbler>compute": 4 * computes * total(convs.map(inputSize)),
-        "compute>garbler": 4 * computes * total(convs.map(outputSize)),
-        "garbler>evaluator": labels,
-        "evaluator>garbler": 4 * total(sizes.map(({ lanes, outputs }) => (lanes ? outputs : 0))),
-        "garbler>client": 4 * tensorSize(program, sizes.length),
-      }),
+      stock: sumOf(...circuits.map(({ bytes }) => bytes.stock)),
+      prepare: sumOf(preparing, ...circuits.map(({ bytes }) => bytes.prepare)),
+      online: sumOf(
+        { "client>garbler": 4 * tensorSize(program, 0) },
+        multiplying,
+        ...circuits.map(({ bytes }) => bytes.online),
+        { "garbler>client": 4 * tensorSize(program, sizes.length) },
+      ),
     },
-    storedBytes: tables + carried,
+    storedBytes: ofCircuits(({ storedBytes }) => storedBytes.stock + storedBytes.prepare),
     shareBytes: 4 * total(convs.map(weightCount)),
     seconds: {
-      stock: 0.05 + STOCK_SECONDS_PER_TABLE_BYTE * tables,
-      prepare: total(jobs.map((job) => job.clientSeconds + job.cloudSeconds)) + STOCK_SECONDS_PER_TABLE_BYTE * carried,
-      online: total(stageWork(program)) / 1e6,
+      stock: STOCK_SECONDS_PER_SLOT + ofCircuits(({ seconds }) => seconds.stock),
+      prepare:
+        total(jobs.map((job) => job.clientSeconds + job.cloudSeconds)) + ofCircuits(({ seconds }) => seconds.prepare),
+      online: total(stageWork(program, choice)) / 1e6,
     },
     ticketsPerPrepare: scheme.ticketsPerRequest,
   };

@@ -1,16 +1,16 @@
 // Whether a model fits inside Cloudflare's limits, which local workerd does not enforce.
+
 import { total } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { duration, grouped, size } from "../base/format.ts";
-import { chunksIn, stageChunks } from "../engines/garbled/chunks.ts";
+import { circuitFigures } from "../engines/figures.ts";
 import { MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
 import { heScheme } from "../he/schemes.ts";
 import { type Conv, outputSize, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
 import { type Program, tensorSize } from "../model/program.ts";
-import type { Settings } from "../model/settings.ts";
-import { jobMemory } from "../roles/cloud/clients.ts";
-import { runMemory } from "../roles/garbler/online.ts";
+import type { EngineChoice, ProtocolChoice, Settings } from "../model/settings.ts";
 import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";
+import { jobMemory, runMemory } from "./memory.ts";
 import { stageWork } from "./work.ts";
 
 /** On the Workers Paid plan, with default settings. */
@@ -76,13 +76,13 @@ function kernelBytes(conv: Conv): number {
 }
 
 /** One cluster may be left to run the whole model, so it has to fit on one. Its garbler needs the most. */
-function* onlineNeeds(program: Program, computes: number): Generator<Need> {
+function* onlineNeeds(program: Program, choice: EngineChoice, computes: number): Generator<Need> {
   const convs = convsOf(program).map(([, conv]) => conv);
-  const whole = { from: 0, to: program.stages.length };
+  const circuits = program.stages.map((_, stage) => circuitFigures(program, stage, choice));
   const resident = RESIDENT_BYTES.garbler + Math.max(0, ...convs.map(kernelBytes)) + 8 * tensorSize(program, 0);
   const fewerComputes = computes > 1 ? ", or fewer compute Workers in a cluster" : "";
-  const held = program.stages.map((_, stage) =>
-    runMemory({ program, leg: { from: stage, to: stage + 1 }, chunks: stageChunks(program, stage) }, computes),
+  const held = circuits.map(({ onlineMemory }, from) =>
+    runMemory(program, { from, to: from + 1 }, computes, onlineMemory),
   );
   yield {
     what: `memory per isolate: at stage ${held.indexOf(Math.max(...held))} the garbler would hold`,
@@ -93,14 +93,16 @@ function* onlineNeeds(program: Program, computes: number): Generator<Need> {
   };
   yield {
     what: "subrequests per invocation: one inference would make",
-    needed: chunksIn(program, whole).length + total(convs.map((conv) => computes + weightTiles(conv).length)),
+    needed:
+      total(circuits.map(({ onlineCalls }) => onlineCalls)) +
+      total(convs.map((conv) => computes + weightTiles(conv).length)),
     allowed: CLOUDFLARE.subrequests,
     format: grouped,
     help: `Use fewer layers or activations${fewerComputes}`,
   };
   yield {
     what: "CPU per invocation: one inference would compute for",
-    needed: total(stageWork(program)) / 1000,
+    needed: total(stageWork(program, choice)) / 1000,
     allowed: OUR_CEILING.cpuMs,
     format: duration,
     help: "Use fewer bits (--bits), ReLU in place of smooth activations, or a smaller input",
@@ -129,8 +131,12 @@ function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
 }
 
 /** Refuses a model that would pass a limit. The rest of the limits hold for any model, since work is cut into chunks. */
-export function checkFits(program: Program, { he }: Pick<Settings, "he">, computes: number): void {
-  for (const needs of [messageNeeds(program), onlineNeeds(program, computes), prepareNeeds(program, he)]) {
+export function checkFits(program: Program, choice: ProtocolChoice, computes: number): void {
+  for (const needs of [
+    messageNeeds(program),
+    onlineNeeds(program, choice, computes),
+    prepareNeeds(program, choice.he),
+  ]) {
     for (const { what, needed, allowed, format, help } of needs) {
       if (needed <= allowed) continue;
       const finding = `${what} ${format(needed)}, and the most allowed is ${format(allowed)}`;

@@ -1,7 +1,7 @@
 // AR-MDI: which cluster runs which stages. Clusters take consecutive stages in the roster's order, and may take none.
 import { range, total } from "../base/counting.ts";
 import { liveWords, type Program } from "../model/program.ts";
-import type { SplitRule } from "../model/settings.ts";
+import type { EngineChoice, SplitRule } from "../model/settings.ts";
 import { MAX_ELEMENTS } from "../model/view.ts";
 import type { Leg } from "../wire/slot.ts";
 import { stageParameters, stageWork } from "./work.ts";
@@ -59,8 +59,14 @@ function balancedCuts(weights: number[], speeds: number[], cuts: number[]): numb
 }
 
 /** The plan for new slots: `current` itself, unless the clusters have changed or another is clearly better. */
-export function nextPlan(program: Program, rule: SplitRule, clusters: ClusterSpeed[], current?: Plan): Plan {
-  const work = stageWork(program);
+export function nextPlan(
+  program: Program,
+  settings: EngineChoice & { split: SplitRule },
+  clusters: ClusterSpeed[],
+  current?: Plan,
+): Plan {
+  const { split: rule } = settings;
+  const work = stageWork(program, settings);
   const weights = rule === "parameters" ? stageParameters(program) : work;
   const speeds = clusters.map(({ speed }) => (rule === "fixed" ? 1 : speed));
   const names = clusters.map(({ name }) => name);

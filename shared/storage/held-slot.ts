@@ -1,12 +1,10 @@
 // What garbler and evaluator both do with a slot that they hold.
 import { utf8ToBytes } from "@noble/hashes/utils.js";
 import { PrivateMdiError } from "../base/errors.ts";
-import { type Chunk, chunksIn } from "../engines/garbled/chunks.ts";
 import type { Program } from "../model/program.ts";
 import { encode } from "../wire/codec.ts";
 import type { Principal } from "../wire/credentials.ts";
 import type { Identity } from "../wire/handlers.ts";
-import type { Params } from "../wire/route.ts";
 import { type Leg, legOf, type Slot } from "../wire/slot.ts";
 import type { SlotStore } from "./slot-store.ts";
 
@@ -14,8 +12,6 @@ export interface HeldSlot {
   id: string;
   program: Program;
   leg: Leg;
-  /** The leg's chunks, in the order in which they are evaluated. */
-  chunks: Chunk[];
 }
 
 export function holdSlot({ self }: Identity, slot: Slot, program: Program): HeldSlot {
@@ -23,7 +19,7 @@ export function holdSlot({ self }: Identity, slot: Slot, program: Program): Held
   if (leg.from >= leg.to || leg.to > program.stages.length) {
     throw new PrivateMdiError("malformed", "the slot's stages are not the program's");
   }
-  return { id: slot.id, program, leg, chunks: chunksIn(program, leg) };
+  return { id: slot.id, program, leg };
 }
 
 /** Starts a slot for one description of it. */
@@ -40,14 +36,6 @@ export async function openSlot(
   slots.open(id);
   slots.bind(id, "open", request);
 }
-
-export function chunkAt({ chunks }: HeldSlot, { stage, chunk: index }: Params): Chunk {
-  const chunk = chunks.find((candidate) => candidate.stage === stage && candidate.index === index);
-  if (!chunk) throw new PrivateMdiError("not-found", `this cluster has no chunk ${index} of stage ${stage}`);
-  return chunk;
-}
-
-export const stepOf = (what: string, chunk: Chunk): string => `${what}/${chunk.stage}/${chunk.index}`;
 
 /** A slot serves the first client that shows a grant for it, even if the cloud were to sign a second. */
 export function bindClient(slots: SlotStore, slot: string, caller: Principal): void {

@@ -9,7 +9,7 @@ import { stack } from "../../bench/shapes.ts";
 import { callsIn, trace } from "../../bench/trace.ts";
 import { bundleWorker, workerBundles } from "../../deploy/bundle.ts";
 import { freshId } from "../../shared/base/names.ts";
-import { MAX_TABLE_BYTES } from "../../shared/engines/garbled/chunks.ts";
+import { MAX_TABLE_BYTES } from "../../shared/model/mask-blocks.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { pathOf } from "../../shared/wire/route.ts";
 import { chain, square } from "../support/programs.ts";

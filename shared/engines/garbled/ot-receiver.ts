@@ -1,21 +1,17 @@
-// How the evaluator comes by the labels of input B, in each mode. garbler-ot.ts is the other side.
-import { equalBytes } from "@noble/curves/utils.js";
+// How the evaluator comes by the labels of input B, in each mode. ot-sender.ts is the other side.
+
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { bytes } from "../../base/schema.ts";
 import { choiceMask } from "../../model/masks.ts";
-import { answerPairing, offerSlotSeeds, pairingName } from "../../ot/base.ts";
 import { chosenLabels, extensionMatrix, openColumns } from "../../ot/extension.ts";
+import type { EvaluatorPairing } from "../../ot/pairing.ts";
 import { unpadLabels } from "../../ot/three-party.ts";
-import type { OtSetup } from "../../roles/evaluator/routes.ts";
 import type { Blobs } from "../../storage/blobs.ts";
-import { decodeStored, load, save } from "../../storage/blobs.ts";
-import { stepOf } from "../../storage/held-slot.ts";
-import type { SlotStore } from "../../storage/slot-store.ts";
-import { encode } from "../../wire/codec.ts";
-import { type Chunk, wireBits } from "./chunks.ts";
+import { load, save, slotPrefix } from "../../storage/blobs.ts";
+import { type Chunk, stepOf, wireBits } from "./chunks.ts";
+import type { OtSetup } from "./routes.ts";
 
-const PairingSchema = v.object({ offer: bytes, answer: bytes, choices: bytes, chosen: bytes });
 const LabelsSchema = v.object({ labels: bytes });
 
 /** What the evaluator keeps for one slot. */
@@ -34,25 +30,8 @@ export interface OtReceiver {
   labels(chunk: Chunk): Promise<Uint8Array>;
 }
 
-async function heldPairing(slots: SlotStore): Promise<v.InferOutput<typeof PairingSchema> | undefined> {
-  return slots.pairing && decodeStored(PairingSchema, slots.pairing, "the stored pairing");
-}
-
-/** Answers the garbler's base OTs. Run one at a time, so that a repeated offer gets the stored answer. */
-export async function pairWith(slots: SlotStore, offer: Uint8Array): Promise<Uint8Array> {
-  const held = await heldPairing(slots);
-  const pairing = held && equalBytes(held.offer, offer) ? held : { offer, ...answerPairing(offer) };
-  slots.pairing = await encode(pairing);
-  return pairing.answer;
-}
-
-export async function acceptSetup(slots: SlotStore, slot: string, setup: OtSetup): Promise<ReceiverState> {
-  if (setup.mode === "three-party") return setup;
-  const pairing = await heldPairing(slots);
-  if (!pairing || !equalBytes(pairingName(pairing.offer, pairing.answer), setup.pairing)) {
-    throw new PrivateMdiError("unknown-key", "the garbler's base OTs are not the ones held here");
-  }
-  return { mode: setup.mode, ...offerSlotSeeds(pairing, slot, setup.matrix) };
+export async function startReceiver(pairing: EvaluatorPairing, slot: string, setup: OtSetup): Promise<ReceiverState> {
+  return setup.mode === "three-party" ? setup : { mode: setup.mode, ...(await pairing.stretch(slot, setup)) };
 }
 
 export async function openReceiver(
@@ -73,7 +52,7 @@ export async function openReceiver(
       labels: (chunk) => chosenLabels(chunk, ofFalse),
     };
   }
-  const keyOf = (chunk: Chunk): string => `slots/${slot}/${stepOf("labels", chunk)}`;
+  const keyOf = (chunk: Chunk): string => slotPrefix(slot) + stepOf("labels", chunk);
   return {
     matrix: otherMode,
     async receive(chunk, labels) {

@@ -3,7 +3,6 @@
 import { inParallel, sleep } from "../../base/concurrency.ts";
 import { discard } from "../../base/ring.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
-import type { HeldSlot } from "../../storage/held-slot.ts";
 import type { Chunk } from "./chunks.ts";
 
 const READ_AHEAD_BYTES = 20 * 2 ** 20;
@@ -28,7 +27,10 @@ interface Place {
   material?: Material;
 }
 
-/** Shared by the objects in an isolate, as its memory is. So it holds no promise, which would belong to one of them. */
+/**
+ * The objects in an isolate share its memory, so they share this too. It holds no promises: workerd ties each to the
+ * object that made it, and another could not wait for it.
+ */
 const places = new Map<string, Place>();
 
 const keyOf = (slot: string, chunk: Chunk): string => `${slot}/${chunk.stage}/${chunk.index}`;
@@ -50,7 +52,7 @@ function makeRoom({ bytes, running, since }: Place): boolean {
   return free >= bytes;
 }
 
-export class ReadAhead<Slot extends HeldSlot> {
+export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #reading = new Map<string, Promise<void>>();
   /** Prepared or running slots, each with its first chunk that has not been asked for. */

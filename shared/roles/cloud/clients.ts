@@ -1,4 +1,5 @@
 // The cloud server toward clients: the prepare phase of the paper's Algorithm 1. It takes no part in the online phase.
+
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";
@@ -7,9 +8,9 @@ import { hasCode, PrivateMdiError } from "../../base/errors.ts";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { checkLength, itemAt } from "../../base/schema.ts";
-import type { HeScheme, JobCost } from "../../he/scheme.ts";
 import { heScheme } from "../../he/schemes.ts";
-import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../../model/conv.ts";
+import { outputSize } from "../../model/conv.ts";
+import { jobMemory } from "../../plan/memory.ts";
 import { noisyBias, type Sharing } from "../../sharing/shares.ts";
 import { load, save } from "../../storage/blobs.ts";
 import { issueGrant, type Principal } from "../../wire/credentials.ts";
@@ -116,10 +117,4 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       return jobMemory(scheme, conv, itemAt(scheme.jobs(conv), job, "job"));
     },
   };
-}
-
-/** The most that `multiply` holds at once, beside its request. */
-export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
-  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
-  return workingBytes + 2 * replyBytes + 4 * words;
 }

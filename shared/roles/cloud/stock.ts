@@ -130,7 +130,7 @@ async function pushTile(
   return tile + 1 < weightTiles(convAt(model, stage)).length ? tile + 1 : undefined;
 }
 
-/** Step 0 opens the slot, and step `k + 1` garbles from chunk `k` on. */
+/** Step 0 opens the slot, and step `k + 1` has the engine go on from its position `k`. */
 async function garbleStep(
   cloud: Cloud,
   { name, garbler }: Cluster,
@@ -148,7 +148,7 @@ async function garbleStep(
     garbler,
     GARBLER.open,
     { slot: slot.id },
-    { slot, program: model.program, ot: model.settings.ot, noiseSeed },
+    { slot, program: model.program, engine: model.settings.engine, ot: model.settings.ot, noiseSeed },
   );
   return 1;
 }

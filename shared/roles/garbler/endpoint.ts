@@ -8,8 +8,8 @@ import { save } from "../../storage/blobs.ts";
 import type { Handlers, Identity } from "../../wire/handlers.ts";
 import { clusterNamed, clustersOf } from "../../wire/roster.ts";
 import { checkLinks, describeSelf } from "../common/links.ts";
-import { sharingPrefix, tileKey } from "./online.ts";
 import { GARBLER, type GARBLER_FRONT } from "./routes.ts";
+import { sharingPrefix, tileKey } from "./weight-share.ts";
 
 /** Holds the endpoint's timings until the cloud asks for their totals. */
 export interface TimingLog {

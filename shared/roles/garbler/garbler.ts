@@ -1,19 +1,15 @@
-// The garbler server, head of its cluster. It holds the seeds of all labels, and sees only masked values.
+// The garbler server, head of its cluster. It runs the stages, and sees only masked values.
+
 import { Cache } from "../../base/cache.ts";
-import { inParallel, limiter, sleep } from "../../base/concurrency.ts";
-import { hasCode, PrivateMdiError } from "../../base/errors.ts";
-import { freshSeed } from "../../base/random.ts";
-import { discard } from "../../base/ring.ts";
+import { limiter, sleep } from "../../base/concurrency.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
 import { checkLength } from "../../base/schema.ts";
-import { type Chunk, MAX_LABEL_BYTES } from "../../engines/garbled/chunks.ts";
-import { garble } from "../../engines/garbled/garble.ts";
-import { forgetPairing, seededLabels, startSender } from "../../engines/garbled/ot-sender.ts";
-import { LABEL_BYTES } from "../../kernels/labels.ts";
-import { outputMask } from "../../model/masks.ts";
+import { garblerEngines } from "../../engines/halves.ts";
 import { stageSizes } from "../../model/program.ts";
+import { runMemory } from "../../plan/memory.ts";
 import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored } from "../../storage/blobs.ts";
-import { bindClient, chunkAt, keepPrepared, openSlot } from "../../storage/held-slot.ts";
+import { bindClient, keepPrepared, openSlot } from "../../storage/held-slot.ts";
 import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { encode } from "../../wire/codec.ts";
@@ -22,14 +18,9 @@ import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
 import { sharingId } from "../../wire/slot.ts";
 import { EVALUATOR } from "../evaluator/routes.ts";
-import { AFTER_REPLY_MS, checkRunnable, runLeg, runMemory } from "./online.ts";
+import { AFTER_REPLY_MS, checkRunnable, runLeg } from "./online.ts";
 import { GARBLER } from "./routes.ts";
-import { deltaOf, expandRecord, type GarblerSlot, offsetStep, RecordSchema, takesOffset } from "./slot.ts";
-
-/** Few enough that an online request never waits long for the memory that garbling holds. */
-const CHUNKS_PER_CALL = 6;
-/** One is garbled while the evaluator stores another. */
-const TABLES_IN_FLIGHT = 2;
+import { type GarblerSlot, offsetStep, readSlot, takesOffset } from "./slot.ts";
 
 interface Turn {
   reply: ReplyOf<typeof GARBLER.run>;
@@ -42,45 +33,28 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
   const recent = new Cache<GarblerSlot>(16);
   const running = new Map<string, Promise<void>>();
   const oneAtATime = limiter(1);
+  const engines = garblerEngines({ slots, evaluator }, async (id) => (await slotOf(id)).engine);
 
   async function slotOf(id: string): Promise<GarblerSlot> {
     slots.checkOpen(id);
-    return recent.get(id, async () =>
-      expandRecord(identity, slots, await decodeStored(RecordSchema, slots.read(id, "record"), `slot ${id}`)),
-    );
+    return recent.get(id, () => readSlot(identity, slots, engines, id));
   }
 
   async function drawSecrets(body: BodyOf<typeof GARBLER.open>, peers: Caller): Promise<void> {
     const slot = body.slot.id;
     if (slots.has(slot, "record")) return;
-    const secret = freshSeed();
-    const ot = await startSender(body.ot, { slots, evaluator, slot, delta: deltaOf(secret) }, peers);
-    slots.write(slot, "record", await encode({ ...body, secret, ot }));
+    const fields = await engines.start(slot, body, peers);
+    slots.write(slot, "record", await encode({ ...body, ...fields }));
   }
 
-  /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
-  async function garbleChunk(slot: GarblerSlot, chunk: Chunk, peers: Caller): Promise<void> {
-    const b = await slot.ot.falseLabels(chunk, peers);
-    const a = await seededLabels(slot.labelSeed, slot.delta, chunk, false);
-    const table = garble({ chunk, a, b, hashSeed: slot.hashSeed }, slot.delta, outputMask(slot.rhoSeed, chunk));
-    discard(a, b);
-    await peers.call(
-      evaluator,
-      EVALUATOR.putTable,
-      { slot: slot.id, stage: chunk.stage, chunk: chunk.index },
-      { table },
-    );
-    discard(table);
-  }
-
-  /** With a compute Worker more or fewer than the weights were shared among, the sum would be wrong. */
+  /** The shares sum to the weights only if the cluster still has the very members that they were made for. */
   function checkSharing({ record, leg }: GarblerSlot): void {
     if (leg.sharing !== sharingId(record.slot.model, cluster)) {
       throw new PrivateMdiError("roster-mismatch", `the slot was made for other members of cluster ${cluster.name}`);
     }
   }
 
-  /** A repeat that found the slot not yet retired would compute the same answer, so the reply need not wait for this. */
+  /** The reply need not wait for this: until the slot is retired, a repeated request computes the same answer again. */
   async function retireSoon(slot: string, request: Uint8Array, answer: Uint8Array): Promise<void> {
     await sleep(AFTER_REPLY_MS);
     slots.retire(slot, { request, answer });
@@ -106,26 +80,21 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
   }
 
   return {
+    ...engines.handlers,
+
     async open({ params, body, peers }) {
       await openSlot(identity, slots, params.slot, body);
       await oneAtATime(() => drawSecrets(body, peers));
       const slot = await slotOf(params.slot);
       checkSharing(slot);
-      const opening = { slot: body.slot, program: body.program, hashSeed: slot.hashSeed, ot: slot.record.ot.setup };
-      await peers.call(evaluator, EVALUATOR.open, params, opening).catch(async (error: unknown) => {
-        // The evaluator has lost the base OTs, or is a new one. This slot is lost; the next pairs afresh.
-        if (hasCode(error, "unknown-key")) await oneAtATime(() => forgetPairing(slots, slot.record.ot));
-        throw error;
-      });
+      await slot.engine.introduce((opening) =>
+        peers.call(evaluator, EVALUATOR.open, params, { slot: body.slot, program: body.program, ...opening }),
+      );
     },
 
     async garble({ params, peers }) {
-      const slot = await slotOf(params.slot);
-      const next = params.chunk + CHUNKS_PER_CALL;
-      await inParallel(slot.chunks.slice(params.chunk, next), TABLES_IN_FLIGHT, (chunk) =>
-        garbleChunk(slot, chunk, peers),
-      );
-      return next < slot.chunks.length ? { next } : {};
+      const { engine } = await slotOf(params.slot);
+      return { next: await engine.stock(params.chunk, peers) };
     },
 
     async prepare({ params, body, caller }) {
@@ -143,12 +112,6 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
       await keepPrepared(slots, id, offsetStep(stage), body);
     },
 
-    async transfer({ params, body, caller }) {
-      const slot = await slotOf(params.slot);
-      bindClient(slots, slot.id, caller);
-      return slot.ot.transfer(chunkAt(slot, params), body.choices);
-    },
-
     /** Requests on one slot take turns, so a repeat finds the first one's answer. */
     async run(request) {
       const { slot } = request.params;
@@ -164,14 +127,13 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
       recent.delete(params.slot);
     },
 
-    async memoryFor(route, params) {
-      if (route === "transfer") return 7 * MAX_LABEL_BYTES;
-      if (route !== "run" && route !== "garble") return 0;
+    async memoryFor(route, params, caller) {
+      if (route !== "run" && route !== "garble") return engines.handlers.memoryFor(route, params, caller);
+      // A slot that has been retired needs no memory, and may still have its stored answer to give.
       const slot = await slotOf(params.slot).catch(() => undefined);
       if (!slot) return 0;
-      if (route === "run") return runMemory(slot, cluster.computes.length);
-      const largest = Math.max(0, ...slot.chunks.map((chunk) => 2 * chunk.tableBytes + LABEL_BYTES * chunk.wires));
-      return TABLES_IN_FLIGHT * largest;
+      if (route === "garble") return slot.engine.stockMemory;
+      return runMemory(slot.program, slot.leg, cluster.computes.length, slot.engine.onlineMemory);
     },
   };
 }

@@ -1,9 +1,10 @@
 import * as v from "valibot";
 import { SeedSchema } from "../../base/random.ts";
-import { bytes, count, integer, words } from "../../base/schema.ts";
+import { count, integer, words } from "../../base/schema.ts";
+import { ENGINE_ROUTES } from "../../engines/routes.ts";
 import { TILE_WEIGHTS } from "../../model/conv.ts";
 import { CheckedProgram } from "../../model/published.ts";
-import { MAX_PAIRS, OT_NAMES } from "../../model/settings.ts";
+import { EngineNameSchema, MAX_PAIRS, OT_NAMES } from "../../model/settings.ts";
 import { UsageSchema } from "../../plan/speeds.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
 import { SlotSchema } from "../../wire/slot.ts";
@@ -61,20 +62,27 @@ export const GARBLER_FRONT = {
 
 /** Answered by the Durable Object that holds the slot. */
 export const GARBLER = {
+  ...ENGINE_ROUTES.garbler,
   open: {
     method: "PUT",
     path: "/v1/slots/:slot",
     summary: "Starts a slot, here and at the evaluator",
     phase: "stock",
     callers: ["cloud"],
-    body: v.object({ slot: SlotSchema, program: CheckedProgram, ot: v.picklist(OT_NAMES), noiseSeed: SeedSchema }),
+    body: v.object({
+      slot: SlotSchema,
+      program: CheckedProgram,
+      engine: EngineNameSchema,
+      ot: v.picklist(OT_NAMES),
+      noiseSeed: SeedSchema,
+    }),
     maxBytes: PROGRAM_BODY,
     patience: 4,
   },
   garble: {
     method: "POST",
     path: "/v1/slots/:slot/garble/:chunk",
-    summary: "Garbles some chunks, counted over the cluster's stages, and sends their tables to the evaluator",
+    summary: "Makes some more of the slot's stock with the evaluator, from where the last reply left off",
     phase: "stock",
     callers: ["cloud"],
     reply: v.object({ next: v.optional(count) }),
@@ -96,16 +104,6 @@ export const GARBLER = {
     callers: ["ticket"],
     body: v.object({ offset: words }),
     maxBytes: MAX_BODY,
-  },
-  transfer: {
-    method: "POST",
-    path: "/v1/slots/:slot/ot/:stage/:chunk",
-    summary: "Answers the masked choices of a three-party OT with both padded labels of each wire",
-    phase: "prepare",
-    callers: ["ticket"],
-    body: v.object({ choices: bytes }),
-    reply: v.object({ ofFalse: bytes, ofTrue: bytes }),
-    freshReply: true,
   },
   run: {
     method: "POST",

@@ -1,58 +1,41 @@
-// The garbler's secrets for one slot. It keeps seeds, and expands labels again when it needs them.
+// What the garbler holds for one slot.
 import * as v from "valibot";
-import { derive } from "../../base/random.ts";
 import { bytes } from "../../base/schema.ts";
-import { type OtSender, openSender, SenderStateSchema } from "../../engines/garbled/ot-sender.ts";
+import type { GarblerEngine, GarblerHalf } from "../../engines/engine.ts";
 import { CheckedProgram } from "../../model/published.ts";
+import { EngineNameSchema } from "../../model/settings.ts";
+import { decodeStored } from "../../storage/blobs.ts";
 import { type HeldSlot, holdSlot } from "../../storage/held-slot.ts";
 import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Identity } from "../../wire/handlers.ts";
-import { clusterNamed } from "../../wire/roster.ts";
 import { SlotSchema } from "../../wire/slot.ts";
 
-export const RecordSchema = v.object({
+/** The other fields are the engine's. */
+const RecordSchema = v.looseObject({
   slot: SlotSchema,
   program: CheckedProgram,
+  engine: EngineNameSchema,
   noiseSeed: bytes,
-  secret: bytes,
-  ot: SenderStateSchema,
 });
-export type GarblerRecord = v.InferOutput<typeof RecordSchema>;
 
 export interface GarblerSlot extends HeldSlot {
-  record: GarblerRecord;
-  delta: Uint8Array;
-  /** Of input A's labels. */
-  labelSeed: Uint8Array;
-  rhoSeed: Uint8Array;
-  hashSeed: Uint8Array;
-  ot: OtSender;
+  record: v.InferOutput<typeof RecordSchema>;
+  engine: GarblerHalf;
 }
 
-/** The offset between each wire's two labels. Its lowest bit is 1, so that their colours differ. */
-export function deltaOf(secret: Uint8Array): Uint8Array {
-  const delta = derive(secret, "delta");
-  delta[0] |= 1;
-  return delta;
+export async function readSlot(
+  identity: Identity,
+  slots: SlotStore,
+  engines: GarblerEngine,
+  id: string,
+): Promise<GarblerSlot> {
+  const record = await decodeStored(RecordSchema, slots.read(id, "record"), `slot ${id}`);
+  const held = holdSlot(identity, record.slot, record.program);
+  return { ...held, record, engine: engines.resume(held, record) };
 }
 
-export function expandRecord(identity: Identity, slots: SlotStore, record: GarblerRecord): GarblerSlot {
-  const { slot, program, secret } = record;
-  const { evaluator } = clusterNamed(identity.roster, identity.self.cluster);
-  const delta = deltaOf(secret);
-  return {
-    ...holdSlot(identity, slot, program),
-    record,
-    delta,
-    labelSeed: derive(secret, "labels"),
-    rhoSeed: derive(secret, "rho"),
-    hashSeed: derive(secret, "hash"),
-    ot: openSender(record.ot, { slots, evaluator, slot: slot.id, delta }),
-  };
-}
-
-/** Whether the client owes this stage an offset: `y - e` with a circuit, `y - r'` without. */
+/** Whether the mask holder owes this stage an offset: `y - e` with a circuit, `y - r'` without. */
 export const takesOffset = (slot: GarblerSlot, stage: number): boolean =>
-  slot.ot.takesOffset || !slot.program.stages[stage].circuit;
+  slot.engine.takesOffset || !slot.program.stages[stage].circuit;
 
 export const offsetStep = (stage: number): string => `offsets/${stage}`;

@@ -3,11 +3,12 @@ import { expect, test } from "vitest";
 import { expandBytes } from "../../../shared/base/random.ts";
 import { parse } from "../../../shared/base/schema.ts";
 import { cutIntoChunks } from "../../../shared/engines/garbled/chunks.ts";
+import { OtSetupSchema } from "../../../shared/engines/garbled/routes.ts";
 import { circuitFor } from "../../../shared/model/circuits/catalogue.ts";
 import { answerPairing, offerPairing, offerSlotSeeds } from "../../../shared/ot/base.ts";
 import { falseLabels, openColumns } from "../../../shared/ot/extension.ts";
 import { padLabels, select, unpadLabels } from "../../../shared/ot/three-party.ts";
-import { EVALUATOR, OtSetupSchema } from "../../../shared/roles/evaluator/routes.ts";
+import { EVALUATOR } from "../../../shared/roles/evaluator/routes.ts";
 import { alteredBytes, holds } from "../../support/damage.ts";
 
 const [chunk] = cutIntoChunks(circuitFor({ kind: "relu", bits: 8, shift: 1, width: 4 }), 5, 0);

@@ -7,14 +7,14 @@ import { stageWork } from "../../../shared/plan/work.ts";
 import { deepModel } from "../../support/models.ts";
 
 const { program } = deepModel();
-const work = stageWork(program);
+const work = stageWork(program, {});
 const named = (speeds) => speeds.map((speed, k) => ({ name: `c${k}`, speed }));
 const sizes = (plan) => plan.legs.map(({ from, to }) => to - from);
 const speedLists = (maxLength) => fc.array(fc.double({ min: 0.1, max: 10, noNaN: true }), { minLength: 1, maxLength });
 
 test("every plan runs each stage once, in order", () => {
   const property = fc.property(speedLists(12), fc.constantFrom("work", "parameters", "fixed"), (speeds, rule) => {
-    const { legs } = nextPlan(program, rule, named(speeds));
+    const { legs } = nextPlan(program, { split: rule }, named(speeds));
     expect(legs.flatMap(({ from, to }) => range(from, to))).toEqual(range(0, work.length));
   });
   fc.assert(property, { seed: 1 });
@@ -30,7 +30,7 @@ test("no split has a faster slowest cluster than the default rule's", () => {
           ),
         );
   const property = fc.property(speedLists(4), (speeds) => {
-    const { legs } = nextPlan(program, "work", named(speeds));
+    const { legs } = nextPlan(program, { split: "work" }, named(speeds));
     const slowest = Math.max(...legs.map((leg) => leg.work / speeds[Number(leg.cluster.slice(1))]));
     expect(slowest).toBeCloseTo(best(speeds, 0));
   });
@@ -38,14 +38,16 @@ test("no split has a faster slowest cluster than the default rule's", () => {
 });
 
 test("the paper's rule gives parameters in proportion to speed, and the fixed split ignores speed", () => {
-  expect(sizes(nextPlan(program, "parameters", named([1, 4])))).toEqual([2, 8]);
-  expect(sizes(nextPlan(program, "fixed", named([1, 4])))).toEqual(sizes(nextPlan(program, "work", named([1, 1]))));
+  expect(sizes(nextPlan(program, { split: "parameters" }, named([1, 4])))).toEqual([2, 8]);
+  expect(sizes(nextPlan(program, { split: "fixed" }, named([1, 4])))).toEqual(
+    sizes(nextPlan(program, { split: "work" }, named([1, 1]))),
+  );
 });
 
 test("noise leaves a plan as it is, and a real change gives it a new version", () => {
-  const plan = nextPlan(program, "work", named([1, 1]));
-  expect(nextPlan(program, "work", named([1.05, 0.97]), plan)).toBe(plan);
-  const moved = nextPlan(program, "work", named([1, 1 / 3]), plan);
+  const plan = nextPlan(program, { split: "work" }, named([1, 1]));
+  expect(nextPlan(program, { split: "work" }, named([1.05, 0.97]), plan)).toBe(plan);
+  const moved = nextPlan(program, { split: "work" }, named([1, 1 / 3]), plan);
   expect(moved.version).toBe(plan.version + 1);
   expect(sizes(moved)[1]).toBeLessThan(sizes(plan)[1]);
 });

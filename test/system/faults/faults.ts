@@ -1,7 +1,7 @@
 // The faults that a bench can inject. All come from outside the roles.
 import { RESOURCES } from "../../../deploy/resources.ts";
 import { sleep } from "../../../shared/base/concurrency.ts";
-import { slotPrefix } from "../../../shared/roles/evaluator/evaluator.ts";
+import { slotPrefix } from "../../../shared/storage/blobs.ts";
 import { MESSAGE_TYPE } from "../../../shared/wire/codec.ts";
 import { pairOf } from "../../../shared/wire/slot.ts";
 import { roleOf } from "./bench.ts";

@@ -3,16 +3,15 @@ const zeroed = (file, expression) => [file, expression, "it.map(() => 0)"];
 /** The same seed every time. What it expands to looks as random as ever. */
 const fixed = (file, expression) => [file, expression, "it.map((_, i) => 7 * i + 1)"];
 
-const TICKET = "client/ticket.ts";
+const TICKET = "shared/roles/mask-holder/ticket-masks.ts";
 const EVALUATOR = "shared/roles/evaluator/evaluator.ts";
-const GARBLER = "shared/roles/garbler/garbler.ts";
 const ONLINE = "shared/roles/garbler/online.ts";
-const SECRETS = "shared/roles/garbler/slot.ts";
+const GARBLING = "shared/engines/garbled/garbler.ts";
 const MASKS = "shared/model/masks.ts";
 const SHARING = "shared/sharing/shares.ts";
 
-const CHOICE_SEED = 'derive(seed, "choice", chunk.stage, chunk.index)';
-const ZEROED_CHOICES = zeroed(MASKS, `expandWords(${CHOICE_SEED}, chunk.circuit.arity * chunk.lanes)`);
+const CHOICE_SEED = 'derive(seed, "choice", block.stage, block.index)';
+const ZEROED_CHOICES = zeroed(MASKS, `expandWords(${CHOICE_SEED}, block.circuit.arity * block.lanes)`);
 
 /**
  * The bugs of one mutant are active together, and each has findings of its own: `pads`, `views` and `clear` list them
@@ -30,7 +29,7 @@ export const MUTANTS = [
         clear: ["input in traffic to compute", "activations in traffic to client", "activations in storage"],
       },
       "f is zero": {
-        edits: [zeroed(TICKET, "outputMask(f, chunk)"), zeroed(EVALUATOR, "outputMask(maskSeed, chunk)")],
+        edits: [zeroed(TICKET, "stageOutputMask(f, program, stage)"), zeroed(EVALUATOR, "outputMask(maskSeed, block)")],
         pads: ["mask f is not uniform"],
       },
       "s is zero": {
@@ -46,11 +45,14 @@ export const MUTANTS = [
     inferences: 1,
     bugs: {
       "h is zero": {
-        edits: [zeroed(TICKET, "outputMask(h, chunk)"), zeroed(ONLINE, "outputMask(maskSeed, chunk)")],
+        edits: [
+          zeroed(TICKET, "stageOutputMask(h, program, stage)"),
+          zeroed(ONLINE, "stageOutputMask(maskSeed, slot.program, stage)"),
+        ],
         pads: ["mask h is not uniform"],
       },
       "rho is zero": {
-        edits: [GARBLER, ONLINE].map((file) => zeroed(file, "outputMask(slot.rhoSeed, chunk)")),
+        edits: [zeroed(GARBLING, "outputMask(rhoSeed, chunk)")],
         pads: ["mask rho is not uniform"],
       },
       "b is zero": { edits: [ZEROED_CHOICES], pads: ["mask b is not uniform"] },
@@ -89,17 +91,17 @@ export const MUTANTS = [
         edits: [fixed(TICKET, "derive(secret, mask, cluster)")],
         pads: ["mask f repeats", "mask h repeats"],
       },
-      "rho is reused": { edits: [fixed(SECRETS, 'derive(secret, "rho")')], pads: ["mask rho repeats"] },
+      "rho is reused": { edits: [fixed(GARBLING, 'derive(secret, "rho")')], pads: ["mask rho repeats"] },
       "s is reused": {
         edits: [[SHARING, "derive(noiseKey, slot)", "noiseKey"]],
         pads: ["mask s repeats", "mask share of s repeats"],
       },
       "the garbling offset is reused": {
-        edits: [fixed(SECRETS, 'derive(secret, "delta")')],
+        edits: [fixed(GARBLING, 'derive(secret, "delta")')],
         pads: ["mask delta repeats"],
       },
       "labels are reused": {
-        edits: [fixed(SECRETS, 'derive(secret, "labels")')],
+        edits: [fixed(GARBLING, 'derive(secret, "labels")')],
         views: ["evaluator's evaluate.labels repeats"],
       },
     },

@@ -1,0 +1,106 @@
+// The evaluator's half: it holds the garbled tables and one label of each wire, and decodes nothing.
+import * as v from "valibot";
+import { derive, fingerprint } from "../../base/random.ts";
+import { subtractInto } from "../../base/ring.ts";
+import { bytes, checkLength, parse } from "../../base/schema.ts";
+import { LABEL_BYTES } from "../../kernels/labels.ts";
+import { MAX_LABEL_BYTES } from "../../model/mask-blocks.ts";
+import type { EvaluatorPairing } from "../../ot/pairing.ts";
+import { load, save, slotPrefix } from "../../storage/blobs.ts";
+import { bindClient } from "../../storage/held-slot.ts";
+import type { EvaluatorEngine, EvaluatorHalf, EvaluatorPorts, EvaluatorSlot } from "../engine.ts";
+import { type Chunk, chunkAt, chunksIn, stepOf } from "./chunks.ts";
+import { evaluate } from "./evaluate.ts";
+import { type OtReceiver, openReceiver, ReceiverStateSchema, startReceiver } from "./ot-receiver.ts";
+import { ReadAhead } from "./read-ahead.ts";
+import { GARBLED_AT_EVALUATOR, GarbledOpeningSchema } from "./routes.ts";
+
+const FieldsSchema = v.object({ hashSeed: bytes, ot: ReceiverStateSchema });
+
+interface GarbledSlot extends EvaluatorSlot {
+  chunks: Chunk[];
+  hashSeed: Uint8Array;
+  receiver: OtReceiver;
+}
+
+const tableKey = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("tables", chunk);
+
+export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairing): EvaluatorEngine {
+  const ahead = new ReadAhead(async ({ id, receiver }: GarbledSlot, chunk) => {
+    const [{ table }, b] = await Promise.all([
+      load(ports.blobs, tableKey(id, chunk), GARBLED_AT_EVALUATOR.putTable.body),
+      receiver.labels(chunk),
+    ]);
+    return { table, b };
+  });
+
+  return {
+    async start(slot, opening) {
+      const { hashSeed, ot } = parse(GarbledOpeningSchema, opening, "the request");
+      return { hashSeed, ot: await startReceiver(pairing, slot, ot) };
+    },
+
+    async resume(slot, record) {
+      const { hashSeed, ot } = parse(FieldsSchema, record, `slot ${slot.id}`, "damaged");
+      const receiver = await openReceiver(ot, slot.id, slot.choiceSeed, ports.blobs);
+      return evaluatorHalf(ports, ahead, { ...slot, chunks: chunksIn(slot.program, slot.leg), hashSeed, receiver });
+    },
+
+    forget: (slot) => ahead.forget(slot),
+  };
+}
+
+function evaluatorHalf(
+  { slots, blobs }: EvaluatorPorts,
+  ahead: ReadAhead<GarbledSlot>,
+  slot: GarbledSlot,
+): EvaluatorHalf {
+  const { id, chunks, hashSeed, receiver } = slot;
+
+  /** A retry must not write again: R2 takes only one write per key and second. */
+  async function storeOnce(step: string, write: () => Promise<void>): Promise<void> {
+    if (slots.has(id, step)) return;
+    await write();
+    slots.write(id, step, new Uint8Array(0));
+  }
+
+  const handlers: EvaluatorHalf["handlers"] = {
+    extend: async ({ params }) => ({ matrix: await receiver.matrix(chunkAt(chunks, params)) }),
+
+    async putTable({ params, body }) {
+      const chunk = chunkAt(chunks, params);
+      checkLength(body.table, chunk.tableBytes, "the table");
+      await storeOnce(stepOf("tables", chunk), () => save(blobs, tableKey(id, chunk), body));
+    },
+
+    async putLabels({ params, body, caller }) {
+      const chunk = chunkAt(chunks, params);
+      checkLength(body.padded, LABEL_BYTES * chunk.wires, "the list of labels");
+      bindClient(slots, id, caller);
+      slots.bind(id, stepOf("labels", chunk), body.padded);
+      await storeOnce(stepOf("labels", chunk), () => receiver.receive(chunk, body.padded));
+    },
+
+    async evaluate({ params, body }) {
+      const chunk = chunkAt(chunks, params);
+      checkLength(body.labels, LABEL_BYTES * chunk.wires, "the list of labels");
+      const f = await slot.outputMask(chunk);
+      const shares = await ahead.with(slot, chunk, ({ table, b }) =>
+        evaluate({ chunk, a: body.labels, b, hashSeed }, table),
+      );
+      // The step is bound to its labels. Were it bound to its answer, a garbler could send other labels, and learn
+      // from being refused or not whether they change the activations.
+      const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);
+      slots.bind(id, stepOf("evaluate", chunk), request);
+      return { shares: subtractInto(shares, f) };
+    },
+
+    async memoryFor(route, params) {
+      if (route === "putTable") return 0;
+      if (route === "putLabels") return 4 * MAX_LABEL_BYTES;
+      const chunk = chunkAt(chunks, params);
+      return 2 * LABEL_BYTES * chunk.wires + (route === "evaluate" ? chunk.tableBytes : 0);
+    },
+  };
+  return { handlers, expectRun: () => ahead.expect(slot) };
+}

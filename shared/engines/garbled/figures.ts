@@ -1,0 +1,38 @@
+import { total } from "../../base/counting.ts";
+import type { EngineFigures } from "../engine.ts";
+import { type Chunk, hashesPerLane, stageChunks } from "./chunks.ts";
+
+/** Online, enough that the evaluator always finds the next chunk's labels waiting. */
+export const CHUNKS_IN_FLIGHT = 3;
+
+/** Storing takes most of the time of the phase in which it happens. */
+const SECONDS_PER_STORED_BYTE = 2e-8;
+const ONLINE_MICROSECONDS = { call: 3000, hash: 0.045, wire: 0.08 };
+
+const labelBytes = (chunk: Chunk): number => 16 * chunk.wires;
+
+/** The garbler holds the labels of each chunk in flight twice: as they are made, and in their message. */
+export const labelMemory = (chunks: Chunk[]): number => 2 * CHUNKS_IN_FLIGHT * Math.max(0, ...chunks.map(labelBytes));
+
+export const garbledFigures: EngineFigures = (program, stage, { ot }) => {
+  const chunks = stageChunks(program, stage);
+  const tables = total(chunks.map((chunk) => chunk.tableBytes));
+  const labels = total(chunks.map(labelBytes));
+  const outputs = total(chunks.map(({ lanes, circuit }) => 4 * lanes * circuit.outputs.length));
+  const carried = ot === "three-party" ? labels : 0;
+  const { call, hash, wire } = ONLINE_MICROSECONDS;
+  const evaluating = chunks.map(({ lanes, circuit, wires }) => hash * lanes * hashesPerLane(circuit) + wire * wires);
+  return {
+    bytes: {
+      stock: { "garbler>evaluator": tables, "evaluator>garbler": labels - carried },
+      prepare: { "client>garbler": carried / 128, "garbler>client": 2 * carried, "client>evaluator": carried },
+      online: { "garbler>evaluator": labels, "evaluator>garbler": outputs },
+    },
+    storedBytes: { stock: tables, prepare: carried },
+    seconds: { stock: SECONDS_PER_STORED_BYTE * tables, prepare: SECONDS_PER_STORED_BYTE * carried },
+    onlineMicroseconds: chunks.length > 0 ? call + total(evaluating) : 0,
+    onlineCalls: chunks.length,
+    onlineMemory: labelMemory(chunks),
+    takesOffset: ot !== "three-party",
+  };
+};

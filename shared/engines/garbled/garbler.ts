@@ -1,0 +1,120 @@
+// The garbler's half: it garbles at stock time, and online sends the labels of input A. It stores only seeds, and
+// expands labels again when it needs them.
+import * as v from "valibot";
+import { inParallel } from "../../base/concurrency.ts";
+import { hasCode } from "../../base/errors.ts";
+import { derive, freshSeed } from "../../base/random.ts";
+import { asBytes, discard, subtractInto } from "../../base/ring.ts";
+import { bytes, checkLength, parse } from "../../base/schema.ts";
+import { LABEL_BYTES } from "../../kernels/labels.ts";
+import { blockColumns, MAX_LABEL_BYTES, placeColumns } from "../../model/mask-blocks.ts";
+import { outputMask } from "../../model/masks.ts";
+import { stageSizes } from "../../model/program.ts";
+import type { GarblerPairing } from "../../ot/pairing.ts";
+import { bindClient, type HeldSlot } from "../../storage/held-slot.ts";
+import type { Caller } from "../../wire/caller.ts";
+import type { EngineFields, GarblerEngine, GarblerHalf, GarblerPorts } from "../engine.ts";
+import { type Chunk, chunkAt, chunksIn, wireBits } from "./chunks.ts";
+import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
+import { garble } from "./garble.ts";
+import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
+import { GARBLED_AT_EVALUATOR } from "./routes.ts";
+
+/** Few enough that an online request never waits long for the memory that garbling holds. */
+const CHUNKS_PER_STEP = 6;
+/** One is garbled while the evaluator stores another. */
+const TABLES_IN_FLIGHT = 2;
+
+const FieldsSchema = v.object({ secret: bytes, ot: SenderStateSchema });
+
+/** The offset between each wire's two labels. Its lowest bit is 1, so that their colours differ. */
+function deltaOf(secret: Uint8Array): Uint8Array {
+  const delta = derive(secret, "delta");
+  delta[0] |= 1;
+  return delta;
+}
+
+export function garbledGarbler(ports: GarblerPorts, pairing: GarblerPairing): GarblerEngine {
+  return {
+    async start(slot, { ot: mode }, peers) {
+      const secret = freshSeed();
+      return { secret, ot: await startSender(mode, pairing, { slot, delta: deltaOf(secret) }, peers) };
+    },
+    resume: (slot, record) => garblerHalf(ports, pairing, slot, record),
+  };
+}
+
+function garblerHalf(
+  { slots, evaluator }: GarblerPorts,
+  pairing: GarblerPairing,
+  { id: slot, program, leg }: HeldSlot,
+  record: EngineFields,
+): GarblerHalf {
+  const { secret, ot } = parse(FieldsSchema, record, `slot ${slot}`, "damaged");
+  const delta = deltaOf(secret);
+  const [labelSeed, rhoSeed, hashSeed] = [derive(secret, "labels"), derive(secret, "rho"), derive(secret, "hash")];
+  const sender = openSender(ot, { slots, evaluator, slot, delta });
+  const chunks = chunksIn(program, leg);
+  const rhoOf = (chunk: Chunk): Uint32Array => outputMask(rhoSeed, chunk);
+  const pathOf = ({ stage, index }: Chunk) => ({ slot, stage, chunk: index });
+
+  /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
+  async function garbleChunk(chunk: Chunk, peers: Caller): Promise<void> {
+    const b = await sender.falseLabels(chunk, peers);
+    const a = await seededLabels(labelSeed, delta, chunk, false);
+    const table = garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
+    discard(a, b);
+    await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, pathOf(chunk), { table });
+    discard(table);
+  }
+
+  /** The paper's Algorithm 4, for one chunk: the labels of A go out, and `x' + rho - f` comes back. */
+  async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
+    const labels = await seededLabels(labelSeed, delta, chunk, wireBits(chunk, blockColumns(chunk, a)));
+    const { shares } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.evaluate, pathOf(chunk), { labels });
+    discard(labels);
+    checkLength(shares, chunk.lanes * chunk.circuit.outputs.length, "the evaluator's answer");
+    return subtractInto(shares, rhoOf(chunk));
+  }
+
+  return {
+    introduce: (send) =>
+      send({ hashSeed, ot: ot.setup }).catch(async (error: unknown) => {
+        // The evaluator has lost the base OTs, or is a new one. This slot is lost; the next pairs afresh.
+        if (hasCode(error, "unknown-key") && ot.setup.mode === "extension") await pairing.forget(ot.setup.pairing);
+        throw error;
+      }),
+
+    async stock(position, peers) {
+      const next = position + CHUNKS_PER_STEP;
+      await inParallel(chunks.slice(position, next), TABLES_IN_FLIGHT, (chunk) => garbleChunk(chunk, peers));
+      return next < chunks.length ? next : undefined;
+    },
+
+    stockMemory:
+      TABLES_IN_FLIGHT * Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + LABEL_BYTES * chunk.wires)),
+
+    onlineMemory: labelMemory(chunks),
+
+    takesOffset: sender.takesOffset,
+
+    async evaluate(stage, a, peers) {
+      // Labels for two values of A would differ by `delta` wherever the values do.
+      slots.bind(slot, `circuit/${stage}`, asBytes(a));
+      const output = new Uint32Array(stageSizes(program)[stage].outputs);
+      const ofStage = chunks.filter((chunk) => chunk.stage === stage);
+      await inParallel(ofStage, CHUNKS_IN_FLIGHT, async (chunk) =>
+        placeColumns(chunk, await evaluateChunk(chunk, a, peers), output),
+      );
+      return output;
+    },
+
+    handlers: {
+      async transfer({ params, body, caller }) {
+        bindClient(slots, slot, caller);
+        return sender.transfer(chunkAt(chunks, params), body.choices);
+      },
+      memoryFor: async () => 7 * MAX_LABEL_BYTES,
+    },
+  };
+}

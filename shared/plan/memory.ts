@@ -1,0 +1,24 @@
+// The memory that a role holds for one request. Roles reserve it before they start, and the limits judge a model by it.
+import { range, type Span } from "../base/counting.ts";
+import type { HeScheme, JobCost } from "../he/scheme.ts";
+import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../model/conv.ts";
+import { liveWords, type Program, stageSizes } from "../model/program.ts";
+import { shareProductMemory } from "../sharing/product.ts";
+
+/** The most that a garbler holds at once while it runs some stages, given the most that its engine does. */
+export function runMemory(program: Program, stages: Span, computes: number, engineMemory: number): number {
+  const perStage = range(stages.from, stages.to).map((index) => {
+    const { linear } = program.stages[index];
+    const { operands, outputs } = stageSizes(program)[index];
+    const live = liveWords(program, index);
+    const multiplying = linear ? shareProductMemory(linear.conv) + 4 * computes * (live + operands) : 0;
+    return 4 * live + Math.max(multiplying, 4 * (3 * operands + outputs) + engineMemory);
+  });
+  return Math.max(...perStage);
+}
+
+/** The most that the cloud holds at once for one HE job, beside its request. */
+export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
+  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
+  return workingBytes + 2 * replyBytes + 4 * words;
+}
