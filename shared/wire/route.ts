@@ -1,4 +1,4 @@
-// How a route is described. The tables in shared/routes/ drive the servers, the callers and the OpenAPI pages alike.
+// How a route is described. Each role's table of them drives the servers, the callers and the OpenAPI pages alike.
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
 import { IdSchema, NameSchema } from "../base/names.ts";
