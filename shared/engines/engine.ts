@@ -14,7 +14,11 @@ import type { PHASES, Traffic } from "../wire/traffic.ts";
 import type { Opening, SLOT_ROUTES } from "./routes.ts";
 
 /** What an engine keeps for a slot. The role stores these fields durably, among those of its own record. */
-export type EngineFields = Record<string, unknown>;
+export type EngineFields = Record<string, unknown> & { [Field in RoleField]?: never };
+type RoleField = "slot" | "program" | "engine" | "noiseSeed" | "choiceSeed";
+
+/** A slot's record, as it comes back from storage. The engine checks its own fields. */
+export type SlotRecord = Record<string, unknown> & Pick<EngineChoice, "engine">;
 
 export interface GarblerPorts {
   slots: SlotStore;
@@ -25,21 +29,21 @@ export interface GarblerPorts {
 export interface GarblerEngine {
   /** Draws a new slot's secrets. */
   start(slot: string, choice: EngineChoice, peers: Caller): Promise<EngineFields>;
-  /** Takes a slot up from its record, at first and again after each restart. */
-  resume(slot: HeldSlot, record: EngineFields & Pick<EngineChoice, "engine">): GarblerHalf;
+  /** Takes a slot up from its record. A half may be dropped and resumed at any time, so it must not hold state. */
+  resume(slot: HeldSlot, record: SlotRecord): GarblerHalf;
 }
 
 /** The garbler's half of one slot. Any step may be retried, and must then send the same bytes. */
 export interface GarblerHalf {
   /** Stock, first step: starts the slot at the evaluator by means of `send`. */
   introduce(send: (opening: Opening) => Promise<void>): Promise<void>;
-  /** Stock: makes a little more, from position 0 on. Gives the next position, or nothing after the last. */
+  /** Stock: makes a little more, from position 0 on. Gives the next position, below 10^7, or nothing at the end. */
   stock(position: number, peers: Caller): Promise<number | undefined>;
   /** The most memory that `stock` holds. */
   readonly stockMemory: number;
   /** The greatest `onlineMemory` in the figures of the slot's stages. */
   readonly onlineMemory: number;
-  /** Whether the mask holder sends `y - e` for a stage with a circuit. If not, B is `y` itself. */
+  /** Whether the mask holder sends `y - e` for a stage with a circuit. Only three-party OT does without. */
   readonly takesOffset: boolean;
   /** Online: from A to `x' - f`. Must refuse a second, different A for the same stage. */
   evaluate(stage: number, a: Uint32Array, peers: Caller): Promise<Uint32Array>;
@@ -61,7 +65,7 @@ export interface EvaluatorSlot extends HeldSlot {
 /** An engine in one evaluator object. */
 export interface EvaluatorEngine {
   start(slot: string, opening: Opening): Promise<EngineFields>;
-  resume(slot: EvaluatorSlot, record: EngineFields & Pick<EngineChoice, "engine">): Promise<EvaluatorHalf>;
+  resume(slot: EvaluatorSlot, record: SlotRecord): Promise<EvaluatorHalf>;
   /** Frees the memory that is held for a slot, which need not be one of this engine's. */
   forget(slot: string): void;
 }

@@ -1,4 +1,5 @@
 // The evaluator's half: it holds the garbled tables and one label of each wire, and decodes nothing.
+
 import * as v from "valibot";
 import { derive, fingerprint } from "../../base/random.ts";
 import { subtractInto } from "../../base/ring.ts";
@@ -8,6 +9,7 @@ import { MAX_LABEL_BYTES } from "../../model/mask-blocks.ts";
 import type { EvaluatorPairing } from "../../ot/pairing.ts";
 import { load, save, slotPrefix } from "../../storage/blobs.ts";
 import { bindClient } from "../../storage/held-slot.ts";
+import type { Handlers } from "../../wire/handlers.ts";
 import type { EvaluatorEngine, EvaluatorHalf, EvaluatorPorts, EvaluatorSlot } from "../engine.ts";
 import { type Chunk, chunkAt, chunksIn, stepOf } from "./chunks.ts";
 import { evaluate } from "./evaluate.ts";
@@ -64,7 +66,7 @@ function evaluatorHalf(
     slots.write(id, step, new Uint8Array(0));
   }
 
-  const handlers: EvaluatorHalf["handlers"] = {
+  const handlers: Handlers<typeof GARBLED_AT_EVALUATOR> = {
     extend: async ({ params }) => ({ matrix: await receiver.matrix(chunkAt(chunks, params)) }),
 
     async putTable({ params, body }) {

@@ -1,5 +1,6 @@
 // The garbler's half: it garbles at stock time, and online sends the labels of input A. It stores only seeds, and
 // expands labels again when it needs them.
+
 import * as v from "valibot";
 import { inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";
@@ -13,12 +14,13 @@ import { stageSizes } from "../../model/program.ts";
 import type { GarblerPairing } from "../../ot/pairing.ts";
 import { bindClient, type HeldSlot } from "../../storage/held-slot.ts";
 import type { Caller } from "../../wire/caller.ts";
-import type { EngineFields, GarblerEngine, GarblerHalf, GarblerPorts } from "../engine.ts";
+import type { Handlers } from "../../wire/handlers.ts";
+import type { GarblerEngine, GarblerHalf, GarblerPorts, SlotRecord } from "../engine.ts";
 import { type Chunk, chunkAt, chunksIn, wireBits } from "./chunks.ts";
 import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
 import { garble } from "./garble.ts";
 import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
-import { GARBLED_AT_EVALUATOR } from "./routes.ts";
+import { GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER } from "./routes.ts";
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
 const CHUNKS_PER_STEP = 6;
@@ -48,7 +50,7 @@ function garblerHalf(
   { slots, evaluator }: GarblerPorts,
   pairing: GarblerPairing,
   { id: slot, program, leg }: HeldSlot,
-  record: EngineFields,
+  record: SlotRecord,
 ): GarblerHalf {
   const { secret, ot } = parse(FieldsSchema, record, `slot ${slot}`, "damaged");
   const delta = deltaOf(secret);
@@ -115,6 +117,6 @@ function garblerHalf(
         return sender.transfer(chunkAt(chunks, params), body.choices);
       },
       memoryFor: async () => 7 * MAX_LABEL_BYTES,
-    },
+    } satisfies Handlers<typeof GARBLED_AT_GARBLER>,
   };
 }

@@ -1,10 +1,12 @@
 // One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: m = x - r.
+
 import { allFinished } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
 import { addInto, asBytes, discard, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import type { Conv } from "../../model/conv.ts";
-import { stageOutputMask } from "../../model/masks.ts";
+import { blockColumns, placeColumns, stageBlocks } from "../../model/mask-blocks.ts";
+import { outputMask } from "../../model/masks.ts";
 import { linearInput, liveTensors, stageOperands, tensorSize } from "../../model/program.ts";
 import { shareProduct } from "../../sharing/product.ts";
 import { type Blobs, decodeStored } from "../../storage/blobs.ts";
@@ -98,8 +100,8 @@ async function nonLinearStep(
   maskSeed: Uint8Array,
 ): Promise<Uint32Array> {
   const output = await slot.engine.evaluate(stage, a, peers);
-  const h = stageOutputMask(maskSeed, slot.program, stage);
-  subtractInto(output, h);
-  discard(h);
+  for (const block of stageBlocks(slot.program, stage)) {
+    placeColumns(block, subtractInto(blockColumns(block, output), outputMask(maskSeed, block)), output);
+  }
   return output;
 }

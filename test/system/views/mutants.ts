@@ -45,10 +45,7 @@ export const MUTANTS = [
     inferences: 1,
     bugs: {
       "h is zero": {
-        edits: [
-          zeroed(TICKET, "stageOutputMask(h, program, stage)"),
-          zeroed(ONLINE, "stageOutputMask(maskSeed, slot.program, stage)"),
-        ],
+        edits: [zeroed(TICKET, "stageOutputMask(h, program, stage)"), zeroed(ONLINE, "outputMask(maskSeed, block)")],
         pads: ["mask h is not uniform"],
       },
       "rho is zero": {
