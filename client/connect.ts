@@ -16,51 +16,86 @@ import { inOrder, type StreamOptions } from "./stream.ts";
 import { type StoredTicket, TicketStore } from "./ticket-store.ts";
 import { memoryWallet, type Wallet } from "./wallet.ts";
 
+/** Where a model owner's cloud is, and the client's key to it. */
 export interface CloudOptions extends Transport {
-  /** The model owner's cloud Worker. */
+  /** The URL of the model owner's cloud Worker, with no path. HTTPS, except on loopback. */
   url: string;
+  /** The key that the owner issued. It is sent only to the cloud. */
   apiKey: string;
+  /** Aborts `connect` or `listModels` only. A model's methods each take their own. */
   signal?: AbortSignal;
 }
 
+/** Which model to use, where to keep its tickets, and which operators to accept. */
 export interface ConnectOptions extends CloudOptions {
+  /** The name under which the model is published. */
   model: string;
   /** Keeps tickets between runs. Without one they are kept in memory. */
   wallet?: Wallet;
-  /** Masks go only to the operators in this roster. Without one the cloud's word is taken for who they are. */
+  /**
+   * The operators whom you accept: masks go only to these. Without one the cloud says who the garblers and evaluators
+   * are, and a dishonest cloud could name itself for both and read your input.
+   */
   roster?: Roster;
 }
 
 /** One sample, flattened and in the model's own units; or a picture, for the owner's preprocessing. */
 export type Input = ArrayLike<number> | Picture;
 
+/** The public facts about a model, as they were on connecting. */
 export interface ModelInfo {
+  /** The name under which the model is published. */
   name: string;
   /** The id of the version that was current on connecting. */
   version: string;
-  /** Of one sample, without a batch axis. */
+  /** The shape of one sample, without a batch axis. */
   inputShape: number[];
+  /** The shape of one answer, without a batch axis. `[1]` for a label-only model. */
   outputShape: number[];
+  /** How many stages the model has. Each is a private linear map, a circuit, or one after the other. */
   stages: number;
+  /** The class names, column names and picture preprocessing that the owner has published. */
   presentation: Presentation;
 }
 
+/**
+ * A published model that answers without seeing its inputs. Each inference spends one ticket: single-use material that
+ * can be prepared before the input is known. A refusal or a failed call rejects with a `PrivateMdiError`.
+ */
 export interface PrivateModel {
+  /** The model's name, version, shapes and presentation. */
   readonly info: ModelInfo;
-  /** Puts `count` tickets (1 unless given) into the wallet. It needs the cloud, and no input. */
+  /**
+   * Puts `count` tickets (1 unless given) into the wallet. It needs the cloud, and no input. While the stock is empty
+   * it waits, for up to about ten minutes.
+   *
+   * @throws `out-of-stock` after that wait, and `quota-exceeded` once the key has had its tickets for the day.
+   */
   prepare(options?: CallOptions & { count?: number }): Promise<void>;
-  /** How many tickets the wallet holds for this model. */
+  /** How many unexpired tickets the wallet holds for this model. */
   tickets(): Promise<number>;
-  /** Spends a ticket, which it prepares first if the wallet has none. A bad input is refused before that. */
+  /**
+   * Spends a ticket on one input, and prepares the ticket first if the wallet has none. With a ticket at hand it makes
+   * no call to the cloud. The ticket stays spent even if the call then fails.
+   *
+   * @throws `bad-input` for a wrong length or a value outside the model's range, before any ticket is spent.
+   */
   infer(input: Input, options?: CallOptions): Promise<Result>;
-  /** Keeps every cluster busy, and gives the results in the inputs' order. */
+  /**
+   * Runs several inputs at once, to keep every cluster busy, and yields the results in the inputs' order. The first
+   * failure ends the stream, after the results before it.
+   */
   inferAll(inputs: Iterable<Input> | AsyncIterable<Input>, options?: StreamOptions): AsyncGenerator<Result>;
 }
 
 export const checkedApiKey = (key: string, what: string): string =>
   parse(matching(/^[!-~]+$/), key?.trim(), what, "bad-usage");
 
-/** The names of the models that a cloud has published. */
+/**
+ * The names of the models that a cloud has published.
+ *
+ * @throws `PrivateMdiError`: `unauthenticated` if the API key is unknown or has been revoked.
+ */
 export async function listModels(options: CloudOptions): Promise<string[]> {
   const caller = clientCaller(options, bearer(checkedApiKey(options.apiKey, "the API key")), options);
   const { models } = await caller.call(cloudAt(options.url), CLOUD_FOR_CLIENTS.listModels, {});
@@ -71,7 +106,12 @@ export async function listModels(options: CloudOptions): Promise<string[]> {
 const inputMeaning = ({ program, presentation }: PublishedModel): string =>
   JSON.stringify([program.input.shape, presentation.image, presentation.features]);
 
-/** Looks a model up at its owner's cloud. */
+/**
+ * Looks a model up at its owner's cloud. If the cloud cannot be reached, a ticket in the wallet will do instead.
+ *
+ * @throws `PrivateMdiError`: `not-found` if there is no such model, `unauthenticated` for a wrong API key, and
+ * `roster-mismatch` if `roster` names another cloud.
+ */
 export async function connect(options: ConnectOptions): Promise<PrivateModel> {
   return (await openModel(options)).model;
 }

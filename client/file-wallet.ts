@@ -7,8 +7,9 @@ import type { Wallet } from "./wallet.ts";
 const WINDOWS = process.platform === "win32";
 
 /**
- * A wallet in a folder that only its owner can read, with a file per entry. Deleting a file is atomic, so processes
- * can share it without a lock.
+ * A wallet with a file per entry. The folder is made on the first write, readable only by its owner; outside Windows,
+ * one that others can write to is refused with `bad-usage`. Deleting a file is atomic, so processes can share the
+ * wallet without a lock.
  */
 export function fileWallet(folder: string): Wallet {
   /** Gives `missing` where the file or the folder is not there. */

@@ -14,8 +14,8 @@ function openDatabase(name: string): Promise<IDBDatabase> {
 }
 
 /**
- * A wallet in the IndexedDB database of this name. A browser runs the writing transactions of all its tabs one after
- * another, so tabs can share it without a lock.
+ * A wallet in the IndexedDB database of this name, which every script of the origin can read. A browser runs the
+ * writing transactions of all its tabs one after another, so tabs can share the wallet without a lock.
  */
 export function indexedDbWallet(name = "privatemdi"): Wallet {
   /** Answers only once the transaction is on disk, or a crash could bring a spent ticket back. */

@@ -58,13 +58,23 @@ function plain(input: Input): Input {
   return "length" in input ? Array.from(input) : input;
 }
 
-/** The names of the models that a cloud has published. */
+/**
+ * The names of the models that a cloud has published.
+ *
+ * @throws `PrivateMdiError`: `unauthenticated` if the API key is unknown or has been revoked.
+ */
 export async function listModels(options: CloudOptions): Promise<string[]> {
   const [call, port] = await channelFor(options);
   return call("listModels", settingsOf(options), { signal: options.signal }).finally(() => port.close());
 }
 
-/** Looks a model up at its owner's cloud. */
+/**
+ * Looks a model up at its owner's cloud. If the cloud cannot be reached, a ticket in the wallet will do instead.
+ * Encryption and masking run in a Web Worker; `wallet`, `fetch` and `onProgress` are called on this thread.
+ *
+ * @throws `PrivateMdiError`: `not-found` if there is no such model, `unauthenticated` for a wrong API key, and
+ * `bad-usage` if the page is not a secure context or browser-thread.js does not start.
+ */
 export async function connect(options: ConnectOptions): Promise<PrivateModel> {
   const [call] = await channelFor(options);
   const { info, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal: options.signal });

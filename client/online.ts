@@ -10,22 +10,37 @@ import type { Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 
+/** The answer to one input, and what it cost. */
 export interface Result {
   /** The model's output, flattened, in the model's own units. `[label]` for a label-only model. */
   output: number[];
-  /** The index of the largest output. */
+  /** The index of the largest output, which is a classifier's choice of class. */
   label: number;
-  /** The label's class, where the owner has published names. */
+  /** The name of the class `label`, where the owner has published names. */
   name?: string;
-  /** The id of the model's version that answered. */
+  /** The id of the version that answered. A ticket outlives the publishing of a newer one. */
   version: string;
   /** The masked input: all that left this client once the input was known. */
   sent: Uint32Array;
-  /** Which cluster ran the stages `from <= i < to`, and how long the endpoint waited for it. */
-  clusters: { name: string; from: number; to: number; ms: number }[];
-  /** Tickets that were prepared together each show their share. */
-  ms: { prepare: number; online: number };
-  /** Body bytes per `sender>receiver`, summed over clusters. */
+  /** The clusters that did the work, in order. */
+  clusters: {
+    /** The cluster's name in the roster. */
+    name: string;
+    /** The first stage that it ran, counted from 0. */
+    from: number;
+    /** One past the last stage that it ran. */
+    to: number;
+    /** How many milliseconds the inference endpoint waited for it. */
+    ms: number;
+  }[];
+  /** Milliseconds, as this client measured them. */
+  ms: {
+    /** For preparing the ticket. Tickets that were prepared together each show an equal share of the time. */
+    prepare: number;
+    /** From masking the input to unmasking the answer. */
+    online: number;
+  };
+  /** Body bytes for each phase and link, summed over clusters. A link is named by roles, like `client>garbler`. */
   bytes: Record<"stock" | "prepare" | "online", Traffic>;
 }
 

@@ -2,10 +2,11 @@
 import { integer, parse } from "../shared/base/schema.ts";
 import type { CallOptions } from "./calls.ts";
 
+/** How far `inferAll` works ahead of the results that have been read. */
 export interface StreamOptions extends CallOptions {
-  /** How many inputs may be in flight: 8 unless given. */
+  /** How many inputs may be under way at once, from 1 to 256: 8 unless given. */
   inFlight?: number;
-  /** How many tickets to keep prepared ahead of the inputs: 2 unless given. Those left over stay in the wallet. */
+  /** How many tickets to prepare ahead of the inputs, up to 256: 2 unless given. Those left over stay in the wallet. */
   ahead?: number;
 }
 

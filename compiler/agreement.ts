@@ -16,11 +16,11 @@ export interface Example {
 }
 
 export interface Agreement {
-  /** How many calibration samples were compared. */
+  /** How many of the calibration samples were compared: at most 256. */
   samples: number;
   /** The largest error, as a share of the range of the float model's scores. Both are taken before a final Softmax. */
   worstError: number;
-  /** The share of samples whose largest score is the same one. */
+  /** The share of those samples, from 0 to 1, for which both models have their largest score in the same place. */
   sameDecisions: number;
 }
 

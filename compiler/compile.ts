@@ -33,22 +33,29 @@ export { type LoadOptions, loadModel, type Model } from "./model.ts";
 export interface CompileOptions {
   /** Samples like those the model will be asked about, each flattened. One is enough to compile. */
   calibration: ArrayLike<number>[];
-  /** The width of the circuits' operands, from 16 to 32 (the default). */
+  /** The width of the circuits' operands, from 16 to 32 (the default). Fewer bits are cheaper and less exact. */
   bits?: number;
   /** Clients learn only which score is largest. */
   labelOnly?: boolean;
-  /** The range of every input value, in place of the one from calibration. */
+  /** The least and the greatest input value to accept, in place of the range from calibration. */
   inputRange?: [number, number];
-  /** The share of the calibrated span that the input range adds on each side: 0.5, or 1 for a range per feature. */
+  /**
+   * The share of the calibrated span that is added on each side to make the accepted range. Unless given it is 0.5, or
+   * 1 where each feature gets a range of its own. It has no effect with `inputRange`.
+   */
   inputMargin?: number;
 }
 
-/** For the owner alone. It is derived from the weights, so it is never published. */
+/**
+ * How well a compiled model agrees with the float model. It is derived from the weights, so it is for the owner alone
+ * and is never published.
+ */
 export interface Report extends Agreement {
+  /** What the owner should know, in sentences: lost precision, too few samples, or a part of the model left out. */
   warnings: string[];
-  /** The name of each output, where the model has them. */
+  /** The class names that the ONNX file holds, if any. Clients see them only if the presentation repeats them. */
   classes?: string[];
-  /** One for each stage of the program. */
+  /** For each stage of the program, the ONNX nodes that it computes and the scale of its output. */
   stages: StageNote[];
 }
 

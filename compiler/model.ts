@@ -16,7 +16,10 @@ import { isNumeric, type ReadExternal } from "./onnx/tensor.ts";
 import { type Context, isLabel, type Value } from "./operators/call.ts";
 
 export interface LoadOptions {
-  /** Reads a file of weights. `location` is relative, and never leads out of the model's folder by `..`. */
+  /**
+   * Reads a file of weights that the model keeps outside itself. `location` is relative to the model's folder, and
+   * never leads out of it by `..`. Without this, such a model is refused.
+   */
   readExternal?(location: string): Uint8Array;
   /** One sample's shape, for a model that leaves more than its batch axis open. */
   inputShape?: number[];

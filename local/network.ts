@@ -11,15 +11,17 @@ import { freshSecret } from "../shared/wire/signing.ts";
 import { fireCron, type HostOptions, startHost } from "./host.ts";
 import { isFree, type Layout, localUrl, readLayout, resized, rosterOf, writeLayout } from "./layout.ts";
 
+/** The size of a local deployment, and where it keeps its state and listens. */
 export interface LocalOptions {
-  /** P, the number of clusters: 2 unless given or stored. */
+  /** P, the number of clusters, from 1 to 32: 2 unless given or stored in `state`. */
   clusters?: number;
-  /** T, the number of compute Workers in a cluster: 1 unless given or stored. */
+  /** T, the number of compute Workers in a cluster, from 1 to 16: 1 unless given or stored in `state`. */
   colluding?: number;
-  /** A folder in which keys, models and stock outlive the process. */
+  /** A folder in which keys, ports, models and stock outlive the process. Without one, every start is a fresh one. */
   state?: string;
-  /** The cloud's port. Any free one unless given or stored. */
+  /** The cloud's port: any free one unless given or stored in `state`. */
   port?: number;
+  /** Hears each line that a role logs. Without it the lines are dropped. */
   onLog?(line: string): void;
 }
 
@@ -34,16 +36,25 @@ export interface RigOptions extends LocalOptions {
   adjust?: HostOptions["adjust"];
 }
 
+/** Every role, running on this machine. */
 export interface LocalDeployment {
-  /** The cloud's. */
+  /** The cloud's URL, for `connect` and `connectAsOwner`. */
   url: string;
-  /** A client's key, with no quota to speak of. */
+  /** The API key of a client named `local`, whose quota is practically unlimited. */
   apiKey: string;
+  /** The owner's key, for `connectAsOwner`. */
   adminKey: string;
+  /** Every member's URL and public key, for the `roster` option of `connect`. */
   roster: Roster;
+  /** Already connected with `adminKey`. */
   owner: Owner;
-  /** Fires the cloud's cron job once, and waits for the work that it queues. */
+  /**
+   * Fires the cloud's cron job once, and waits for the work that it queues. Nothing else fires that job.
+   *
+   * @throws `PrivateMdiError`: `out-of-stock` if a failure keeps a model's stock from filling.
+   */
   stock(options?: { signal?: AbortSignal }): Promise<void>;
+  /** Ends every workerd process. The `state` folder stays. */
   stop(): Promise<void>;
 }
 

@@ -17,29 +17,55 @@ import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, hashKey } from "../shared/wire/credentials.ts";
 import { freshSecret } from "../shared/wire/signing.ts";
 
+/** Where the owner's cloud is, and the key to it. */
 export interface OwnerOptions extends Transport {
+  /** The cloud Worker's URL, with no path. HTTPS, except on loopback. */
   url: string;
+  /** The cloud's `ADMIN_KEY` secret, which `privatemdi keys admin` prints. */
   adminKey: string;
 }
 
+/** The settings of a new version. All are public, and changing one takes another version. */
 export interface PublishOptions extends CallOptions, Partial<Settings> {
+  /** Class names, column names and picture preprocessing, for clients. */
   presentation?: Presentation;
 }
 
+/** Manages a cloud's models and clients. A refusal or a failed call rejects with a `PrivateMdiError`. */
 export interface Owner {
-  /** Makes `model` the current version under `name`, and gives the version's id. */
+  /**
+   * Makes `model` the current version under `name`, and gives the version's id. A name is up to 40 lower-case letters,
+   * digits and hyphens. It does not wait for stock, which the cron job makes. Tickets of the version before work until
+   * they expire.
+   *
+   * @throws `over-limit` if the model does not fit Cloudflare's limits, `bad-input` if the presentation does not suit
+   * it, and `bad-usage` for a bad name or setting.
+   */
   publish(name: string, model: CompiledModel, options?: PublishOptions): Promise<string>;
-  /** Ends every version of a model, with its stock and its tickets. */
+  /** Ends every version of a model, with its stock and its tickets. Throws `not-found` if there is none. */
   withdraw(name: string): Promise<void>;
-  /** Gives a new API key, of which the cloud learns only the hash. A key that the client had stops working. */
+  /**
+   * Gives a new API key for the named client, which is added if it is new. A key that the client had stops working. The
+   * cloud learns only the key's hash, so it cannot be shown again. Days are counted in UTC.
+   */
   issueKey(client: string, ticketsPerDay: number): Promise<string>;
+  /** Changes how many tickets a client may have per UTC day. Throws `not-found` if it has no key. */
   setQuota(client: string, ticketsPerDay: number): Promise<void>;
+  /**
+   * Ends a client's key; the tickets that it has prepared work until they expire. Throws `not-found` if it has no key.
+   */
   revokeKey(client: string): Promise<void>;
+  /** Each model's stock and plan, each cluster's speed and load, and each client's use of its quota. */
   status(): Promise<Status>;
-  /** Tries every call from one role to another. */
+  /** Tries every call from one role to another. A call that fails is reported in its link's `problem`, not thrown. */
   links(): Promise<Link[]>;
 }
 
+/**
+ * Gives the owner's methods for a cloud. It makes no call itself, so a wrong key shows only when one of them does.
+ *
+ * @throws `PrivateMdiError`: `bad-usage` if the URL or the key is not well formed.
+ */
 export function connectAsOwner(options: OwnerOptions): Owner {
   const cloud = cloudAt(options.url);
   const credential = bearer(checkedApiKey(options.adminKey, "the admin key"));

@@ -10,7 +10,9 @@ export type Unary = (x: number) => number;
 
 /** The ONNX node that a step came from. */
 export interface Origin {
+  /** The node's name or, if it has none, that of its first output. */
   name: string;
+  /** Its operator, like `Conv`. */
   op: string;
 }
 

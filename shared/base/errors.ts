@@ -26,20 +26,31 @@ export const ERROR_STATUS = {
   internal: 500,
 } as const;
 
+/**
+ * What kind of failure a `PrivateMdiError` is. After `out-of-stock`, `busy`, `unreachable` or `timeout`, the call is
+ * worth trying again later. docs/wire-format.md explains every code, and later releases may add some.
+ */
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
+/** What a `PrivateMdiError` may carry beside its code and its message. */
 export interface ErrorDetails {
   /** The role that raised the error or, for `timeout` and `unreachable`, the one that was silent. */
   role?: string;
   /** Seconds after which the same request is worth sending again. */
   retryAfter?: number;
+  /** The error that led to this one. */
   cause?: unknown;
 }
 
+/** Every failure that privateMDI reports on purpose. Passing network faults have been retried before one is thrown. */
 export class PrivateMdiError extends Error {
+  /** Always `PrivateMdiError`. */
   override readonly name = "PrivateMdiError";
+  /** The kind of failure. Test this, not the message, which is for people. */
   readonly code: ErrorCode;
+  /** The member that refused or did not answer, like `cloud` or `east-garbler`. Absent if this process refused. */
   readonly role?: string;
+  /** Seconds after which the same request is worth sending again, where a role has said so. */
   readonly retryAfter?: number;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {

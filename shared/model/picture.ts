@@ -3,10 +3,16 @@ import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import type { Presentation } from "./presentation.ts";
 
+/** A decoded picture of any size. The owner's preprocessing turns it into the model's input. */
 export interface Picture {
+  /** In pixels. */
   width: number;
+  /** In pixels. */
   height: number;
-  /** Rows from the top, alpha not premultiplied. A `Uint16Array` runs to 65535, the others to 255. */
+  /**
+   * Red, green, blue and alpha of each pixel, in rows from the top, as in `ImageData.data`. Alpha is not premultiplied.
+   * A `Uint16Array` runs to 65535, the others to 255.
+   */
   rgba: Uint8Array | Uint8ClampedArray | Uint16Array;
 }
 

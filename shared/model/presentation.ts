@@ -28,28 +28,38 @@ function perChannel(value: v.GenericSchema<number>) {
 }
 
 const ImageSchema = v.strictObject({
+  /** `stretch` (the default), or `crop`, which keeps the proportions and cuts the edges that stick out. */
   resize: v.optional(v.picklist(["stretch", "crop"])),
-  /** What shows through transparent pixels, as grey or red, green and blue. */
+  /** What shows through transparent pixels, from 0 to 255: a grey, or red, green and blue. White unless given. */
   background: v.optional(perChannel(pixel)),
+  /** Uses 255 minus each pixel. */
   invert: v.optional(v.boolean()),
+  /** Multiplies pixels of 0 to 255: 1/255 unless given. */
   scale: v.optional(aboveZero),
-  /** In the model's channel order, and in the units after `scale`. */
+  /** Subtracted after `scale`: one number, or one per channel in the model's order. 0 unless given. */
   mean: v.optional(perChannel(finite)),
+  /** Divides last: one number, or one per channel in the model's order. 1 unless given. */
   deviation: v.optional(perChannel(aboveZero)),
+  /** The order of a colour model's channels: `RGB` unless given. */
   channelOrder: v.optional(v.picklist(["RGB", "BGR"])),
+  /** Whether channels come first or last. Needed only where the input's shape does not tell. */
   layout: v.optional(v.picklist(["CHW", "HWC"])),
 });
 
 export const PresentationSchema = v.strictObject({
+  /** A name for each class, in the order of the model's outputs. */
   classes: v.optional(names),
+  /** A column name for each input value, by which a table's columns are found. */
   features: v.optional(
     v.pipe(
       names,
       v.check((features) => new Set(features).size === features.length, "names a column twice"),
     ),
   ),
+  /** How a picture becomes the model's input. */
   image: v.optional(ImageSchema),
 });
+/** What an owner publishes beside a model, so that clients can pass a picture or a table and read a class's name. */
 export type Presentation = v.InferOutput<typeof PresentationSchema>;
 
 /** Checks an owner's settings. A misspelt key is refused, since ignoring it would change every answer. */

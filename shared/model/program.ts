@@ -36,9 +36,11 @@ export interface StageWeights {
   bias: Int32Array;
 }
 
+/** A model in integers, ready to publish. It holds the weights, so keep it as secret as the ONNX file. */
 export interface CompiledModel {
+  /** The public part: shapes, operators and scales, and no trained value. */
   program: Program;
-  /** One entry per stage; absent where the stage has no linear map. */
+  /** The secret part, with one entry per stage: `undefined` where the stage has no linear map. */
   weights: (StageWeights | undefined)[];
 }
 

@@ -22,15 +22,28 @@ export const EngineNameSchema = v.optional(v.picklist(ENGINE_NAMES));
 export const engineOf = ({ engine }: { engine?: EngineName }): EngineName => engine ?? "garbled";
 
 export const SettingsSchema = v.object({
+  /** How circuits are computed. There is only `garbled`, the default. */
   engine: EngineNameSchema,
+  /** The homomorphic encryption for preparing tickets: `bfv` (the default), or the paper's far slower `paillier`. */
   he: v.optional(v.picklist(HE_NAMES), "bfv"),
+  /**
+   * The oblivious transfer: `extension` (the default), or the paper's `three-party`, in which the client carries about
+   * 1.5 KB for each activation.
+   */
   ot: v.optional(v.picklist(OT_NAMES), "extension"),
-  /** How many slots the cron job keeps ready. */
+  /** How many slots the cron job keeps ready, up to 1,000: 4 unless given. Each inference uses one up. */
   stock: v.optional(integer(0, 1000), 4),
-  /** Seconds from a slot's making to its expiry. A ticket has at least half of this left. */
+  /**
+   * Seconds from a slot's making to its expiry, from 4 seconds to 30 days: a day unless given. A slot is given to a
+   * client only while at least half of this is left.
+   */
   lifetime: v.optional(integer(4, 30 * 86_400), 86_400),
-  /** Garbler/evaluator object pairs per cluster. */
+  /** Over how many pairs of garbler and evaluator objects each cluster spreads its slots, up to 64: 1 unless given. */
   pairs: v.optional(integer(1, MAX_PAIRS), 1),
+  /**
+   * How clusters share the stages: by predicted time and measured speed (`work`, the default), by the number of weights
+   * and measured speed (`parameters`, the paper's rule), or by predicted time alone (`fixed`).
+   */
   split: v.optional(v.picklist(SPLIT_RULES), "work"),
 });
 export type Settings = v.InferOutput<typeof SettingsSchema>;

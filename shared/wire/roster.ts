@@ -14,23 +14,32 @@ export const MAX_COMPUTES = 16;
 export const KeySchema = matching(/^[\w-]{43}$/);
 
 const MemberSchema = v.object({
+  /** The member's origin. HTTPS, except on loopback. */
   url: v.string(),
-  /** More than one while a key is being rotated. */
+  /** Its Ed25519 public keys in base64url: more than one while a key is being rotated. */
   keys: v.pipe(v.array(KeySchema), v.nonEmpty(), v.maxLength(4)),
 });
 
 const ClusterSchema = v.object({
+  /** The start of its members' ids, as `east` is of `east-garbler`. */
   name: NameSchema,
+  /** Garbles the circuits, and holds one share of the weights. */
   garbler: MemberSchema,
+  /** Stores the garbled circuits, and evaluates them. */
   evaluator: MemberSchema,
+  /** The T compute Workers, each with another share of the weights. */
   computes: v.pipe(v.array(MemberSchema), v.nonEmpty(), v.maxLength(MAX_COMPUTES)),
 });
 
 export const RosterSchema = v.object({
+  /** The version of the roster's format. */
   version: v.literal(ROSTER_VERSION),
+  /** The model owner's Worker. */
   cloud: MemberSchema,
+  /** In the order in which they take a model's stages. */
   clusters: v.pipe(v.array(ClusterSchema), v.nonEmpty(), v.maxLength(MAX_CLUSTERS)),
 });
+/** The public list of a deployment's members, with their URLs and keys: the parsed contents of roster.json. */
 export type Roster = v.InferOutput<typeof RosterSchema>;
 
 export const ROLES = ["cloud", "garbler", "evaluator", "compute"] as const;

@@ -16,34 +16,65 @@ const batchOf = <S extends v.GenericSchema>(item: S) =>
   v.pipe(v.array(item), v.nonEmpty(), v.maxLength(MAX_TICKETS_PER_REQUEST));
 
 const StatusSchema = v.object({
+  /** The current version of each model. */
   models: v.array(
     v.object({
+      /** The name under which it is published. */
       name: NameSchema,
+      /** The version's id. */
       id: IdSchema,
+      /** The settings that it was published with, and the defaults for the rest. */
       settings: SettingsSchema,
-      slots: v.object({ ready: count, stocking: count, issued: count }),
+      /** The version's slots, by state. */
+      slots: v.object({
+        /** In stock, for a client to take. */
+        ready: count,
+        /** Still being made. */
+        stocking: count,
+        /** Taken by clients and not yet expired, whether spent or not. */
+        issued: count,
+      }),
+      /** Which cluster runs which stages in new slots. Absent until stocking has begun. */
       plan: v.optional(
-        v.object({ version: count, legs: v.array(v.object({ cluster: NameSchema, from: count, to: count })) }),
+        v.object({
+          /** Counts up from 1 as the plan changes. */
+          version: count,
+          /** In order: each cluster runs the stages `from <= i < to`. */
+          legs: v.array(v.object({ cluster: NameSchema, from: count, to: count })),
+        }),
       ),
-      /** Why stocking last failed, until a slot is finished again. */
+      /** Why stocking last failed. It is cleared when another slot is finished. */
       problem: v.optional(v.string()),
     }),
   ),
+  /** Each cluster, as the cron job last found it. */
   clusters: v.array(
     v.object({
+      /** The cluster's name in the roster. */
       name: NameSchema,
-      /** Why the cluster is planned around. */
+      /** Why the cluster failed its last check. New plans leave it out until it passes one. */
       problem: v.optional(v.string()),
-      /** Predicted time over measured time; absent until the cluster has run something. */
+      /** Predicted time divided by measured time, so higher is faster. Absent until it has run something. */
       speed: v.optional(v.number()),
-      /** The share of the time between the last two reports in which it was busy. */
+      /** The share of the time between the last two checks in which it was busy, from 0 to 1. */
       load: v.number(),
     }),
   ),
-  clients: v.array(v.object({ name: NameSchema, quota: count, usedToday: count })),
-  /** Background work that is queued or running. */
+  /** Every client that has a key. */
+  clients: v.array(
+    v.object({
+      /** The name under which its key was issued. */
+      name: NameSchema,
+      /** How many tickets it may have per UTC day. */
+      quota: count,
+      /** How many it has had in this UTC day. */
+      usedToday: count,
+    }),
+  ),
+  /** How many background jobs are queued or running. */
   jobs: count,
 });
+/** What a cloud reports to its owner. */
 export type Status = v.InferOutput<typeof StatusSchema>;
 
 export const CLOUD_FOR_CLIENTS = {

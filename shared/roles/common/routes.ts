@@ -2,8 +2,15 @@
 import * as v from "valibot";
 import type { Route } from "../../wire/route.ts";
 
+export const LinkSchema = v.object({
+  /** The caller's id, like `cloud` or `east-garbler`. */
+  from: v.string(),
+  /** The id of the member that it called. */
+  to: v.string(),
+  /** Why the call failed. Absent if it worked. */
+  problem: v.optional(v.string()),
+});
 /** One role's attempt to call another. */
-export const LinkSchema = v.object({ from: v.string(), to: v.string(), problem: v.optional(v.string()) });
 export type Link = v.InferOutput<typeof LinkSchema>;
 
 export const health = {
