@@ -38,7 +38,10 @@ export const clientOptions = (): Option[] => [
 
 const VARIABLES = { adminKey: "PRIVATEMDI_ADMIN_KEY", apiKey: "PRIVATEMDI_API_KEY" };
 
-/** Keys come from the environment, since other users can read a command line. Those of `dev` go only to `dev`. */
+/**
+ * Keys come from the environment, since other users can read a command line. The keys that `dev` has stored are used
+ * only with its own URL.
+ */
 async function locate(flags: CloudFlags, kind: keyof typeof VARIABLES): Promise<{ url: string; key: string }> {
   const given = process.env[VARIABLES[kind]] || undefined;
   const layout = flags.url && given ? undefined : await readLayout(flags.state);

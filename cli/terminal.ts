@@ -23,7 +23,7 @@ export function print(text: string): void {
 
 let lastWait = "";
 
-/** A wait is worth a line in a log too, but one only. */
+/** Shows progress on a terminal. A log gets only the waits, and no reason twice in a row. */
 export function showProgress(progress: Progress): void {
   if (progress.phase !== "wait") activity(`${progress.phase}: ${progress.done} of ${progress.total}`);
   else if (process.stderr.isTTY) activity(`waiting: ${progress.reason}`);

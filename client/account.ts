@@ -20,7 +20,7 @@ import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 import type { TicketStore } from "./ticket-store.ts";
 
-/** About ten minutes at the cloud's Retry-After. */
+/** How often to ask again while the stock is empty: about ten minutes, since the cloud says to wait a second. */
 const STOCK_WAITS = 600;
 
 export interface AccountSettings extends Transport {
@@ -97,7 +97,7 @@ export class Account {
     return model;
   }
 
-  /** Also gives the traffic and the start time of the attempt that succeeded. */
+  /** Takes a slot for each key, waiting for stock. The traffic and start time that it gives leave the waiting out. */
   async #claim(keys: string[], options: CallOptions): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
     const { cloud, name } = this.#settings;
     for (let waits = 0; ; waits++) {
@@ -117,7 +117,7 @@ export class Account {
     const make = async (): Promise<HeKeys> => {
       const keys = await heScheme(scheme).generateKeys();
       await store.putKeys(scheme, keys);
-      // Other calls may be waiting for these keys, so this one's signal does not stop it.
+      // Other calls may be waiting for these keys, so the upload ignores this call's abort signal.
       await this.#sendKey(keys, { onProgress: options.onProgress });
       return keys;
     };

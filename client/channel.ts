@@ -1,4 +1,5 @@
-// Calls in both directions between a page and the SDK's thread. One port keeps progress events before their result.
+// Calls in both directions between a page and the SDK's thread. They share one port, so that a call's progress events
+// arrive before its result.
 import { type ErrorCode, PrivateMdiError } from "../shared/base/errors.ts";
 import type { CallOptions, Progress } from "./calls.ts";
 
@@ -10,7 +11,7 @@ export type Call<H extends Handlers> = <Name extends keyof H & string>(
   options?: CallOptions,
 ) => Promise<Awaited<ReturnType<H[Name]>>>;
 
-/** A copy of an error between threads would lose its class and its own fields. */
+/** An error as plain data. Posted as it is, a `PrivateMdiError` would lose its class and its own fields. */
 type Failure = { code: ErrorCode; message: string; role?: string; retryAfter?: number } | { other: unknown };
 
 type Message = { id: number } & (
@@ -30,7 +31,7 @@ function toFailure(error: unknown): Failure {
 const fromFailure = (failure: Failure): unknown =>
   "other" in failure ? failure.other : new PrivateMdiError(failure.code, failure.message, failure);
 
-/** Answers the other end's calls with `handlers`, and gives the way to call its own. */
+/** Answers the other end's calls with `handlers`, and gives a function that calls the other end's handlers. */
 export function openChannel<Theirs extends Handlers>(port: MessagePort, handlers: Handlers): Call<Theirs> {
   const post = (message: Message): void => port.postMessage(message);
   const answering = new Map<number, AbortController>();

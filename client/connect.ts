@@ -102,7 +102,7 @@ export async function listModels(options: CloudOptions): Promise<string[]> {
   return models.map(({ name }) => name);
 }
 
-/** Versions that agree on this take the same values for the same thing. */
+/** Two versions for which this is equal take the same inputs, so a ticket of one can serve in place of the other's. */
 const inputMeaning = ({ program, presentation }: PublishedModel): string =>
   JSON.stringify([program.input.shape, presentation.image, presentation.features]);
 
@@ -196,7 +196,7 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
   return { model: { info, prepare, tickets, infer, inferAll }, published };
 }
 
-/** Another version may have a narrower range. Its ticket is then left for an input that it can take. */
+/** Gives nothing if the input is outside this version's range, so that its ticket is kept for another input. */
 function encodeIfInRange({ program }: PublishedModel, values: ArrayLike<number>): Uint32Array | undefined {
   try {
     return encodeInput(program.input, values);

@@ -52,7 +52,8 @@ export function fileWallet(folder: string): Wallet {
     remove: (name) =>
       attempt(false, async () => {
         await unlink(join(folder, name));
-        // Or a crash could bring a spent ticket back. Windows cannot flush a folder.
+        // Flush the folder, so that a crash cannot undo the deletion and revive a spent ticket. Windows has no such
+        // call.
         if (!WINDOWS) {
           const handle = await open(folder);
           await handle.sync().finally(() => handle.close());

@@ -18,7 +18,7 @@ function openDatabase(name: string): Promise<IDBDatabase> {
  * writing transactions of all its tabs one after another, so tabs can share the wallet without a lock.
  */
 export function indexedDbWallet(name = "privatemdi"): Wallet {
-  /** Answers only once the transaction is on disk, or a crash could bring a spent ticket back. */
+  /** Resolves only once the transaction is on disk, so that a crash cannot revive a spent ticket. */
   async function transact<T>(mode: IDBTransactionMode, work: (store: IDBObjectStore) => IDBRequest<T>): Promise<T> {
     let database: IDBDatabase | undefined;
     try {

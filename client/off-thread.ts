@@ -11,7 +11,7 @@ let thread: Promise<Worker> | undefined;
 function startThread(): Promise<Worker> {
   return new Promise((resolve, reject) => {
     if (!isSecureContext) throw new PrivateMdiError("bad-usage", "the page must come over HTTPS, or from loopback");
-    // Bundlers know this very form, and bring the script along.
+    // Bundlers recognise exactly this expression, and copy the script into their output.
     const worker = new Worker(new URL("./browser-thread.js", import.meta.url), { type: "module" });
     worker.onmessage = () => resolve(worker);
     worker.onerror = () => {

@@ -44,7 +44,9 @@ export interface Result {
   bytes: Record<"stock" | "prepare" | "online", Traffic>;
 }
 
-/** The ticket must be out of the wallet by now: two inputs under one mask would show their difference. */
+/**
+ * Runs one inference. Remove the ticket from the wallet first: two inputs under one mask would show their difference.
+ */
 export async function spend(
   transport: Transport,
   ticket: Ticket,

@@ -19,7 +19,10 @@ interface Pipeline<Input, Output> {
 
 const ignore = (): void => undefined;
 
-/** Gives, call by call, a promise that one more ticket is in the wallet. It orders no more than `most` in all. */
+/**
+ * Prepares tickets `ahead` of the inputs, and at most `most` in all. Each `next()` gives a promise that resolves once
+ * there is a ticket for one more input.
+ */
 async function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, most: number, options: CallOptions) {
   const coming: Promise<unknown>[] = [];
   let [ordered, held] = [0, await pipeline.tickets()];
@@ -64,7 +67,7 @@ export async function* inOrder<Input, Output>(
   let pulling: Promise<void> | undefined;
   let ended = false;
 
-  // A source that fails takes its place in the line, so the results before it are not lost.
+  // An error from the inputs' iterator is queued like a result, so that the results before it are still yielded.
   const pull = async (): Promise<void> => {
     let result: Promise<Output>;
     try {

@@ -56,7 +56,10 @@ export class TicketStore {
     await this.#wallet.write(`keys.${this.#cloud}.${scheme}`, await encode(keys));
   }
 
-  /** A damaged entry is of no use, and would stop every later call too. One of an unknown version is left alone. */
+  /**
+   * Removes a damaged entry, which would otherwise make every later call fail too. An entry in an unknown format
+   * version stays, since another release may read it.
+   */
   async #read<S extends v.GenericSchema>(name: string, schema: S): Promise<v.InferOutput<S> | undefined> {
     const stored = await this.#wallet.read(name);
     try {

@@ -8,7 +8,7 @@ import { ModelSchema } from "../shared/model/published.ts";
 import { openSigner, type Signer } from "../shared/wire/signing.ts";
 import { TrafficSchema } from "../shared/wire/traffic.ts";
 
-/** It holds all that the online phase needs, so that phase can do without the cloud. */
+/** A ticket holds all that the online phase needs, so an inference makes no call to the cloud. */
 export const TicketSchema = v.object({
   secret: bytes,
   grant: v.string(),

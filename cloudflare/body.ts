@@ -1,4 +1,4 @@
-/** Below this the plain way is as quick. */
+/** Below this size `arrayBuffer` is just as quick. */
 const LARGE_BYTES = 32 * 1024;
 
 /** A whole body. Given its length, workerd reads it in one piece, and twice as fast as `arrayBuffer` does. */

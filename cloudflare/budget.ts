@@ -4,9 +4,9 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { Phase } from "../shared/wire/route.ts";
 
 const MAX_WAITING = 64;
-/** Stocking stands back for online requests this long, and no longer: or steady traffic would starve it. */
+/** Stocking lets online requests go first for this long. Without the limit, steady traffic would starve it. */
 const YIELD_MS = 250;
-/** A request that the runtime cancels never releases its share, so a share also ends by itself. */
+/** A request that the runtime cancels never gives its bytes back, so they count as free again after this long. */
 const LONGEST_HOLD_MS = 180_000;
 const ORDER: Phase[] = ["online", "prepare", "manage", "stock"];
 

@@ -1,6 +1,6 @@
 import { PrivateMdiError } from "../shared/base/errors.ts";
 
-/** One JSON line. Of an unexpected error it gives the type and the place, since its text could hold anything. */
+/** Logs one JSON line. For an unexpected error it gives only the type and the stack: the text could hold a secret. */
 export function logFailure(role: string, during: string, error: unknown): void {
   const known = error instanceof PrivateMdiError;
   if (known && error.code === "out-of-stock") return;

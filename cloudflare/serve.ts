@@ -120,7 +120,7 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
         const message = route.reply && (await encodeBody(route, reply));
         discard(received);
         if (!message) return new Response(null, { status: 204, headers });
-        // A Response takes a copy.
+        // A Response copies its body, so the message can be freed at once.
         const response = new Response(message, { headers: { ...headers, "content-type": contentType(route) } });
         discard(message, ...(route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>) : []));
         return response;
@@ -136,7 +136,8 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
           answer,
         );
       } catch (error) {
-        // A caller that is still sending would see a broken connection in place of the reason.
+        // Read the rest of the body first. A caller that is still sending would otherwise see only a broken connection,
+        // and not the error.
         if (!c.req.raw.bodyUsed) await c.req.raw.body?.pipeTo(new WritableStream()).catch(() => undefined);
         throw error;
       }

@@ -13,7 +13,7 @@ export interface RoleEnv {
   /** A secret. */
   ROLE_KEY?: string;
   ROSTER?: string;
-  /** How long to wait for a role that makes no calls of its own. */
+  /** How long to wait for a route that makes no calls of its own. Other routes get a multiple. */
   TIMEOUT_SECONDS?: string;
 }
 

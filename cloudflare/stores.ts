@@ -30,7 +30,9 @@ export function r2Blobs(bucket: R2Bucket): Blobs & { keysUnder(prefix: string): 
   };
 }
 
-/** KV's listings lag, so here a prefix has to be a whole key. */
+/**
+ * KV's listings may miss recent writes, so `deleteUnder` lists nothing, and deletes only the key equal to the prefix.
+ */
 export function kvBlobs(namespace: KVNamespace): Blobs {
   return {
     async get(key) {

@@ -38,7 +38,7 @@ export function affordable(graph: Graph): number {
   return Math.min(256, Math.max(8, Math.floor(2 ** 32 / work)));
 }
 
-/** A handful of values say little about a range, so theirs is taken from zero. */
+/** The span of some values. Fewer than 8 say little about a range, so theirs is widened to include zero. */
 function rangeOf(values: Reals): number {
   const [min, max] = extent(values);
   return (values.length < 8 ? Math.max(max, 0) - Math.min(min, 0) : max - min) || peak(values) || 1;

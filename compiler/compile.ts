@@ -147,7 +147,10 @@ function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): Compil
   return { program, weights: drafts.map(({ weights }) => weights) };
 }
 
-/** Takes narrow circuits and short tables, unless the model is short of precision and they are a cause. */
+/**
+ * Compiles with narrowed circuits and short activation tables. If the error is then large, it tries full widths and
+ * finer tables, and keeps those if they are clearly more exact.
+ */
 function cheapest(graph: Graph, attemptWith: (spare: Map<Node, number>, curveError: number) => Attempt): Attempt {
   const spare = spareBits(graph);
   const thrifty = attemptWith(spare, 2 ** -10);
@@ -157,7 +160,7 @@ function cheapest(graph: Graph, attemptWith: (spare: Map<Node, number>, curveErr
   return careful.comparison.worstError < 0.7 * thrifty.comparison.worstError ? careful : thrifty;
 }
 
-/** Starts with one scale at each end, and moves to one per feature where that at least halves the error. */
+/** Starts with one scale for all inputs and one for all outputs, and tries one per feature if that halves the error. */
 function bestAttempt(job: Job): Attempt {
   const { graph, outputShape } = job.model;
   const [input, output] = [graph[0], graph[graph.length - 1]].map((node) => ({
@@ -186,7 +189,10 @@ function bestAttempt(job: Job): Attempt {
   return best as Attempt;
 }
 
-/** The ways to tell features apart, finest first: by element, or along one axis where a first layer needs that. */
+/**
+ * The ways to group input values into features, finest first: by element, or along one axis. Where the first layer's
+ * weights can absorb a scale per feature for some of them, it gives only those.
+ */
 function inputFeatures({ model: { graph, inputShape }, setting }: Job): Features[] {
   const size = sizeOf(inputShape);
   const axes = stridesOf(inputShape).map((run, axis) => ({ count: inputShape[axis], run }));
@@ -251,7 +257,7 @@ function judge(
 ): string[] {
   const { worstError, worstFinalError, sameDecisions } = comparison;
   const warnings: string[] = [];
-  // Near ties go either way at any precision.
+  // Near ties go either way at any precision, so changed decisions count only together with a sizeable error.
   const decidesOtherwise = sameDecisions < 0.99 && worstError > TOLERATED / 4;
   if (worstError > TOLERATED || worstFinalError > 2 * TOLERATED || decidesOtherwise) {
     const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
@@ -260,7 +266,8 @@ function judge(
     const finding =
       `errors reach ${percent(Math.max(worstError, worstFinalError))} of the output range and ${percent(sameDecisions)} of decisions agree with ` +
       `the float model. Precision is first lost at ${layer}; ${advice}`;
-    // A single output has no decision to vouch for it.
+    // A larger error is accepted if most decisions still agree. A single output makes no decision, so gets no such
+    // leeway.
     const decides = sizeOf(outputShape) > 1 && sameDecisions >= 0.9;
     if (worstError > (decides ? 0.25 : 0.05)) {
       badModel(`the model is useless at ${bits} bits: ${finding}`);

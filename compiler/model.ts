@@ -48,7 +48,8 @@ export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
   const [[name, [batch, ...sample]]] = shapes;
   if (shapes.size > 1 || batch === 1 || !sample.length) return build(file, shapes, readExternal);
 
-  // A first axis of fixed length is a batch if the model treats its rows apart. A large one is tried on a few rows.
+  // A first axis of fixed length is a batch if each row's output depends on that row alone. To keep the test quick, a
+  // large batch is tried with only a few rows.
   const rows = batch * sizeOf(sample) > 2 ** 14 ? Math.min(batch, 3) : batch;
   const withRows = (now: number) => build(file, new Map([[name, [now, ...sample]]]), readExternal, { was: batch, now });
   try {

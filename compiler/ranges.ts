@@ -17,7 +17,10 @@ export interface Features {
 
 export const WHOLE: Features = { count: 1, run: 1 };
 
-/** The share of the calibrated span that is added on each side. One feature's extremes are less sure than those of all. */
+/**
+ * The share of the calibrated span that is added on each side. It is larger for a range per feature, since each of
+ * those rests on fewer values.
+ */
 export const usualMargin = ({ min }: Ranges): number => (min.length > 1 ? 1 : 0.5);
 
 export const featureOf = ({ count, run }: Features, index: number): number => Math.floor(index / run) % count;
@@ -33,9 +36,9 @@ export function seenRanges(seen: Pick<Seen, "min" | "max">, features: Features):
   return { min, max, run: features.run };
 }
 
-/** Adds a margin and rounds outward, so that the range repeats no calibration value. */
+/** Adds a margin and rounds outward, so that the public range reveals no calibration value. */
 export function widened({ min, max, run }: Ranges, margin: number): Ranges {
-  // A feature that never varied may vary by its own size; one that was always zero, like a typical other one.
+  // A constant feature has no span, so it gets twice its magnitude or, if that is zero, the others' median span.
   const spans = min.map((low, k) => (max[k] - low > 1e-12 * Math.abs(low) ? max[k] - low : 2 * Math.abs(low)));
   const known = spans.filter(Boolean).sort((a, b) => a - b);
   const typical = known[known.length >> 1] ?? 2;

@@ -12,9 +12,9 @@ import { workerSettings } from "./worker-settings.ts";
 
 type Config = Record<string, unknown>;
 
-/** These have to suit the code, which a new release replaces. */
+/** Settings that must match the code, so they are always overwritten, whatever the operator has put there. */
 const OURS = ["compatibility_date", "compatibility_flags", "secrets", "durable_objects", "migrations"];
-/** A bucket's name has at most 63 characters, and adds 7 to its Worker's. */
+/** The longest Worker name. Its bucket's name is 7 characters longer, and may have at most 63. */
 const MAX_NAME = 56;
 
 const HEADER = `# Deploy with \`privatemdi deploy\`, or in this folder with \`wrangler deploy --secrets-file ${SECRETS_FILE}\`.
@@ -22,7 +22,7 @@ const HEADER = `# Deploy with \`privatemdi deploy\`, or in this folder with \`wr
 # ${OURS.join(", ")}.
 `;
 
-/** A Worker answers only on HTTPS's own port, under a name. */
+/** Whether a Worker could answer at this URL: HTTPS on the default port, under a domain name. */
 export function suitsCloudflare(url: string): boolean {
   const { protocol, port, hostname } = new URL(url);
   return protocol === "https:" && !port && hostname.includes(".") && !isIP(hostname);
@@ -69,7 +69,7 @@ export async function writeWorker(
     ...chosen,
     ...Object.fromEntries(OURS.map((key) => [key, defaults[key]])),
     main: `worker/${modules[0][0]}`,
-    // So Cloudflare runs the very bytes that `run` and `dev` do.
+    // Wrangler must not bundle again, so that Cloudflare runs the same bytes as `run` and `dev`.
     no_bundle: true,
     vars: {
       ...Object.fromEntries(Object.entries(vars as Config).filter(([key]) => !/^ROSTER(_\d+)?$/.test(key))),

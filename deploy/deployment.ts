@@ -36,7 +36,7 @@ export class Deployment {
     return members.sort((a, b) => Number(a.role === "cloud") - Number(b.role === "cloud"));
   }
 
-  /** By its id, or by its role if no other member here has that. */
+  /** Finds a member by its id, or by its role if no other member here has that role. */
   member(name: string): MemberFolder {
     const all = this.members();
     const found = all.filter(({ id, role }) => id === name || role === name);
@@ -88,7 +88,7 @@ export class Deployment {
   async adopt(roster: Roster): Promise<string[]> {
     const listed = this.members().filter((member) => member.listingIn(roster));
     for (const member of listed) await member.checkListing(roster);
-    // A good roster is also the cure for a damaged one.
+    // A damaged roster file must not keep a good one from replacing it.
     const before = await this.entries().catch(() => []);
     await replaceFile(this.rosterFile, jsonText(roster));
     for (const member of listed) if (!member.isSelfHosted) await writeWorker(member, roster);

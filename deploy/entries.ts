@@ -41,7 +41,10 @@ export function parseEntry(value: unknown): Entry {
   return { ...entry, url: checkedOrigin(entry.url, "the entry's URL") };
 }
 
-/** Clusters go by name, so that the same entries make the same roster in any order. A later entry replaces its like. */
+/**
+ * Clusters are sorted by name, so that the same entries make the same roster in any order. Of two entries with one id,
+ * the later wins.
+ */
 export function rosterFrom(entries: Entry[]): Roster {
   const byId = new Map(entries.map(({ id, url, keys }) => [id, { url, keys }]));
   const places = [...byId.keys()].map(parseId);
@@ -62,7 +65,7 @@ export function rosterFrom(entries: Entry[]): Roster {
   return parseRoster({ version: ROSTER_VERSION, cloud, clusters });
 }
 
-/** 128 bits, for operators to compare over a channel that they trust. */
+/** A 128-bit hash of a roster, for operators to compare over a channel that they trust. */
 export function fingerprint(roster: Roster): string {
   const members = membersOf(roster).map(({ id, url, keys }) => [id, url, keys]);
   const hash = createHash("sha256").update(JSON.stringify(members)).digest("hex");

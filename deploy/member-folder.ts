@@ -67,7 +67,7 @@ export class MemberFolder {
     return this.file("storage");
   }
 
-  /** Gives the public half of the key to come. */
+  /** Starts a rotation: makes the next signing key, lists it in the entry, and gives its public key. */
   async addKey(): Promise<string> {
     await createFile(this.file("next.key"), freshSecret(), PRIVATE);
     const { keys } = await this.#writeEntry((await this.entry()).url);
@@ -115,7 +115,7 @@ export class MemberFolder {
     return (await readIfThere(this.file("next.key")))?.trim();
   }
 
-  /** The one in use comes first. */
+  /** The public key in use and, during a rotation, the next one after it. */
   async #publicKeys(): Promise<string[]> {
     const [{ ROLE_KEY }, next] = [await this.secrets(), await this.#nextKey()];
     return Promise.all([...new Set([ROLE_KEY, next ?? ROLE_KEY])].map(publicKeyOf));

@@ -11,7 +11,7 @@ export function workerSettings(role: Role, name: string): Record<string, unknown
     compatibility_date: COMPATIBILITY_DATE,
     // Without it, a Worker cannot call another one in its own account.
     compatibility_flags: ["global_fetch_strictly_public"],
-    // A preview would keep an old version, with its old key and roster, in reach.
+    // A preview URL would keep an old version reachable, with its old key and roster.
     preview_urls: false,
     // The roles' own logs hold no secret. Invocation logs would record each request's headers.
     observability: { enabled: true, logs: { invocation_logs: false } },

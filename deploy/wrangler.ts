@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 
-/** Wrangler talks to Cloudflare's API and to nothing else. */
+/** Turns off Wrangler's telemetry and update checks, so that it talks only to Cloudflare's API. */
 export const NO_CALLS_HOME = {
   WRANGLER_SEND_METRICS: "false",
   WRANGLER_SEND_ERROR_REPORTS: "false",
@@ -16,7 +16,7 @@ export const wranglerScript = (): string =>
   process.env.PRIVATEMDI_WRANGLER ||
   join(dirname(createRequire(import.meta.url).resolve("wrangler/package.json")), "bin", "wrangler.js");
 
-/** Whether it succeeded. It shares the terminal, on which it may ask for a login or an account. */
+/** Gives whether Wrangler succeeded. Wrangler shares the terminal, on which it may ask for a login or an account. */
 export async function runWrangler(args: string[], folder: string): Promise<boolean> {
   const child = spawn(process.execPath, [wranglerScript(), ...args], {
     cwd: folder,

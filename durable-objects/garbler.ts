@@ -25,7 +25,7 @@ export class Garbler extends SlotHolder<GarblerEnv> {
     return garblerRole(site, slots, r2Blobs(this.env.SHARES));
   }
 
-  /** The evaluator learns of a spent slot from here, and of an expired one from its own clock. */
+  /** Tells the evaluator to release a retired slot. An expired one needs no call: the evaluator clears it by itself. */
   protected async clear(slot: string): Promise<void> {
     if (expiryOf(slot) <= Date.now()) return;
     const site = await siteOf(this.env, this.role);

@@ -23,7 +23,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
   /** Deletes what a slot has outside this object. */
   protected abstract clear(slot: string): Promise<void>;
 
-  /** Opened on first use and not in the constructor, so that an unknown format gets a proper answer. */
+  /** Opened on first use, so that an unknown storage format gives an error reply and does not break the constructor. */
   protected get stored(): { db: Database; slots: SqlSlotStore } {
     if (!this.#opened) {
       const db = new Database(this.ctx.storage, `the ${this.role}'s storage`);

@@ -12,7 +12,7 @@ import { samplesIn } from "./samples.ts";
 import type { ServedModel } from "./served-model.ts";
 
 export const MAX_REQUEST_BYTES = 32 * MiB;
-/** The rest wait with their bodies unread. */
+/** Further requests wait with their bodies unread, which bounds memory. */
 const REQUESTS_AT_ONCE = 8;
 /** The protocol says "not ready" with a 4xx status. */
 const NOT_READY = 400;
@@ -62,7 +62,7 @@ export function gatewayApp(models: Map<string, ServedModel>, options: AppOptions
     const request = parseRequest(body, raw.headers.get(JSON_LENGTH_HEADER) ?? undefined, outputNames(published));
     const samples = await samplesIn(request.input, published, options.maxBatch);
     const results = await model.infer(samples, raw.signal).catch((error: unknown) => {
-      // These are about the gateway's own key or messages, and the caller can do nothing about them.
+      // These errors concern the gateway's own API key or messages, so its caller gets a 502 and not a 4xx status.
       const upstream = hasCode(error, "unauthenticated", "forbidden", "malformed", "bad-checksum");
       throw upstream ? new PrivateMdiError("unreachable", error.message) : error;
     });

@@ -16,7 +16,7 @@ export interface Access {
   key?: string;
 }
 
-/** Refuses to open the wallet to a network. */
+/** Refuses a weak key, and refuses to listen beyond loopback without one: anyone there could spend the tickets. */
 export function checkAccess(host: string, { key }: Access): void {
   if (key !== undefined && !(key.length >= MIN_KEY_LENGTH && /^[!-~]+$/.test(key))) {
     throw new PrivateMdiError(
@@ -32,7 +32,7 @@ export function checkAccess(host: string, { key }: Access): void {
 export const guard =
   ({ origins, key }: Access): MiddlewareHandler =>
   async ({ req }, next) => {
-    // A page whose name now resolves to loopback counts as the same origin, and only its Host gives it away.
+    // Stops DNS rebinding: a site that points its name at loopback counts as the same origin, and only Host shows it.
     if (key === undefined && !isLoopback(req.header("host") ?? "")) {
       throw new PrivateMdiError("forbidden", "the gateway answers only under the names localhost, 127.0.0.1 and [::1]");
     }
@@ -42,7 +42,7 @@ export const guard =
       const page = printable(origin ?? "another site");
       throw new PrivateMdiError("forbidden", `a page of ${page} may not use this gateway; see --allow-origin`);
     }
-    // Probes send no key. Hashes are compared, so the time that it takes says nothing of the key.
+    // Health probes send no key. Hashes are compared, so the comparison's timing says nothing of the key.
     const needsKey = key !== undefined && !req.path.startsWith("/v2/health/");
     if (needsKey && hashKey(req.header("authorization") ?? "") !== hashKey(`Bearer ${key}`)) {
       throw new PrivateMdiError("unauthenticated", `send ${KEY_VARIABLE} as "Authorization: Bearer KEY"`);

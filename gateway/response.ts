@@ -6,7 +6,7 @@ import { asBytes } from "../shared/base/ring.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import { type InferenceRequest, JSON_LENGTH_HEADER } from "./request.ts";
 
-/** A ticket fixes the version that answers, so a caller cannot choose. Clients that must name one name this. */
+/** The one version name that the gateway accepts. A caller cannot really choose: the ticket fixes which one answers. */
 export const ONLY_VERSION = "1";
 
 type Elements = { datatype: "FP32" | "INT64"; data: number[] } | { datatype: "BYTES"; data: string[] };

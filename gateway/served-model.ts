@@ -40,7 +40,7 @@ export class ServedModel {
     return this.#connection.published;
   }
 
-  /** Whether a request would be answered without waiting for a ticket, unless none are kept. */
+  /** Ready means that a ticket is at hand or, if the gateway keeps none ready, that the last round had no problem. */
   async isReady(): Promise<boolean> {
     return (await this.#connection.model.tickets()) > 0 || (this.#supply.tickets === 0 && !this.#problem);
   }
@@ -52,12 +52,12 @@ export class ServedModel {
       for await (const result of this.#connection.model.inferAll(samples, options)) results.push(result);
       return results;
     } finally {
-      // With no tickets to replace, a round now would only tell the cloud when the request came.
+      // Start a round to replace the spent tickets. If none are kept, it would only show the cloud when requests come.
       if (this.#supply.tickets > 0) this.#wake.abort();
     }
   }
 
-  /** Runs until the supply's signal, a round after each request and at least every ROUND_MS. */
+  /** Tops up the wallet after each request and at least every ROUND_MS, until the supply's signal aborts. */
   async keepSupplied(): Promise<void> {
     const { signal, onNote } = this.#supply;
     while (!signal.aborted) {

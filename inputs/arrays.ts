@@ -1,4 +1,5 @@
-// Cuts an array into samples. Only axes of length 1 come and go freely: any other reshaping could scramble a sample.
+// Cuts an array into samples. Axes of length 1 may be added or left out, and a sample may be flat; any other reshaping
+// could scramble it.
 
 import { sizeOf } from "../shared/base/counting.ts";
 import {
@@ -44,7 +45,7 @@ function formOf(array: NumberArray, target: Target): Form | undefined {
     forms.push({ axes: pictureAxes(image) });
     if (array.isBytes && (published || Math.min(image.height, image.width) >= MIN_GUESSED_SIDE)) {
       const flatModel = squeeze(target.shape).length === 1;
-      // Flat bytes for a flat model may as well be counts or flags, unless the owner says that it takes pictures.
+      // Flat uint8 rows for a flat model may be counts or flags, so they are pixels only if the owner has said so.
       const flatPixels = published || !flatModel ? [{ axes: [sizeOf(target.shape)], pixels: image }] : [];
       forms.unshift(...pictureForms(image), ...flatPixels);
     }

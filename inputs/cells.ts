@@ -10,7 +10,7 @@ export interface Line {
 
 /** In order of preference. A space stands for any run of blanks. */
 const DELIMITERS = ["\t", ";", "|", ",", " "];
-/** Blanks also occur inside cells, so they must win clearly. */
+/** Blanks also occur inside cells, so their score as a delimiter is scaled down by this. */
 const BLANKS_WEIGHT = 0.6;
 const LONGEST_NUMBER = 40;
 const PREVIEW = { lines: 100, characters: 200_000 };
@@ -18,7 +18,7 @@ const PREVIEW = { lines: 100, characters: 200_000 };
 /** The lines that hold anything, with their cells trimmed. `size` is the number of values in a sample. */
 export function splitCells(text: string, size: number): { delimiter: string; lines: Line[] } {
   checkLines(text, size);
-  // Excel's hint. Its line stays, empty, so that line numbers hold.
+  // Excel's `sep=` line names the delimiter. It is emptied and not removed, so that line numbers stay right.
   const hint = /^"?sep=([^"\n])"?[^\w\n]*$/im.exec(text.slice(0, text.indexOf("\n")));
   const body = text.slice(hint?.[0].length ?? 0);
   const delimiter = hint?.[1] ?? guessDelimiter(body, size);
@@ -44,7 +44,7 @@ function checkLines(text: string, size: number): void {
 /** The delimiter under which the most cells are numbers. */
 function guessDelimiter(text: string, size: number): string {
   const preview = text.trimStart().slice(0, PREVIEW.characters).split("\n", PREVIEW.lines);
-  // "5,1" under the header "length" is one number.
+  // A single column with decimal commas, like "5,1" under the header "length", must not be split at them.
   const [first, ...rest] = preview;
   if (size === 1 && !/[\d,]/.test(first) && rest.every((line) => line === "" || isNumber(line))) return "\t";
 

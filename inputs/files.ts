@@ -13,7 +13,9 @@ export interface InputFile {
   member?: string;
 }
 
-/** Formats that are refused by name count too, so that a folder of photos does not quietly lose some. */
+/**
+ * Includes formats that cannot be read, so that a folder with such photos is refused and does not quietly lose them.
+ */
 const INPUT_NAME = /\.(np[yz]|(nd)?jsonl?|[ct]sv|txt|png|jpe?g|jfif|gif|bmp|webp|tiff?|hei[cf]|avif)$/i;
 const HIDDEN_NAME = /^(\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$)/i;
 const ABOUT_NAME = /^(readme|licen[cs]e)\b/i;

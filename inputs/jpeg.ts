@@ -21,7 +21,8 @@ export function decodeJpeg(file: Uint8Array): Promise<Picture> {
     const [precision, height, width] = [frame[0], frame.readUInt16BE(1), frame.readUInt16BE(3)];
     if (precision !== 8) refuse(`the JPEG has ${precision} bits per sample; save it with 8, or as PNG`);
     checkPictureSize(width, height);
-    // Every block of 64 pixels takes a bit at least. The decoder would reserve all its memory before noticing.
+    // A block of 64 pixels takes at least one bit, so a shorter file cannot be whole. The decoder would notice that
+    // only after reserving memory for the whole picture.
     if ((width * height) / 64 > scans.length * 8 || !scans.includes(Buffer.of(0xff, 0xd9))) {
       refuse("the JPEG is cut short");
     }

@@ -23,7 +23,8 @@ export function decodePng(file: Uint8Array): Promise<Picture> {
     const { header, packed, exif, whole } = chunksOf(bufferOf(file));
     const [width, height, depth] = [header.readUInt32BE(0), header.readUInt32BE(4), header[8]];
     checkPictureSize(width, height);
-    // The decoder would unpack a bomb in full, and fill missing rows with whatever memory held.
+    // Check the unpacked size first. The decoder would inflate any amount of data, and fill missing rows with whatever
+    // memory held.
     const expected = unpackedSize(width, height, header);
     const unpacked = inflateSync(packed, { maxOutputLength: expected }).length;
     if (unpacked !== expected) refuse(`the PNG is cut short: it has ${unpacked} of ${expected} bytes of pixels`);

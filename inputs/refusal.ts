@@ -4,7 +4,7 @@ import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 export const MiB = 2 ** 20;
 
 export const LIMITS = {
-  /** One file, standard input, or one array of an .npz once unpacked. */
+  /** One file, standard input, or the arrays that are unpacked from one .npz. */
   fileBytes: 256 * MiB,
   /** JSON and CSV, which take many times their size once parsed. */
   textBytes: 64 * MiB,

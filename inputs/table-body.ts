@@ -1,4 +1,4 @@
-// Parts a table's rows of data from its header, and from the titles, comments and totals that people add.
+// Separates a table's rows of data from its header, and from the titles, comments and totals that people add.
 
 import { sizeOf } from "../shared/base/counting.ts";
 import type { Line } from "./cells.ts";
@@ -30,7 +30,7 @@ export function findBody(lines: Line[], target: Target): Table {
   const above = lines.slice(0, start);
   const width = filledCells(lines[start]).length;
   const header = named >= 0 ? above[named] : numbered ? above[start - 1] : likeliestHeader(above, width, size);
-  // Files that were joined repeat it.
+  // Files that were joined repeat the header.
   const isHeader = ({ cells }: Line) => !numbered && header?.cells.every((cell, i) => cell === cells[i]);
   const body = lines.slice(start).filter((line) => !isComment(line, size) && !isHeader(line));
   if (body.length === 0) refuse("there is no row of numbers");
@@ -91,7 +91,7 @@ function numbersItsColumns({ number, cells }: Line, next: Line | undefined, targ
   if (!next || !names.every((cell, i) => cell === String(i))) return false;
   if (afterIndex) return true;
   if (names.length === 1) return false;
-  // It writes a whole float as 1.0, so bare integers above fractions are names.
+  // pandas writes a whole float as 1.0, so bare integers above a row of fractions are column names.
   const isHeader = names.length > 4 || next.cells.some((cell) => /[.,]/.test(cell));
   target.note(`line ${number} counts up from 0 and is read as ${isHeader ? "a header" : "a sample, not a header"}`);
   return isHeader;

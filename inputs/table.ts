@@ -41,7 +41,7 @@ export function* tableRows(text: string, target: Target): Generator<Row> {
   yield* arrayRows(grid, target);
 }
 
-/** A row with a cell too many or too few has all that follows in the wrong column. */
+/** Refuses a row with a cell too many or too few, since its later values would land in the wrong columns. */
 function checkWidths({ header, body }: Table): void {
   const widthOf = ({ cells }: Line) => cells.findLastIndex((cell) => cell !== "") + 1;
   const pattern = header ?? body[0];
@@ -78,7 +78,7 @@ function decimalMark(body: Line[], columns: number[], delimiter: string, target:
   const marks = marksIn(cells());
   if (marks.size > 0) return marks.size === 1 ? [...marks][0] : undefined;
   const has = (mark: string) => body.some((line) => columns.some((column) => line.cells[column]?.includes(mark)));
-  // Semicolons come from the countries where 1.234 is over a thousand.
+  // Semicolons are the delimiter in countries where 1.234 means 1234, so a point there settles nothing.
   if (delimiter === ";" || has(",")) return undefined;
   if (delimiter !== "," && has(".")) target.note("points are read as decimal points, not as marks for thousands");
   return ".";

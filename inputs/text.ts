@@ -11,7 +11,7 @@ export function decodeText(bytes: Uint8Array, { guess = true } = {}): string {
   if (bytes.length > LIMITS.textBytes) refuse(`the text is over the limit of ${LIMITS.textBytes / MiB} MiB`);
   const encoding = wideEncodingOf(bytes);
   const decoded = encoding ? decodeWide(bytes, encoding) : decodeNarrow(bytes, guess);
-  // Joined files keep their marks, DOS ends a file with Ctrl-Z, and text copied from Markdown keeps its fences.
+  // Joined files hold byte-order marks inside, DOS ends a file with Ctrl-Z, and text from Markdown keeps its fences.
   const text = (decoded.endsWith("\x1a") ? decoded.slice(0, -1) : decoded)
     .replace(/\r\n?/g, "\n")
     .replaceAll("\uFEFF", "")

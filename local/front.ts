@@ -1,5 +1,6 @@
-// The public port of a self-hosted role. Miniflare's own sockets also take CONNECT, for calls of any handler by RPC,
-// and headers that steer it. So they stay on loopback, and this passes on plain requests only.
+// The public port of a self-hosted role. Miniflare's own sockets are unsafe to expose: a CONNECT request can call any
+// handler by RPC, and some headers control Miniflare itself. So those stay on loopback, and this proxy passes on plain
+// requests only.
 import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type RequestListener, request } from "node:http";
 import { createServer as createTlsServer } from "node:https";
@@ -22,7 +23,10 @@ const NOT_PASSED_ON = /^(mf-.*|cf-.*|connection|keep-alive|upgrade|expect|proxy-
 const passedOn = (headers: IncomingHttpHeaders): IncomingHttpHeaders =>
   Object.fromEntries(Object.entries(headers).filter(([name]) => !NOT_PASSED_ON.test(name)));
 
-/** workerd hangs up on a body that it has refused. A failed write must not cost the reply, which says why. */
+/**
+ * A socket that ignores failed writes. workerd hangs up when it refuses a request's body, and the write error would
+ * otherwise discard its reply, which gives the reason.
+ */
 class ReadsToTheEnd extends Socket {
   override _write(chunk: Uint8Array, encoding: BufferEncoding, done: () => void): void {
     super._write(chunk, encoding, () => done());
@@ -55,7 +59,7 @@ const relayTo =
     incoming.pipe(inner);
   };
 
-/** Gives the function that closes it. */
+/** Starts the proxy, and gives a function that stops it. */
 export async function openFront(innerPort: number, { host, port, tls }: FrontOptions): Promise<() => void> {
   const server = tls ? createTlsServer(tls, relayTo(innerPort)) : createServer(relayTo(innerPort));
   server.keepAliveTimeout = IDLE_MS;

@@ -19,7 +19,7 @@ export interface HostOptions {
   /** A folder that outlives the process. */
   state?: string;
   onLog?(line: string): void;
-  /** A last word on Miniflare's options. */
+  /** Changes Miniflare's options just before it starts. */
   adjust?(options: V4MiniflareOptions): V4MiniflareOptions;
 }
 
@@ -53,7 +53,8 @@ export async function startHost(
   workers: HostedWorker[],
   { state, onLog, adjust }: HostOptions = {},
 ): Promise<Miniflare> {
-  // Only a program that imports us can get here on such a Node. Miniflare would crash it while loading.
+  // Miniflare crashes an older Node while loading. The command switches to a newer Node first, so only a program that
+  // imports the package meets this.
   if (Number.parseInt(process.versions.node, 10) < 22) {
     throw new PrivateMdiError("bad-usage", `a local deployment needs Node 22.19 or later, not ${process.version}`);
   }

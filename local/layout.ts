@@ -33,7 +33,7 @@ export function isFree(port: number): Promise<boolean> {
   });
 }
 
-/** Below the range from which the system picks, so that no outgoing connection takes it before workerd does. */
+/** A port below the system's ephemeral range, so that no outgoing connection takes it before workerd does. */
 export async function freePort(taken: number[] = []): Promise<number> {
   for (let attempt = 0; attempt < 100; attempt++) {
     const port = randomInt(11_000, 32_000);

@@ -25,11 +25,11 @@ export interface LocalOptions {
   onLog?(line: string): void;
 }
 
-/** Ways to put a deployment on a test bench. None of them changes what a role does. */
+/** Options for tests and benchmarks. None of them changes what a role does. */
 export interface RigOptions extends LocalOptions {
   /** A process for each role, in place of a few that are shared. */
   apart?: boolean;
-  /** The URL that the roster gives for a role, as of a proxy in front of it. */
+  /** The URL that the roster lists for a role, for example that of a proxy in front of it. */
   advertise?(id: string, url: string): string;
   timeoutSeconds?: number;
   bundles?: Bundles;
@@ -62,15 +62,15 @@ export interface Network extends LocalDeployment {
   layout: Layout;
   /** Fires the cloud's cron job, without waiting for the work that it queues. */
   tick(): Promise<void>;
-  /** These three act on the whole process that holds a member. */
+  /** `hostOf`, `halt` and `resume` act on the whole process that holds a member. */
   hostOf(id: string): Promise<Miniflare>;
   halt(id: string): Promise<void>;
   resume(id: string): Promise<void>;
 }
 
 /**
- * A garbler and its evaluator work at the same time, and so do clusters, so they go into different processes while
- * there are cores. Compute Workers work while both of those do, briefly, and share one more.
+ * The name of the workerd process for a member. Garblers, evaluators and clusters are all busy at the same time, so
+ * they get separate processes as far as there are cores. Compute Workers are busy only briefly, and share one.
  */
 function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions): string {
   if (apart || role === "cloud") return id;

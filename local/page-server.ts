@@ -26,7 +26,7 @@ export async function servePage(options: PageOptions, preferredPort = 0): Promis
   let files: Promise<PageFiles> | undefined;
 
   async function answer({ headers, url = "/" }: IncomingMessage): Promise<[number, Uint8Array | string, string?]> {
-    // A site whose name now resolves to loopback could otherwise read the samples.
+    // Stops DNS rebinding: a site that points its own name at loopback could otherwise read the samples.
     if (!isLoopback(headers.host ?? ""))
       return [403, `The page is served only under a loopback name, such as ${LOOPBACK}.`];
     const name = url.split("?")[0].slice(1) || "index.html";

@@ -54,7 +54,7 @@ export async function openBench(
 
   async function ask(asking: AbortSignal): Promise<void> {
     const input = await readInput();
-    // A bad input should not have to wait for a ticket to be refused.
+    // Check the input now, so that a bad one is refused without waiting for a ticket.
     encodeInput(published.program.input, input);
     announce("Getting a ticket…");
     const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));

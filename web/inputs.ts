@@ -65,7 +65,7 @@ function offerRow({ program, presentation: { features } }: PublishedModel): () =
     );
 }
 
-/** Offers the ways that suit a model, and gives the way to read the input that its user has chosen. */
+/** Shows the kinds of input that suit a model, and gives a function that reads the one that the user has chosen. */
 export function offerInputs(model: PublishedModel, samples: SamplePicture[]): () => Promise<ArrayLike<number>> {
   const { program, presentation } = model;
   const shape = imageShape(program.input.shape, presentation);
@@ -73,7 +73,7 @@ export function offerInputs(model: PublishedModel, samples: SamplePicture[]): ()
   if (shape && samples.length > 0) readers.set("samples", offerSamples(samples));
   if (shape) readers.set("upload", uploaded);
   if (shape?.channels === 1 && Math.max(shape.width, shape.height) <= MAX_DRAWN_SIDE) {
-    // With nothing published, the likeliest model of this size reads MNIST's light digits.
+    // With no preprocessing published, assume light strokes on black, as in MNIST.
     const [background] = [presentation.image ? (presentation.image.background ?? 255) : 0].flat();
     readers.set("draw", openPad(shape, background < 128));
   }

@@ -14,7 +14,7 @@ const ARROWS: Record<string, Point> = {
 
 type Point = [x: number, y: number];
 
-/** Sets the pad up for a model, and gives the way to read the drawing. */
+/** Sets the pad up for a model, and gives a function that reads the drawing. */
 export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture {
   const [pad, dark] = [byId<HTMLCanvasElement>("pad"), byId<HTMLInputElement>("dark")];
   const zoom = Math.round(SIDE / Math.max(shape.width, shape.height));
@@ -74,7 +74,7 @@ export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture 
     move(pen, false);
   };
 
-  // Screen readers then pass the arrow keys on.
+  // With this role, screen readers pass the arrow keys on to the pad.
   pad.role = "application";
   dark.checked = lightOnDark;
   paint();

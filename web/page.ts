@@ -10,7 +10,7 @@ const [urlField, keyField] = [byId<HTMLInputElement>("url"), byId<HTMLInputEleme
 const chooser = byId<HTMLSelectElement>("model");
 let working = new AbortController();
 
-/** By cloud, so that a key never goes to another one. */
+/** A key is stored under its cloud's URL, so that it is never sent to another cloud. */
 const keyName = (url: string): string => `privatemdi.key ${url}`;
 const URL_NAME = "privatemdi.url";
 
@@ -52,7 +52,10 @@ async function signIn(cloud: CloudOptions, settings: PageSettings, signal: Abort
   await openBench(cloud, chooser.value, settings, signal);
 }
 
-/** A link may bring a key after `#`, which browsers send to no server. It may not name a cloud: that could be anyone's. */
+/**
+ * A link may carry an API key after `#`, a part that browsers send to no server. The cloud's URL is never taken from a
+ * link, since anyone can write one.
+ */
 function takeKeyFromLink(url: string | undefined): void {
   const key = new URLSearchParams(location.hash.slice(1)).get("key");
   if (!key) return;

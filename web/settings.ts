@@ -12,7 +12,7 @@ export type SamplePicture = v.InferOutput<typeof SampleSchema>;
 
 const PageSettingsSchema = v.object({
   version: v.literal(SETTINGS_VERSION),
-  /** The cloud's. Without it the page asks its user. */
+  /** The cloud's URL. Without it the page asks its user. */
   url: v.optional(v.string()),
   roster: v.optional(RosterSchema),
   samples: v.array(SampleSchema),

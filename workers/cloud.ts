@@ -26,7 +26,7 @@ interface CloudEnv extends LedgerEnv {
 
 const MIN_ADMIN_KEY_LENGTH = 32;
 const QUEUE_BATCH = 100;
-/** With the queue's default of three retries. After these a job waits for the next round. */
+/** How often a failing job is tried, within the queue's default of three retries. Then it waits for the next round. */
 const DELIVERIES = 3;
 
 const budget = new Budget(32 * 2 ** 20);

@@ -29,7 +29,8 @@ function timingLog({ env, executionCtx }: RoleContext<GarblerEnv>): TimingLog {
 const app = roleApp<GarblerEnv>("garbler");
 serve(app, GARBLER_FRONT, {
   handlers: (c) => endpointRole(c.get("site"), r2Blobs(c.env.SHARES), timingLog(c)),
-  // Apart from the objects' budget: an endpoint waits on its own object, which may be in this same isolate.
+  // Separate from the Durable Objects' budget. The endpoint waits for its own object, which may be in this isolate, so
+  // with one budget each could wait for the other.
   budget: new Budget(12 * 2 ** 20),
   send: (c, params) => (url, init, to) =>
     to.id === c.get("site").self.id ? pairObject(c.env.GARBLERS, params).fetch(url, init) : fetch(url, init),

@@ -25,7 +25,7 @@ export function addDeploy(program: Command): void {
     .action(deploy);
 }
 
-/** A self-hosted member's key must never reach Cloudflare. */
+/** Why a member cannot be deployed, if it cannot. A self-hosted member's key must never reach Cloudflare. */
 function obstacle(member: MemberFolder, roster: Roster): string | undefined {
   if (member.isSelfHosted) return `${member.id} is self-hosted, by \`dev --role ${member.id}\``;
   if (!member.listingIn(roster)) return `${member.id} is not in the roster`;

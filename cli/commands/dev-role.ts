@@ -46,7 +46,7 @@ export function refuseRoleFlags({ host, tlsCert, tlsKey, timeout }: RoleFlags): 
   }
 }
 
-/** Callers can tell only that a role cannot be reached, so a certificate's faults are named here. */
+/** Reports a certificate's faults at the start, since the role's callers would only see that it cannot be reached. */
 async function readTls({ tlsCert, tlsKey }: RoleFlags, url: URL): Promise<FrontOptions["tls"]> {
   if (!tlsCert && !tlsKey) return undefined;
   if (!tlsCert || !tlsKey) throw new PrivateMdiError("bad-usage", "--tls-cert and --tls-key go together");

@@ -50,7 +50,7 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   }
 }
 
-/** Takes the phases in turn, so that each one's time is its own. */
+/** Runs the phases one after another, so that each is timed without the others competing for the processor. */
 async function answerAll(network: LocalDeployment, built: Built, samples: Sample[], flags: RunFlags): Promise<Costs[]> {
   const { engine, he, ot, json } = flags;
   const call = { onProgress: showProgress };

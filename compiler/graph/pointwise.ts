@@ -51,7 +51,8 @@ function uniformValue(tensor: Tensor): number | undefined {
 export function activate(x: Tensor, activation: Activation, cost = 1): Tensor {
   if (isConstant(x)) return { ...x, data: x.data.map((value) => activation.fn(value)) };
   const paths = pathsTo(x.node);
-  // Start before the first activation on the way here. Scaling ahead of that stays in the secret weights.
+  // Merge with the earlier activations on this path, from the input of the first. Any scaling before that stays out of
+  // the public table, and so in the secret weights.
   const path = paths.findLast((_, k) => k === 0 || paths[k - 1].from.kind === "activation") as Path;
   let whole = activation;
   if (path !== paths[0]) {

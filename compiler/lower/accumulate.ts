@@ -76,7 +76,10 @@ export function reachOf({ held, pending, offset }: Form): Reals {
 
 const singleGain = (term: Held): number | undefined => runGains(term, term.gain.length)?.[0];
 
-/** Leaves as held only what one public number can scale. Gains that vary, and any offset, need a private map. */
+/**
+ * Moves into a private map each held term that one public factor cannot scale, because its gain is secret or varies. If
+ * the form has an offset and no map to hold it as a bias, all its terms move.
+ */
 function withSecretsPending(form: Form): Form {
   const lacksBias = !form.pending.length && !isZero(form.offset);
   const secret = form.held.filter((term) => lacksBias || term.secret || singleGain(term) === undefined);

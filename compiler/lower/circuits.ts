@@ -29,7 +29,10 @@ const sizesAt = (setting: Setting, node: Node): Reals => {
   return max.map((high, i) => Math.max(high, -min[i]));
 };
 
-/** The largest calibrated value. A layer that calibration hardly woke borrows from its input. */
+/**
+ * The largest calibrated magnitude. A clip such as ReLU may have given almost only zeros in calibration, so it counts
+ * as at least 1/16 of its input's.
+ */
 function peakAt(setting: Setting, node: Node): number {
   const awake = node.kind === "activation" && node.activation.clip ? peak(sizesAt(setting, node.inputs[0])) / 16 : 0;
   return Math.max(peak(sizesAt(setting, node)), awake) || 1;
@@ -47,8 +50,9 @@ function bitWindow(limit: number, most: number, bits: number): { shift: number; 
 }
 
 /**
- * Units for each element in which all channels are about equally large, where that costs nothing. They follow what a
- * channel's weights could reach, not what it did reach, so a channel that slept through calibration keeps its room.
+ * A unit for each element that makes all channels about equally large, where that costs no extra step. It follows what
+ * a channel's weights could reach, not what the channel did reach, so that one that stayed near zero in calibration
+ * does not saturate later.
  */
 function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool): Reals | undefined {
   const { held, pending, offset } = form;
@@ -95,7 +99,7 @@ export function clip(setting: Setting, node: Node, form: Form, { range: [min, ma
   const most = lookahead.width(node) - (capped ? 1 : 0);
   const size = form.offset.length;
 
-  // A cap is met exactly, by a scale that puts it at the circuit's own ceiling.
+  // An upper bound, as in ReLU6, is met exactly: the scale puts it at the value at which the circuit saturates.
   const own = capped || floor || evenly ? undefined : channelUnits(setting, node, form, pool);
   const units = own ?? filled(size, capped ? (max - floor) / (1 - 2 ** -most) : room - floor);
   const laneUnits = perLane(units, pool);
@@ -163,7 +167,7 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
     return Math.min(room, Math.max(-room, defined));
   };
   const sampled = tabulate(257, (k) => tamed((k / 128 - 1) * 2 ** width * step));
-  // Steps in a ratio that is a power of two make a slope of 1 exact.
+  // The output's step is a power of two times the input's, so that a slope of 1 is exact.
   const outputStep =
     step / powerOfTwoBelow((2 ** (most + 0.5) * step) / Math.max(peak(sampled), peakAt(setting, node)));
   const allowed = Math.max(0.75, (setting.curveError * rootMeanSquare(seenAt(setting, node))) / outputStep);

@@ -57,7 +57,7 @@ export function emitScores({ stages }: Setting, form: Form, bits: number, ranges
     units.map((unit) => 1 / unit),
     origins.map((origin, i) => -origin / units[i]),
   );
-  // A power of two says least about the weights that the scale was fitted to.
+  // The output's scale is public, and is fitted to the weights. As a power of two it reveals little about them.
   const sum = accumulate(inUnits, { bits, powerOfTwo: form.pending.length > 0 });
   const [{ of, factor } = { of: undefined, factor: 0 }, ...more] = sum.skips;
   const ready =

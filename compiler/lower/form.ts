@@ -1,5 +1,5 @@
-// How a real tensor stands in the ring. Real factors and offsets stay with the compiler, which keeps them secret,
-// until a private map takes them into its weights and bias.
+// A form says how a real tensor follows from integers in the ring. Its real factors and offsets stay with the compiler,
+// which keeps them secret, until a private map takes them into its weights and bias.
 import { type Conv, fanIn, pixels } from "../../shared/model/conv.ts";
 import type { View } from "../../shared/model/view.ts";
 import { planeOf, sumPool } from "../graph/convolve.ts";
@@ -12,7 +12,7 @@ export interface Bounds {
   high: Reals;
 }
 
-/** `gain * view`, for integers that earlier stages have computed. */
+/** A term `gain * view`, of integers that earlier stages have already computed. */
 export interface Held extends Bounds {
   view: View;
   gain: Reals;
@@ -34,11 +34,14 @@ export interface Layer {
   spareBits?: number;
 }
 
-/** `gain * wrap(product)`. No element of the product appears twice, so its bias can serve each of them. */
+/**
+ * A term `gain * wrap(product)`, of a private map that has no stage yet. No element of the product appears twice, so
+ * each can take its own offset as its bias.
+ */
 export interface Pending {
   layer: Layer;
   wrap(product: View): View;
-  /** Which element of the product each one is, from 1, or 0 for none. */
+  /** For each element of the term, its position in the product, counted from 1; 0 if it has none. */
   picks: Reals;
   gain: Reals;
 }
@@ -72,7 +75,7 @@ export const channelOf = ({ layer, picks }: Pending, index: number): number =>
 export const channelGains = (term: Pending): Reals | undefined =>
   sharedBy(term.gain, term.layer.conv.outputs, (i) => channelOf(term, i));
 
-/** The term's gain on each run of elements, unless it varies within one. Padding agrees with any gain. */
+/** The term's gain on each run of elements, unless it varies within one. Elements that are always zero are ignored. */
 export const runGains = ({ gain, low, high }: Held, run: number): Reals | undefined =>
   sharedBy(gain, gain.length / run, (i) => (low[i] || high[i] ? Math.floor(i / run) : -1));
 

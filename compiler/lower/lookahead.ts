@@ -6,11 +6,11 @@ import { planeOf, tapsOf } from "../graph/convolve.ts";
 import { type Graph, type Node, type NodeOf, type Reals, readersOf } from "../graph/node.ts";
 import { filled, peak, pick, sharedBy, tabulate } from "../graph/reals.ts";
 
-/** A sum of more values than this gets a circuit after it, which gives their bits back to the next layer. */
+/** A sum pool over more values than this is rescaled by a circuit, so that the next layer regains the bits it took. */
 export const MAX_FREE_POOL = 16;
 
 const MAX_DEPTH = 8;
-/** A tensor that is added up less than this is rounded as finely as if it were. */
+/** Widths are chosen as if every sum had at least this many terms. */
 const MIN_TERMS = 16;
 
 /** Narrowing may add this share to the variance of the model's rounding errors. */

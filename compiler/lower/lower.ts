@@ -48,7 +48,7 @@ export class Lowering {
     return { ...term, view: this.#setting.stages.add(term.view, undefined, { nodes: [], scale: 1 / peak(term.gain) }) };
   }
 
-  /** Notes a form that is fresh from a circuit or from the client, and tells it its mean. */
+  /** Records a form that is fresh from a circuit or from the client, and attaches its integers' mean in calibration. */
   #result(node: Node, form: Form): Form {
     if (node.kind !== "input") this.results.set(node, form);
     const { total, samples } = this.#setting.statistics.get(node) as Seen;

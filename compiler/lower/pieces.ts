@@ -13,7 +13,7 @@ function straighten(fn: Unary, first: number, level: number): { piece: Piece; er
   const gap = (at: number): number => fn(first + at) - start - slope * at;
   // The probes are uneven so that a periodic function cannot hide between them.
   const even = Array.from({ length: PROBES }, (_, k) => gap(Math.round((last * (k + ((k * 0.618) % 1))) / PROBES)));
-  // A long piece can end at zero, where most activations bend.
+  // Also probe close to both ends, since a long piece can end at zero, where most activations bend.
   const nearEnds = Array.from({ length: level }, (_, k) => [gap(2 ** k), gap(last - 2 ** k)]).flat();
   const mean = even.reduce((a, b) => a + b) / PROBES;
   const error = Math.max(...[0, ...even, ...nearEnds].map((value) => Math.abs(value - mean)));

@@ -37,7 +37,8 @@ export function readOnnx(bytes: Uint8Array): OnnxFile {
   if (!model.opsets.length) damaged("it names no opset");
   checkLimit("the number of nodes", graph.nodes.length, MAX_NODES);
   const opset = Number(model.opsets.find(({ domain }) => isStandardDomain(domain))?.version ?? OLDEST_OPSET);
-  // scikit-learn's exporter names the oldest opset that will do, so only the attribute that changed meaning counts.
+  // scikit-learn's exporter declares the oldest opset that will do, so an old opset alone is no fault. It is refused
+  // only with the `broadcast` and `axis` attributes, whose meaning opset 7 dropped.
   if (opset < OLDEST_OPSET && graph.nodes.some(usesOldBroadcast)) {
     badModel(`the model has opset ${opset}; raise it to ${OLDEST_OPSET} or later with onnx.version_converter`);
   }

@@ -51,7 +51,7 @@ export const isNumeric = (type: number): boolean => type in STORAGE;
 
 export const text = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
 
-/** Strings are kept as names for their own positions. */
+/** A tensor of strings. Its data is 0, 1, 2 and so on: each string's index in `names`. */
 export function stringConstant(names: string[], shape = [names.length]): Constant {
   return { shape, type: ELEMENT.string, data: Float64Array.from(names.keys()), names };
 }

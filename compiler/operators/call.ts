@@ -6,7 +6,7 @@ import { text } from "../onnx/tensor.ts";
 /** The position of the largest score. It can be an output, but nothing can be computed from it. */
 export interface Label {
   scores: Tensor;
-  /** It stands for the smallest, so `scores` are negated. */
+  /** The label is that of the smallest score, as from ArgMin, so `scores` are negated. */
   lowest?: boolean;
 }
 
@@ -18,7 +18,7 @@ export interface Context {
   opset: number;
   warnings: Set<string>;
   classes?: string[];
-  /** While a model exported for a fixed batch is tried on another. */
+  /** Set while a model that was exported for batches of `was` is read for batches of `now`. */
   batch?: { was: number; now: number };
 }
 

@@ -28,7 +28,7 @@ export const positions = (count: number, at: (i: number) => number): number[] =>
   ...tabulate(checkedSize([count]), at),
 ];
 
-/** An operator that changes only the shape, which a label does not mind. */
+/** An operator that changes only the shape. A label passes through it unchanged. */
 const reshaping =
   (shapeFor: (shape: number[], call: Call) => number[]): Operator =>
   (call) => {

@@ -28,7 +28,7 @@ const ADVICE: [RegExp, string][] = [
   [/^(Random|Bernoulli|Multinomial)/, "export in inference mode, with nothing random"],
 ];
 
-/** The operator for a node. Refuses what can be told from the node alone, so it also serves behind a refused one. */
+/** The operator for a node. It needs no operands, so it also finds unsupported nodes that follow a refused one. */
 export function operatorFor(node: NodeProto): Operator {
   const known = isStandardDomain(node.domain) || node.domain === "ai.onnx.ml";
   if (!known) badModel(`it is from the domain "${node.domain}"; export with standard operators and no runtime fusions`);

@@ -7,7 +7,7 @@ import type { Database } from "../database.ts";
 import type { Jobs } from "./jobs.ts";
 
 const DAY_MS = 86_400_000;
-/** A client whose key has gone just sends it again. */
+/** How long an HE public key is kept. A client whose key has been deleted just sends it again. */
 const HE_KEY_MS = 30 * DAY_MS;
 const HE_KEYS_PER_CLIENT = 256;
 

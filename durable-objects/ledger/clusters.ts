@@ -15,7 +15,7 @@ type Known = Status["clusters"][number] & { observed?: number };
 export class Clusters {
   readonly #db: Database;
   readonly #members: Map<string, Cluster>;
-  /** The table, in the roster's order. Every slot that is looked at asks for it. */
+  /** A copy of the table, in the roster's order. It is kept in memory because every check of a slot reads it. */
   #known: Known[];
 
   constructor(db: Database, roster: Roster) {

@@ -37,7 +37,8 @@ export class Jobs {
       CREATE TABLE IF NOT EXISTS jobs (
         id TEXT PRIMARY KEY, model TEXT, cluster TEXT, slot TEXT, job TEXT, step INTEGER, done INTEGER, lease INTEGER);
       CREATE INDEX IF NOT EXISTS jobs_by_slot ON jobs (slot)`);
-    // Outside Cloudflare the queue is lost in a restart. Where it was not, a job is merely delivered twice.
+    // Outside Cloudflare a restart loses the queue, so end every lease and let the jobs be queued again. Where the
+    // queue survived, a job is merely delivered twice.
     db.run("UPDATE jobs SET lease = 0 WHERE lease > 0");
   }
 
@@ -98,12 +99,12 @@ export class Jobs {
     this.#db.run("DELETE FROM jobs WHERE id = ?", id);
   }
 
-  /** Drops the garbling and releasing of a slot. The shares that it asked for serve other slots too. */
+  /** Drops a slot's `garble` and `release` jobs. Jobs that push weight shares stay, since other slots need them too. */
   dropFor(slot: string): void {
     this.#db.run("DELETE FROM jobs WHERE slot = ? AND (id LIKE 'garble/%' OR id LIKE 'release/%')", slot);
   }
 
-  /** Swaps a version's jobs for ones that delete its shares. Does nothing, and says so, while one may be running. */
+  /** Replaces a version's jobs with ones that delete its shares. Does nothing and gives false while any may run. */
   unshare(model: string): boolean {
     if (this.#db.first("SELECT 1 FROM jobs WHERE model = ? AND NOT done AND lease > ?", model, Date.now()))
       return false;

@@ -146,7 +146,7 @@ export class Stock {
     return this.#where("model = ? AND state IN ('stocking', 'ready')", model.id);
   }
 
-  /** Too near its expiry to make a ticket, or made for members that a cluster no longer has. */
+  /** Whether a slot is past half its lifetime, or was made for members that a cluster no longer has. */
   #isStale({ settings }: PublishedModel, { id, model, legs }: Slot): boolean {
     const { clusters } = this.#tables;
     const late = expiryOf(id) - Date.now() < 500 * settings.lifetime;
@@ -170,7 +170,7 @@ export class Stock {
     for (const { cluster } of legs) jobs.add({ kind: "release", cluster, slot: id }, id);
   }
 
-  /** A version that is not current goes once its last ticket has. */
+  /** Discards the stock of a version that is not current, and deletes the version once no issued slot is left. */
   #windDown({ model, state, created }: Version): void {
     const { jobs, versions } = this.#tables;
     if (state === "draft" && Date.now() - created < ABANDONED_DRAFT_MS) return;

@@ -1,4 +1,5 @@
-// Symmetric primitives on the processor's own instructions, for Node and workerd. portable.ts is their twin.
+// Symmetric primitives on the processor's own instructions, for Node and workerd. primitives-portable.ts has the same
+// ones for browsers.
 import { createCipheriv, createHash } from "node:crypto";
 import { crc32 as zlibCrc32 } from "node:zlib";
 import { asBytes } from "./ring.ts";

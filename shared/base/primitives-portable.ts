@@ -1,4 +1,4 @@
-// The primitives of native.ts in plain JavaScript, for browsers.
+// The functions of primitives-native.ts in plain JavaScript, for browsers.
 import { ctr } from "@noble/ciphers/aes.js";
 
 export { sha256 } from "@noble/hashes/sha2.js";

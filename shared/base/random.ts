@@ -31,8 +31,8 @@ export function expandWords(seed: Uint8Array, length: number): Uint32Array {
 }
 
 /**
- * GMAC under `seed`: quicker than SHA-256, and as hard to find a collision in for one who sees neither the seed nor
- * any fingerprint.
+ * A keyed hash: GMAC under `seed`. It is quicker than SHA-256, but resists collisions only against someone who sees
+ * neither the seed nor any fingerprint.
  */
 export async function fingerprint(seed: Uint8Array, data: Uint8Array): Promise<Uint8Array> {
   const key = await crypto.subtle.importKey("raw", unshared(seed), "AES-GCM", false, ["encrypt"]);

@@ -27,14 +27,14 @@ export function xorInto(target: Uint8Array, other: Uint8Array): Uint8Array {
 }
 
 /**
- * Frees the whole buffer behind each view now. The collector would let tens of megabytes pile up first, and an isolate
- * has 128.
+ * Frees the whole buffer behind each view now, leaving the view empty. The garbage collector would let tens of
+ * megabytes pile up first, and an isolate has only 128 MB.
  */
 export function discard(...views: ArrayBufferView[]): void {
   for (const { buffer } of views as ArrayBufferView<ArrayBuffer>[]) if (buffer.byteLength > 0) buffer.transfer?.(0);
 }
 
-/** For Web APIs, whose types rule out shared memory. There is none here. */
+/** A cast for Web APIs, whose types rule out shared memory. This project uses none. */
 export const unshared = (bytes: Uint8Array): Uint8Array<ArrayBuffer> => bytes as Uint8Array<ArrayBuffer>;
 
 export const bitAt = (bits: Uint8Array, index: number): number => (bits[index >> 3] >> (index & 7)) & 1;

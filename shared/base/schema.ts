@@ -24,7 +24,9 @@ function expectation(issue: v.BaseIssue<unknown>): string {
   return issue.input === undefined ? "is missing" : `must be ${issue.expected ?? `a valid ${issue.type}`}`;
 }
 
-/** Refuses a format version other than `known` by name, before the rest of the value is looked at. */
+/**
+ * Refuses an unknown format version. Call it before parsing, so that the error names the version and not some field.
+ */
 export function checkVersion(value: unknown, known: number, what: string): void {
   const found = (value as { version?: unknown } | null)?.version;
   if (typeof found === "number" && found !== known) {
@@ -52,7 +54,7 @@ export function parseJson(text: string, what: string): unknown {
   }
 }
 
-/** The item that a path's number names. */
+/** The item at an index that came from a request's path. Throws `not-found` if there is none. */
 export function itemAt<T>(items: readonly (T | null | undefined)[], index: number, what: string): T {
   const item = items[index];
   if (item === undefined || item === null) throw new PrivateMdiError("not-found", `there is no ${what} ${index}`);

@@ -29,12 +29,12 @@ export function channelsRead(conv: Conv, outputs: Span): Span {
   };
 }
 
-/** The most groups that a span meets when the output channels are cut into spans of `outputs`. */
+/** The most groups that one span overlaps, when the output channels are cut into spans of `outputs`. */
 export function groupsMet(conv: Conv, outputs: number): number {
   return Math.min(conv.groups, spansMet(outputs, outputs, conv.outputs / conv.groups));
 }
 
-/** The most spans of `step` met by a span of `length` that starts at a multiple of `alignment`. */
+/** The most spans of `step` that are overlapped by a span of `length` that starts at a multiple of `alignment`. */
 export function spansMet(length: number, alignment: number, step: number): number {
   const worstStart = alignment % step === 0 ? 0 : step % alignment === 0 ? step - alignment : step - 1;
   return Math.ceil((worstStart + length) / step);

@@ -43,7 +43,10 @@ export interface Evaluation {
   publicKey: Uint8Array;
   job: Job;
   request: Uint8Array;
-  /** The weights of some output channels, in a buffer of their own. Ask in rising order and for about a tile at a time. */
+  /**
+   * Gives the weights of some output channels, in a buffer that the scheme may free. The scheme asks in rising order,
+   * for about a tile at a time.
+   */
   weights(channels: Span): Promise<Int32Array>;
   /** The stage's whole `bias + s` for each ticket. */
   addends: Uint32Array[];

@@ -23,7 +23,7 @@ export type InputSpec = v.InferOutput<typeof InputSpecSchema>;
 
 const TailStepSchema = v.variant("op", [
   v.object({ op: v.picklist(["sigmoid", "exp", "log"]) }),
-  /** These work on each line of `length` values that lie `stride` apart. The last three divide by that norm. */
+  /** These work on each line of `length` values that lie `stride` apart. `l1`, `l2` and `max` divide by that norm. */
   v.object({ op: v.picklist(["softmax", "log-softmax", "l1", "l2", "max"]), length: positive, stride: positive }),
 ]);
 export type TailStep = v.InferOutput<typeof TailStepSchema>;
@@ -32,7 +32,7 @@ export const OutputSpecSchema = v.object({
   shape: v.array(positive),
   scale,
   offset: v.optional(perFeature(finite)),
-  /** The model's last steps, which need no secret, so the client takes them. */
+  /** The model's last steps, such as a Softmax. They need no secret, so the client applies them to the answer. */
   tail: v.optional(v.pipe(v.array(TailStepSchema), v.maxLength(16))),
   /** The one output word is the index of the largest score. */
   labelOnly: v.optional(v.boolean()),

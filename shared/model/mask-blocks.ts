@@ -1,12 +1,12 @@
-// A stage's masks are expanded from their seeds in blocks of lanes. Clients cut the blocks for themselves, so the cut
-// is part of the wire format: it holds for every engine, although its sizes come from garbled tables and labels.
+// A stage's masks are expanded from their seeds in blocks of lanes. Clients work out the same blocks for themselves, so
+// the sizes are part of the wire format. They were chosen to suit garbled tables and labels, but bind every engine.
 import { type Span, spans } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { type Circuit, tableBytes } from "./circuits/builder.ts";
 import { circuitFor } from "./circuits/catalogue.ts";
 import { type Program, stageSizes } from "./program.ts";
 
-/** Garbled, a block's table and either side's input labels stay within these. */
+/** The most that one block may take when it is garbled: for its table, and for the labels of either input. */
 export const MAX_TABLE_BYTES = 5.25 * 2 ** 20;
 export const MAX_LABEL_BYTES = 2 * 2 ** 20;
 

@@ -23,7 +23,10 @@ export interface ImageShape {
   layout: "CHW" | "HWC";
 }
 
-/** Below this side, a flat input such as four measurements is not taken for a square picture unless published as one. */
+/**
+ * A flat input counts as a square picture only from this side length up, unless its owner has published it as one.
+ * Otherwise four measurements would be taken for 2x2 pixels.
+ */
 export const MIN_GUESSED_SIDE = 8;
 
 /** How one sample's shape holds a picture; undefined if it holds none, or if only `image.layout` could tell how. */

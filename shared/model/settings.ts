@@ -16,7 +16,7 @@ export type OtName = (typeof OT_NAMES)[number];
 export const SPLIT_RULES = ["work", "parameters", "fixed"] as const;
 export type SplitRule = (typeof SPLIT_RULES)[number];
 
-/** Absent for the default, so that members and clients of any release read such a model alike. */
+/** The default engine's name is left out, so that releases without this field read such a model in the same way. */
 export const EngineNameSchema = v.optional(v.picklist(ENGINE_NAMES));
 
 export const engineOf = ({ engine }: { engine?: EngineName }): EngineName => engine ?? "garbled";

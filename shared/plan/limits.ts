@@ -75,7 +75,10 @@ function kernelBytes(conv: Conv): number {
   return 4 * (TILE_WEIGHTS + image + pixels(conv) * (1 + weightTiles(conv)[0].to));
 }
 
-/** One cluster may be left to run the whole model, so it has to fit on one. Its garbler needs the most. */
+/**
+ * The limits on the online phase, for one cluster that runs the whole model, as it must if the others are down. Memory
+ * is checked for the garbler, which needs the most.
+ */
 function* onlineNeeds(program: Program, choice: EngineChoice, computes: number): Generator<Need> {
   const convs = convsOf(program).map(([, conv]) => conv);
   const circuits = program.stages.map((_, stage) => circuitFigures(program, stage, choice));

@@ -5,7 +5,7 @@ import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../model/conv.
 import { liveWords, type Program, stageSizes } from "../model/program.ts";
 import { shareProductMemory } from "../sharing/product.ts";
 
-/** The most that a garbler holds at once while it runs some stages, given the most that its engine does. */
+/** The most bytes that a garbler holds at once while it runs some stages, if its engine holds up to `engineMemory`. */
 export function runMemory(program: Program, stages: Span, computes: number, engineMemory: number): number {
   const perStage = range(stages.from, stages.to).map((index) => {
     const { linear } = program.stages[index];

@@ -33,7 +33,7 @@ function runningTotals(values: number[]): number[] {
   return totals;
 }
 
-/** The paper's rule: each cluster's share of the weight follows its speed, rounded to the nearest cut. */
+/** The paper's rule: each cluster's share of the parameters follows its speed, rounded to the nearest cut. */
 function proportionalCuts(weights: number[], speeds: number[], cuts: number[]): number[] {
   const before = runningTotals(weights);
   const shares = runningTotals(speeds).map((speed) => (speed / total(speeds)) * total(weights));
@@ -51,7 +51,7 @@ function balancedCuts(weights: number[], speeds: number[], cuts: number[]): numb
     best = cuts.map((to, k) => {
       const times = range(0, k + 1).map((j) => Math.max(earlier[j].slowest, (before[to] - before[cuts[j]]) / speed));
       const slowest = Math.min(...times);
-      // Among equals, leave the most to the earlier clusters: a later one with nothing to do costs no hop.
+      // On a tie, give the earlier clusters more, so that a later one may get nothing and need not be called.
       return { slowest, cuts: [...earlier[times.lastIndexOf(slowest)].cuts, to] };
     });
   }

@@ -18,8 +18,8 @@ export const UsageSchema = v.object({ cluster: NameSchema, busy: v.number(), wor
 export type Usage = v.InferOutput<typeof UsageSchema>;
 
 /**
- * Totals per cluster. Calls that overlap count their common time once: or a cluster with a queue would seem slower
- * than it is, lose stages, and make the plan swing back and forth.
+ * Totals per cluster. Calls that overlap count their common time once. Otherwise a cluster with a queue would seem
+ * slower than it is, lose stages, and make the plan swing back and forth.
  */
 export function usageOf(timings: Timing[]): Usage[] {
   return [...new Set(timings.map((timing) => timing.cluster))].map((cluster) => {
@@ -39,7 +39,7 @@ export function usageOf(timings: Timing[]): Usage[] {
   });
 }
 
-/** Moves a speed toward a new measurement, further the more requests stand behind it. */
+/** Moves a speed toward a new measurement. The more requests were measured, the further it moves. */
 export function smoothSpeed(speed: number | undefined, { busy, work, runs }: Omit<Usage, "cluster">): number {
   const measured = work / busy;
   return speed === undefined ? measured : speed * (measured / speed) ** Math.min(0.7, runs / (runs + 4));

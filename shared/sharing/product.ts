@@ -28,6 +28,6 @@ export async function shareProduct(conv: Conv, stage: number, share: Share, mask
   return subtractInto(product, noiseShare(share.noiseSeed, stage, product.length));
 }
 
-/** Three tiles, and the output with its noise and its message. */
+/** The most bytes that `shareProduct` holds: three tiles of weights, and the output with its noise and its message. */
 export const shareProductMemory = (conv: Conv): number =>
   4 * (3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + 4 * outputSize(conv));

@@ -32,7 +32,7 @@ export function decodeStored<S extends v.GenericSchema>(
   return decode(schema, stored, what, "damaged");
 }
 
-/** A value names its key, since an intact one in another's place would give a wrong answer. */
+/** Checks the key that `save` wrote into the value: an intact value under the wrong key would give a wrong answer. */
 export async function load<S extends v.ObjectSchema<v.ObjectEntries, undefined>>(
   blobs: Blobs,
   key: string,

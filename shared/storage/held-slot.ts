@@ -22,7 +22,7 @@ export function holdSlot({ self }: Identity, slot: Slot, program: Program): Held
   return { id: slot.id, program, leg };
 }
 
-/** Starts a slot for one description of it. */
+/** Opens a slot and binds it to this request, so that it cannot be opened again with another description. */
 export async function openSlot(
   identity: Identity,
   slots: SlotStore,

@@ -12,7 +12,7 @@ export interface SlotStore {
   write(slot: string, name: string, value: Uint8Array): void;
   /** Ties a step to one request for good. Throws `already-used` if it is tied to another. */
   bind(slot: string, step: string, request: Uint8Array): void;
-  /** Forgets a slot's secrets and refuses it from now on, except that `request` still gets `answer`. */
+  /** Forgets a slot's secrets and refuses it from now on. A retry of `last.request` can still get `last.answer`. */
   retire(slot: string, last?: { request: Uint8Array; answer: Uint8Array }): void;
   answerOf(slot: string, request: Uint8Array): Uint8Array | undefined;
   /** The object's base OTs, which outlive slots. */

@@ -21,7 +21,7 @@ import { addTraffic, parseTraffic, TRAFFIC_HEADER, type Traffic } from "./traffi
 
 export const DEFAULT_TIMEOUT_SECONDS = 20;
 const ATTEMPTS = 3;
-/** How often a client comes back when told to. */
+/** How many times a client tries again after a `busy` answer. */
 const CLIENT_WAITS = 60;
 
 export interface CallerOptions {
@@ -71,7 +71,8 @@ export class Caller {
           await sleep(1000 * (error.retryAfter ?? 1) * (1 + Math.random() / 2), signal);
           continue;
         }
-        // A role retries only its own hop, and leaves faults further on to the client: or attempts would multiply.
+        // A role retries only faults of the role that it called, and leaves those further on to the client. If every
+        // hop retried them, the attempts would multiply.
         const passing = hasCode(error, "unreachable", "timeout", "bad-checksum", "busy", "internal");
         if (!passing || (role !== "client" && error.role !== to.id)) throw error;
         failures += error.code === "timeout" ? 2 : 1;
@@ -144,7 +145,7 @@ function failureIn({ status, headers }: Response, reply: Uint8Array, to: Peer): 
   try {
     return fromProblem(v.parse(ProblemSchema, JSON.parse(new TextDecoder().decode(reply))));
   } catch {
-    // Cloudflare itself answers so when a Worker is overloaded or rate-limited.
+    // The reply is not a role's own. Cloudflare sends Retry-After or 429 when a Worker is overloaded or rate-limited.
     const details = { role: to.id, retryAfter: Number(headers.get("retry-after")) || undefined };
     if (details.retryAfter || status === 429) return new PrivateMdiError("busy", `${to.id} is overloaded`, details);
     return new PrivateMdiError("unreachable", `${to.url} answered HTTP ${status}, and not as ${to.id} would`, details);

@@ -6,7 +6,10 @@ import { matching, parse, parseJson } from "../base/schema.ts";
 import { decode, encode, MESSAGE_TYPE } from "./codec.ts";
 import { SlotIdSchema } from "./slot.ts";
 
-/** `garbler` is the callee's own cluster's; `endpoint` is any cluster's garbler; `ticket` is the slot's client. */
+/**
+ * Who may call a route. `garbler` is the garbler of the callee's own cluster, `endpoint` is any cluster's garbler, and
+ * `ticket` is the client that holds the slot in the path.
+ */
 export type CallerKind = "anyone" | "admin" | "client" | "ticket" | "cloud" | "garbler" | "endpoint";
 export type Phase = "manage" | "stock" | "prepare" | "online";
 
@@ -24,7 +27,10 @@ export interface Route {
   freshReply?: true;
   /** The largest body; SMALL_BODY if absent. */
   maxBytes?: number;
-  /** A multiple of the caller's time-out. A route that makes calls waits longer, so the silent role gets named. */
+  /**
+   * Multiplies the caller's time-out. A route that calls others needs more than they have, so that the inner call times
+   * out first and the error names the role that was really silent.
+   */
   patience?: number;
 }
 

@@ -31,7 +31,7 @@ const LegSchema = v.object({
   sharing: IdSchema,
   /** Predicted microseconds on a reference cluster, against which real speeds are measured. */
   work: positive,
-  /** How many words of masked tensors it hands on. */
+  /** How many words of masked tensors the cluster passes on, to the next one or to the client. */
   carried: positive,
 });
 export type Leg = v.InferOutput<typeof LegSchema>;
@@ -52,7 +52,10 @@ export function legOf(slot: Slot, cluster: string | undefined): Leg {
   return leg;
 }
 
-/** A cluster whose share holders change gets fresh shares, since two sharings with a seed in common would leak. */
+/**
+ * The id of a version's weight shares on a cluster. It changes with the holders' URLs, so that new holders get fresh
+ * shares: two sharings with a seed in common would leak.
+ */
 export function sharingId(model: string, { name, garbler, computes }: Cluster): string {
   const holders = [garbler, ...computes].map((member) => member.url);
   return bytesToHex(sha256(utf8ToBytes(JSON.stringify([model, name, holders]))).subarray(0, 12));

@@ -1,5 +1,6 @@
 // Reading a table takes about as long as evaluating it, so the evaluator reads ahead: for a prepared ticket that is
-// next in line, and for a running one while it waits for labels. Nothing depends on what is held here.
+// next in line, and for a running one while it waits for labels. This is only a cache: a chunk that is missing here is
+// read when it is needed.
 import { inParallel, sleep } from "../../base/concurrency.ts";
 import { discard } from "../../base/ring.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
@@ -7,10 +8,10 @@ import type { Chunk } from "./chunks.ts";
 
 const READ_AHEAD_BYTES = 20 * 2 ** 20;
 const READS_AT_ONCE = 2;
-/** What has lain here this long makes way for any other slot. */
+/** A reservation this old may be evicted for any other. */
 const STALE_MS = 30_000;
 const MAX_IN_LINE = 16;
-/** The next ticket's turn comes once the last one's answer is on its way. */
+/** Reading for the next ticket waits this long, so that the last one's answer leaves first. */
 const NEXT_TICKET_DELAY_MS = 50;
 
 /** What a chunk needs beside the labels of input A. */
@@ -28,8 +29,8 @@ interface Place {
 }
 
 /**
- * The objects in an isolate share its memory, so they share this too. It holds no promises: workerd ties each to the
- * object that made it, and another could not wait for it.
+ * The memory set aside for each chunk. The Durable Objects in an isolate share its memory, so they share this map too.
+ * It holds no promises: workerd ties each to the object that made it, and another object could not await it.
  */
 const places = new Map<string, Place>();
 
@@ -41,6 +42,7 @@ function vacate(key: string): void {
   places.delete(key);
 }
 
+/** Evicts others, newest first, until this fits: stale ones, and for a running slot those of slots that only wait. */
 function makeRoom({ bytes, running, since }: Place): boolean {
   let free = [...places.values()].reduce((left, place) => left - place.bytes, READ_AHEAD_BYTES);
   for (const [key, other] of [...places].reverse()) {
@@ -55,7 +57,7 @@ function makeRoom({ bytes, running, since }: Place): boolean {
 export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #reading = new Map<string, Promise<void>>();
-  /** Prepared or running slots, each with its first chunk that has not been asked for. */
+  /** Prepared or running slots, each with the index of the first chunk that the garbler has not asked for yet. */
   readonly #line = new Map<string, { slot: Slot; next: number; filling: boolean }>();
 
   constructor(read: (slot: Slot, chunk: Chunk) => Promise<Material>) {
@@ -84,7 +86,8 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
     const result = use(material);
     discard(material.table, material.b);
 
-    // Later stages are read in the pause after this one, when the garbler is busy with the linear map.
+    // In the middle of a stage, read only that stage's chunks. Later ones are read in the pause after it, while the
+    // garbler is busy with the linear map.
     const midStage = slot.chunks[turn.next]?.stage === chunk.stage;
     if (turn.next < slot.chunks.length) void this.#fill(slot.id, 0, midStage ? chunk.stage : Infinity);
     else if (this.#line.delete(slot.id) && this.#line.size > 0) {
@@ -115,7 +118,7 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
       places.set(key, place);
       const reading = this.#read(turn.slot, chunk).then(
         (material) => void Object.assign(place, { material }),
-        // The request that needs this chunk will meet the error itself.
+        // The error can be dropped: the request that needs this chunk reads it again, and reports a failure.
         () => {
           places.delete(key);
           stopped = true;

@@ -48,7 +48,10 @@ export class Scope {
   }
 }
 
-/** Runs work that does not wait, so that jobs in flight never hold SEAL's memory at the same time. */
+/**
+ * Frees the scope's objects once `work` returns. `work` must be synchronous, which also keeps jobs in flight from
+ * holding SEAL's memory at the same time.
+ */
 export function scoped<T>(work: (scope: Scope) => T): T {
   const scope = new Scope();
   try {

@@ -1,4 +1,5 @@
-// Turns a sum of products, which gives the weights away to the key's owner, into a result that holds only outputs.
+// A sum of products would reveal the weights to the client, who has the secret key. This re-randomises it and floods
+// its noise, so that the client learns only the outputs.
 import type { Ciphertext } from "node-seal/allows";
 import { derive } from "../../base/random.ts";
 import type { Outputs } from "./coefficients.ts";
@@ -22,7 +23,7 @@ export function blindingOf(engine: Engine, scope: Scope, publicKey: Ciphertext, 
   );
 }
 
-/** Adds the addend and the errors to a sum that began as `blindingOf`, switches it down and writes it. */
+/** Adds the addend and the errors to a sum that began as `blindingOf`, and writes it modulo the reply's one prime. */
 export function finish(engine: Engine, sum: Ciphertext, addend: Uint32Array, result: Result): void {
   const { seed, positions, indices, bytes } = result;
   const { evaluator } = engine;

@@ -17,8 +17,9 @@ export const PRIMES: Prime[] = [
 /** SEAL sets one more prime aside for key switching. Nothing is ever encrypted under it. */
 export const RESERVED_PRIME = 17592186028033;
 /**
- * What SEAL takes for the plain modulus. It only carries signed weights in and decryptions out, the latter with ten
- * bits to spare. Given 2^32 itself SEAL would throw and catch an exception, which seal.wasm is built without.
+ * The plain modulus that SEAL is given in place of 2^32, for which it would throw and catch an exception: seal.wasm is
+ * built without them. It serves only to pass signed weights into SEAL and decryptions out, the latter with ten bits of
+ * fraction.
  */
 export const CARRIER_PRIME = 4398046150657;
 

@@ -1,5 +1,6 @@
-// Chooses how a stage is packed into polynomials and cut into jobs. Client and cloud each work this out from the
-// public shape, so it uses only arithmetic that every engine rounds alike, and a change to it changes the protocol.
+// Chooses how a stage is packed into polynomials and cut into jobs. Client and cloud each work this out from the public
+// shape, so it uses only arithmetic that every JavaScript runtime rounds alike, and a change to it changes the
+// protocol.
 import { PrivateMdiError } from "../../base/errors.ts";
 import { type Conv, fanIn, TILE_WEIGHTS } from "../../model/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
@@ -9,7 +10,7 @@ import { type AxisLayout, axisLayouts, partSizes } from "./axis.ts";
 import { DEGREE, MAX_BLOCK_OUTPUTS } from "./parameters.ts";
 import { FRESH_BYTES, resultBytes } from "./wire.ts";
 
-/** A plane is one input channel's lane of rows and lane of columns. */
+/** How tensors lie in polynomials. A plane is one input channel, in one row lane and one column lane of axis.ts. */
 export interface Packing {
   conv: Conv;
   rows: AxisLayout;
@@ -41,7 +42,10 @@ const MAX_PASS_WEIGHTS = 2 * TILE_WEIGHTS;
 export const tileCount = ({ rows, columns }: Packing): number => rows.tiles * columns.tiles;
 export const blockCount = ({ conv, blockOutputs }: Packing): number => Math.ceil(conv.outputs / blockOutputs);
 
-/** How many input blocks are met by some output blocks: all together, pass by pass, and block by block. */
+/**
+ * The size of a job. Its output blocks read `inputs` different input blocks. That makes `reads` when they are counted
+ * once for each pass, and `transforms` when they are counted once for each output block.
+ */
 interface Workload {
   tiles: number;
   blocks: number;

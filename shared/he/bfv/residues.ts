@@ -54,8 +54,8 @@ export const reduce = (value: number, modulus: number): number => value - Math.f
 const MODULUS_LOW_WORD = PRIMES.reduce((product, { value }) => Math.imul(product, value), 1);
 
 /**
- * Adds round(Q m / 2^32) for each coefficient m, where Q is the product of the primes. Modulo a prime that is minus
- * the signed low word of Q m, over 2^32.
+ * Adds round(Q m / 2^32) for each coefficient m, where Q is the product of the primes. With w the signed low word of Q
+ * m, that is (Q m - w) / 2^32, which modulo each prime is -w / 2^32.
  */
 export function addMessage(polynomial: Uint32Array, message: Int32Array): void {
   PRIMES.forEach(({ value }, prime) => {

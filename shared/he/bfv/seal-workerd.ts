@@ -19,7 +19,10 @@ export function sealMemoryBytes(): number {
   return memory?.buffer.byteLength ?? 0;
 }
 
-/** Emscripten takes a global `process` to mean Node and a file system. It looks before its first `await`. */
+/**
+ * Hides the global `process`, which Emscripten takes to mean Node and a file system. It checks before its first
+ * `await`, so `process` can be put back at once.
+ */
 function withoutProcess<T>(start: () => T): T {
   const process = Reflect.get(globalThis, "process");
   Reflect.set(globalThis, "process", undefined);

@@ -72,7 +72,7 @@ function inputsRead(conv: Conv, channel: number, row: number, column: number): n
 
 /** A fresh encryption of each ticket's addend under its cover. Adding it also re-randomises the sum. */
 function encryptAddend(n: bigint, addends: number[], seed: Uint8Array): bigint {
-  // A slot without a ticket gets a random addend, or a client that filled it would read a bare sum there.
+  // An unused packing slot gets a random addend. Otherwise a client could fill it and read `M r` there unmasked.
   const words = expandWords(derive(seed, "spare"), SLOTS);
   words.set(addends);
   const slots = Array.from(

@@ -69,7 +69,7 @@ function jobExtents(conv: Conv): Extents {
         `One output reads ${fanIn(conv)} inputs, too many for a Paillier job. Use BFV for this model.`,
       );
     }
-    // Channels of different groups share no input, so those go first.
+    // Channels of different groups share no input, so splitting them costs nothing and comes first.
     const longerSide = rows >= columns ? 1 : 2;
     const cut = rows * columns === 1 || groupsMet(conv, channels) > 1 ? 0 : longerSide;
     extents[cut] = Math.ceil(whole[cut] / Math.ceil(whole[cut] / (extents[cut] - 1)));

@@ -8,7 +8,7 @@ export function sampleBelow(seed: Uint8Array, bound: bigint): bigint {
   return 1n + (toBigInt(expandBytes(seed, MODULUS_BYTES + 16)) % (bound - 1n));
 }
 
-/** Hides what an integer sum holds above its low word. */
+/** A cover: a random number to add above an output's low 32 bits, since the higher bits would tell of the weights. */
 export function sampleCover(seed: Uint8Array): bigint {
   return BigInt.asUintN(COVER_BITS, toBigInt(expandBytes(seed, Math.ceil(COVER_BITS / 8))));
 }

@@ -1,4 +1,5 @@
-// A Paillier plaintext is an integer, so it holds one value of each of several tickets, in slots that never carry.
+// A Paillier plaintext is a large integer, so it holds one value of each of several tickets. Here a slot is one such
+// field of bits, wide enough never to carry into the next; it is not a slot of the stock.
 import { HIDING_BITS, NORM_BITS } from "../jobs.ts";
 
 export const MODULUS_BITS = 2048;

@@ -14,7 +14,7 @@ export interface Term {
 
 /**
  * The weighted sum of some bits, or 0 where `when` is false. A term costs 4 bytes of table, or 8 under `when`, against
- * 32 for an AND gate: so a last multiplexer, or a last product with a public constant, belongs here.
+ * 32 for an AND gate. So a circuit's last multiplexer, or last product with a public constant, is cheaper as a sum.
  */
 export interface Sum {
   terms: Term[];
@@ -36,8 +36,9 @@ export interface Circuit {
   /** How many low bits of each share are read. */
   bits: number;
   /**
-   * Four numbers a gate: XOR or AND, two input bits, the output register. From here on a `Bit` names a register.
-   * The first `arity * bits` registers start with A, operand by operand from the lowest bit; the next as many with B.
+   * Four numbers a gate: XOR or AND, two input bits, the output register. In a finished circuit a `Bit` names a
+   * register, not a wire. The first `arity * bits` registers start out holding A, operand by operand from the lowest
+   * bit; the next as many hold B.
    */
   gates: Int32Array;
   registers: number;

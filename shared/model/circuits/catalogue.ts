@@ -1,4 +1,5 @@
-// The circuits that a program may name. A spec holds only integers, so every engine builds the same gates from it.
+// The circuits that a program may name. A spec holds only integers, so every JavaScript runtime builds the same gates
+// from it.
 import * as v from "valibot";
 import { integer } from "../../base/schema.ts";
 import { argMax, MAX_TAPS } from "./argmax.ts";

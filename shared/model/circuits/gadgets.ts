@@ -6,7 +6,7 @@ export const signOf = (x: Bit[]): Bit => x[x.length - 1];
 /** The bits as an unsigned number, times `factor`. */
 export const binary = (x: Bit[], factor = 1): Term[] => x.map((bit, i) => ({ bit, weight: factor * 2 ** i }));
 
-/** Each operand, from its two shares, shifted right. One AND a bit, less one. */
+/** Adds each operand's two shares, and shifts the sum right. One AND for each bit but the highest. */
 export function operands(c: Builder, shift = 0): Bit[][] {
   return c.a.map((share, k) => {
     let carry: Bit = FALSE;
@@ -36,7 +36,10 @@ export function maximum(c: Builder, values: Bit[][]): Bit[] {
   return values.reduce((best, x) => select(c, greater(c, x, best), x, best));
 }
 
-/** `x` in at most `width + 2` bits, for cheaper comparisons: itself if it fits `width`, else some value beyond on its side. */
+/**
+ * `x` in at most `width + 2` bits, for cheaper comparisons. It is unchanged if it fits `width`. Otherwise it becomes
+ * some other value that does not fit and has the same sign.
+ */
 export function squeeze(c: Builder, x: Bit[], width: number): Bit[] {
   return x.length <= width + 2 ? x : [...x.slice(0, width), c.xor(signOf(x), not(fitsIn(c, x, width))), signOf(x)];
 }

@@ -89,7 +89,7 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       checkLength(body.request, requestBytes, "the encrypted mask");
       const publicKey = await publicKeyAt(heKeyPrefix(clientName(caller), body.key));
 
-      // Two answers under one s would give the client M (r1 - r2).
+      // Each job of a slot is bound to one request, since two answers under one `s` would give the client M (r1 - r2).
       const digest = bytesToHex(derive(sha256(body.request), body.key, ...body.slots));
       const slots = await ledger.bind(clientName(caller), id, body.slots, `${stage}/${index}`, digest);
       const bias = await loadWords(cloud, biasKey(id, stage));

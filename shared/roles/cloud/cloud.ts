@@ -1,4 +1,4 @@
-// What the cloud's routes and jobs share: its ports, and its way to each version's weights.
+// What the cloud's routes and jobs share: the services that they need, and access to each version's weights.
 import { Cache } from "../../base/cache.ts";
 import type { Span } from "../../base/counting.ts";
 import { discard } from "../../base/ring.ts";

@@ -17,7 +17,7 @@ export type Job =
 export interface ClusterReport {
   name: string;
   problem?: string;
-  /** What this cluster's garbler measured as an inference endpoint, of any cluster. */
+  /** The timings that this cluster's garbler took as an inference endpoint. They cover every cluster that it called. */
   usage: Usage[];
 }
 
@@ -36,7 +36,7 @@ export interface LedgerCalls {
   withdraw(name: string): void;
   currentVersions(): { name: string; id: string }[];
 
-  /** A ready slot for each key, as far as the stock goes. A key that has one gets the same again. */
+  /** Issues a ready slot to each key, as far as the stock goes. A repeated request gets the same slots again. */
   claim(client: string, name: string, keys: string[]): { slot: Slot; stocked: Traffic }[];
   /** Ties a step of each of a client's slots to one request. */
   bind(client: string, model: string, slots: string[], step: string, digest: string): Slot[];
@@ -46,11 +46,14 @@ export interface LedgerCalls {
   observe(reports: ClusterReport[]): void;
   /** Clears out what has expired, tops up the stock, and gives the ids of the jobs to queue. */
   tend(demand?: { name: string; slots: number }): string[];
-  /** Nothing, if the job is done or no longer wanted. */
+  /** A job and the step that it has reached, or nothing if it is done or no longer wanted. */
   job(id: string): { job: Job; step: number } | undefined;
   /** Records a finished step. `next` is absent after the last. */
   advance(id: string, step: number, next: number | undefined, traffic: Traffic): void;
-  /** `retrying` keeps the job's lease, `later` leaves it to the next round, and `never` gives its slot up. */
+  /**
+   * Records a failure. With `retrying` the queue delivers the job again, with `later` the next stocking round queues
+   * it, and with `never` the job is dropped and the slots that wait for it are discarded.
+   */
   fail(id: string, problem: string, again: "retrying" | "later" | "never"): void;
 
   status(): Status;

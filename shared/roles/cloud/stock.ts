@@ -13,7 +13,7 @@ import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
 import { type Cloud, convAt, convsOf, loadWords, versionOf, weightsKey } from "./cloud.ts";
 import type { ClusterReport, Job } from "./ledger.ts";
 
-/** Well inside an invocation's limits on subrequests and wall time. A longer job queues itself again. */
+/** How many steps one delivery runs, well inside the limits on subrequests and wall time. Then it queues the rest. */
 const STEPS_PER_TURN = 40;
 
 /** Asks each cluster how it is, and queues whatever the stock needs. Rounds may overlap. */
@@ -130,7 +130,7 @@ async function pushTile(
   return tile + 1 < weightTiles(convAt(model, stage)).length ? tile + 1 : undefined;
 }
 
-/** Step 0 opens the slot, and step `k + 1` has the engine go on from its position `k`. */
+/** Step 0 opens the slot at the garbler. Step `k + 1` has its engine continue from position `k`, such as a chunk. */
 async function garbleStep(
   cloud: Cloud,
   { name, garbler }: Cluster,

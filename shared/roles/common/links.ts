@@ -9,7 +9,7 @@ import { clusterNamed, type Member } from "../../wire/roster.ts";
 import type { ReplyOf } from "../../wire/route.ts";
 import { health, type Link } from "./routes.ts";
 
-/** Stands for the URLs of one cluster, on which everyone who calls it has to agree. */
+/** A hash of one cluster's URLs, by which a caller and a member check that their rosters agree on that cluster. */
 function clusterDigest({ roster }: Identity, name: string | undefined): string {
   const { garbler, evaluator, computes } = clusterNamed(roster, name);
   const urls = [garbler, evaluator, ...computes].map((member) => member.url);

@@ -13,7 +13,7 @@ import { sharingPrefix, tileKey } from "./weight-share.ts";
 
 /** Holds the endpoint's timings until the cloud asks for their totals. */
 export interface TimingLog {
-  /** Returns at once, and may lose them. */
+  /** Stores timings in the background, so that the reply does not wait. They may be lost. */
   record(slot: string, timings: Timing[]): void;
   drain(pairs: number): Promise<Timing[]>;
 }
@@ -47,7 +47,7 @@ export function endpointRole(identity: Identity, blobs: Blobs, log: TimingLog): 
       const timings: Timing[] = [];
       let tensors = [body.masked];
       for (const { cluster, work } of legs) {
-        // In production a clock moves only across I/O, so the caller does the timing.
+        // On Cloudflare a Worker's clock advances only across I/O, so a cluster cannot time its own computing.
         const start = Date.now();
         ({ tensors } = await peers.call(clusterNamed(roster, cluster).garbler, GARBLER.run, { slot: id }, { tensors }));
         timings.push({ cluster, work, start, end: Date.now() });
