@@ -56,7 +56,7 @@ export interface Source {
 
 export type Built = CompiledModel & { report: Report; presentation: Presentation };
 
-async function about<T>(path: string, work: () => T | Promise<T>): Promise<T> {
+async function withFileName<T>(path: string, work: () => T | Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -67,7 +67,7 @@ async function about<T>(path: string, work: () => T | Promise<T>): Promise<T> {
 export async function readModel(path: string, flags: ModelFlags): Promise<Source> {
   activity(`reading ${path}`);
   const readExternal = (location: string): Uint8Array => readFileSync(join(dirname(path), location));
-  const model = await about(path, async () =>
+  const model = await withFileName(path, async () =>
     loadModel(await readBytes(path, MAX_FILE_BYTES), { readExternal, inputShape: flags.inputShape }),
   );
   const given = flags.presentation ? await readPresentation(flags.presentation) : {};
@@ -92,7 +92,7 @@ export async function buildModel(
     : fallback();
   activity(`compiling ${path}`);
   const { bits, labelOnly, inputRange } = flags;
-  const compiled = await about(path, () => compile(model, { calibration, bits, labelOnly, inputRange }));
+  const compiled = await withFileName(path, () => compile(model, { calibration, bits, labelOnly, inputRange }));
   const { samples, worstError, sameDecisions, warnings } = compiled.report;
   note(
     `Compiled to ${counted(compiled.program.stages.length, "stage")}. Against the float model, on ` +

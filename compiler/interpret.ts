@@ -14,8 +14,8 @@ const MAX_NESTING = 32;
 
 /** Stands for the outputs of a refused node, so that the walk can go on and find the other refusals. */
 const REFUSED = Symbol("refused");
-type Slot = Value | typeof REFUSED | undefined;
-type Scope = (name: string) => Slot;
+type Binding = Value | typeof REFUSED | undefined;
+type Scope = (name: string) => Binding;
 
 export class Interpreter {
   /** In order of execution. */
@@ -76,19 +76,19 @@ export class Interpreter {
     return value;
   }
 
-  #runGraph(graph: GraphProto, outer: Scope, depth: number): Slot[] {
+  #runGraph(graph: GraphProto, outer: Scope, depth: number): Binding[] {
     const outputs = graph.outputs.map(({ name }) => name);
     return this.#runNodes(graph.nodes, graph.initializers, outputs, outer, depth);
   }
 
-  #runNodes(nodes: NodeProto[], weights: TensorProto[], outputs: string[], outer: Scope, depth: number): Slot[] {
+  #runNodes(nodes: NodeProto[], weights: TensorProto[], outputs: string[], outer: Scope, depth: number): Binding[] {
     checkLimit("the depth of nested functions and branches", depth, MAX_NESTING);
     const stored = new Map(weights.map((tensor) => [tensor.name, tensor]));
-    const slots = new Map<string, Slot>();
+    const bindings = new Map<string, Binding>();
     const scope: Scope = (name) => {
       const tensor = stored.get(name);
-      if (tensor && !slots.has(name)) slots.set(name, this.#read(tensor));
-      return slots.get(name) ?? outer(name);
+      if (tensor && !bindings.has(name)) bindings.set(name, this.#read(tensor));
+      return bindings.get(name) ?? outer(name);
     };
     for (const node of neededInOrder(nodes, outputs)) {
       checkLimit("the number of nodes", ++this.#calls, MAX_NODES);
@@ -96,17 +96,17 @@ export class Interpreter {
       for (const [k, name] of node.outputs.entries()) {
         const missing = k >= results.length && name && isRead(name, nodes, outputs);
         if (missing) this.#refuse(node, `its output ${k + 1} is not supported; export the model without it`);
-        slots.set(name, missing ? REFUSED : results[k]);
+        bindings.set(name, missing ? REFUSED : results[k]);
       }
     }
     return outputs.map((name) => scope(name) ?? badModel(`nothing computes the output "${name}"`));
   }
 
-  #runNode(node: NodeProto, scope: Scope, depth: number): Slot[] {
+  #runNode(node: NodeProto, scope: Scope, depth: number): Binding[] {
     const operands = node.inputs.map((name) => (name ? scope(name) : undefined));
     const body = this.#file.functions.find(({ name, domain }) => name === node.op && domain === node.domain);
     if (body) return this.#runFunction(body, node, operands, depth);
-    const refused = node.outputs.map((): Slot => REFUSED);
+    const refused = node.outputs.map((): Binding => REFUSED);
     const stored = node.op === "Constant" && node.attributes[0]?.t;
     if (stored) return [this.#read(stored)];
     const isBranch = node.op === "If" && isStandardDomain(node.domain);
@@ -132,7 +132,7 @@ export class Interpreter {
     return results;
   }
 
-  #runFunction(body: FunctionProto, call: NodeProto, operands: Slot[], depth: number): Slot[] {
+  #runFunction(body: FunctionProto, call: NodeProto, operands: Binding[], depth: number): Binding[] {
     const given = [...call.attributes, ...body.defaults];
     const absent = new Set(body.inputs.filter((_, k) => !call.inputs[k]));
     const nodes = body.nodes.map((node) => ({

@@ -13,13 +13,13 @@ import { workerSettings } from "./worker-settings.ts";
 type Config = Record<string, unknown>;
 
 /** Settings that must match the code, so they are always overwritten, whatever the operator has put there. */
-const OURS = ["compatibility_date", "compatibility_flags", "secrets", "durable_objects", "migrations"];
+const MANAGED_SETTINGS = ["compatibility_date", "compatibility_flags", "secrets", "durable_objects", "migrations"];
 /** The longest Worker name. Its bucket's name is 7 characters longer, and may have at most 63. */
 const MAX_NAME = 56;
 
 const HEADER = `# Deploy with \`privatemdi deploy\`, or in this folder with \`wrangler deploy --secrets-file ${SECRETS_FILE}\`.
 # privatemdi rewrites this file. It keeps your settings, but not your comments, nor changes to main, ROSTER,
-# ${OURS.join(", ")}.
+# ${MANAGED_SETTINGS.join(", ")}.
 `;
 
 /** Whether a Worker could answer at this URL: HTTPS on the default port, under a domain name. */
@@ -67,7 +67,7 @@ export async function writeWorker(
   const config = {
     ...defaults,
     ...chosen,
-    ...Object.fromEntries(OURS.map((key) => [key, defaults[key]])),
+    ...Object.fromEntries(MANAGED_SETTINGS.map((key) => [key, defaults[key]])),
     main: `worker/${modules[0][0]}`,
     // Wrangler must not bundle again, so that Cloudflare runs the same bytes as `run` and `dev`.
     no_bundle: true,

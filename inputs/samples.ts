@@ -9,7 +9,7 @@ import { fileRows } from "./formats.ts";
 import type { Row } from "./reader.ts";
 import { LIMITS, named, refuse } from "./refusal.ts";
 
-export { readClassNames, readPresentation } from "./published.ts";
+export { readClassNames, readPresentation } from "./presentation-files.ts";
 export { decodeText } from "./text.ts";
 
 export interface Sample {

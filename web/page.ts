@@ -2,8 +2,8 @@
 import { type CloudOptions, listModels } from "../client/browser.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
-import { openBench } from "./bench.ts";
 import { byId, element, sentence } from "./dom.ts";
+import { openModelSection } from "./model-section.ts";
 import { type PageSettings, parseSettings, SETTINGS_FILE } from "./settings.ts";
 
 const [urlField, keyField] = [byId<HTMLInputElement>("url"), byId<HTMLInputElement>("key")];
@@ -20,7 +20,7 @@ async function turnTo(work: (signal: AbortSignal) => Promise<void>): Promise<voi
   working = new AbortController();
   const { signal } = working;
   byId("problem").textContent = "";
-  byId("bench").hidden = true;
+  byId("model-section").hidden = true;
   try {
     await work(signal);
   } catch (error) {
@@ -44,12 +44,12 @@ async function signIn(cloud: CloudOptions, settings: PageSettings, signal: Abort
   showSignedIn(true);
   byId("cloud").textContent = cloud.url;
   chooser.replaceChildren(...names.map((name) => element("option", {}, name)));
-  chooser.onchange = () => turnTo((next) => openBench(cloud, chooser.value, settings, next));
+  chooser.onchange = () => turnTo((next) => openModelSection(cloud, chooser.value, settings, next));
   if (typed) chooser.focus();
   if (names.length === 0) {
     throw new PrivateMdiError("not-found", "this cloud has no model yet; reload once its owner has published one");
   }
-  await openBench(cloud, chooser.value, settings, signal);
+  await openModelSection(cloud, chooser.value, settings, signal);
 }
 
 /**

@@ -12,7 +12,7 @@ export const HIDING_BITS = 40 + 23;
 export const NORM_BITS = 31;
 
 export const size = (span: Span): number => span.to - span.from;
-export const members = (span: Span): number[] => Array.from({ length: size(span) }, (_, i) => span.from + i);
+export const integersIn = (span: Span): number[] => Array.from({ length: size(span) }, (_, i) => span.from + i);
 
 /** Span number `index` when `0..total` is cut into spans of `step`. */
 export const nthSpan = (index: number, step: number, total: number): Span => ({

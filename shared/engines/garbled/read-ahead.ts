@@ -10,7 +10,7 @@ const READ_AHEAD_BYTES = 20 * 2 ** 20;
 const READS_AT_ONCE = 2;
 /** A reservation this old may be evicted for any other. */
 const STALE_MS = 30_000;
-const MAX_IN_LINE = 16;
+const MAX_QUEUED = 16;
 /** Reading for the next ticket waits this long, so that the last one's answer leaves first. */
 const NEXT_TICKET_DELAY_MS = 50;
 
@@ -20,7 +20,7 @@ export interface Material {
   b: Uint8Array;
 }
 
-interface Place {
+interface Reservation {
   slot: string;
   bytes: number;
   running: boolean;
@@ -32,23 +32,23 @@ interface Place {
  * The memory set aside for each chunk. The Durable Objects in an isolate share its memory, so they share this map too.
  * It holds no promises: workerd ties each to the object that made it, and another object could not await it.
  */
-const places = new Map<string, Place>();
+const reservations = new Map<string, Reservation>();
 
 const keyOf = (slot: string, chunk: Chunk): string => `${slot}/${chunk.stage}/${chunk.index}`;
 
-function vacate(key: string): void {
-  const material = places.get(key)?.material;
+function evict(key: string): void {
+  const material = reservations.get(key)?.material;
   if (material) discard(material.table, material.b);
-  places.delete(key);
+  reservations.delete(key);
 }
 
 /** Evicts others, newest first, until this fits: stale ones, and for a running slot those of slots that only wait. */
-function makeRoom({ bytes, running, since }: Place): boolean {
-  let free = [...places.values()].reduce((left, place) => left - place.bytes, READ_AHEAD_BYTES);
-  for (const [key, other] of [...places].reverse()) {
+function makeRoom({ bytes, running, since }: Reservation): boolean {
+  let free = [...reservations.values()].reduce((left, reservation) => left - reservation.bytes, READ_AHEAD_BYTES);
+  for (const [key, other] of [...reservations].reverse()) {
     if (free >= bytes) break;
     if (since - other.since < STALE_MS && (other.running || !running)) continue;
-    vacate(key);
+    evict(key);
     free += other.bytes;
   }
   return free >= bytes;
@@ -58,69 +58,70 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #reading = new Map<string, Promise<void>>();
   /** Prepared or running slots, each with the index of the first chunk that the garbler has not asked for yet. */
-  readonly #line = new Map<string, { slot: Slot; next: number; filling: boolean }>();
+  readonly #queue = new Map<string, { slot: Slot; next: number; filling: boolean }>();
 
   constructor(read: (slot: Slot, chunk: Chunk) => Promise<Material>) {
     this.#read = read;
   }
 
   expect(slot: Slot): void {
-    if (this.#line.has(slot.id)) return;
-    if (this.#line.size >= MAX_IN_LINE) this.forget([...this.#line.keys()][0]);
-    this.#line.set(slot.id, { slot, next: 0, filling: false });
+    if (this.#queue.has(slot.id)) return;
+    if (this.#queue.size >= MAX_QUEUED) this.forget([...this.#queue.keys()][0]);
+    this.#queue.set(slot.id, { slot, next: 0, filling: false });
     void this.#fill(slot.id, 0);
   }
 
   /** Runs `use` on a chunk's material, frees it, and reads on. */
   async with<T>(slot: Slot, chunk: Chunk, use: (material: Material) => T): Promise<T> {
-    const turn = this.#line.get(slot.id) ?? { slot, next: 0, filling: false };
-    this.#line.set(slot.id, turn);
-    turn.next = Math.max(turn.next, slot.chunks.indexOf(chunk) + 1);
-    for (const place of places.values()) place.running ||= place.slot === slot.id;
+    const cursor = this.#queue.get(slot.id) ?? { slot, next: 0, filling: false };
+    this.#queue.set(slot.id, cursor);
+    cursor.next = Math.max(cursor.next, slot.chunks.indexOf(chunk) + 1);
+    for (const reservation of reservations.values()) reservation.running ||= reservation.slot === slot.id;
 
     const key = keyOf(slot.id, chunk);
     await this.#reading.get(key);
-    const held = places.get(key)?.material;
-    places.delete(key);
+    const held = reservations.get(key)?.material;
+    reservations.delete(key);
     const material = held ?? (await this.#read(slot, chunk));
     const result = use(material);
     discard(material.table, material.b);
 
     // In the middle of a stage, read only that stage's chunks. Later ones are read in the pause after it, while the
     // garbler is busy with the linear map.
-    const midStage = slot.chunks[turn.next]?.stage === chunk.stage;
-    if (turn.next < slot.chunks.length) void this.#fill(slot.id, 0, midStage ? chunk.stage : Infinity);
-    else if (this.#line.delete(slot.id) && this.#line.size > 0) {
-      void this.#fill([...this.#line.keys()].sort()[0], NEXT_TICKET_DELAY_MS);
+    const midStage = slot.chunks[cursor.next]?.stage === chunk.stage;
+    if (cursor.next < slot.chunks.length) void this.#fill(slot.id, 0, midStage ? chunk.stage : Infinity);
+    else if (this.#queue.delete(slot.id) && this.#queue.size > 0) {
+      void this.#fill([...this.#queue.keys()].sort()[0], NEXT_TICKET_DELAY_MS);
     }
     return result;
   }
 
   forget(slot: string): void {
-    this.#line.delete(slot);
-    for (const [key, place] of places) if (place.slot === slot) vacate(key);
+    this.#queue.delete(slot);
+    for (const [key, reservation] of reservations) if (reservation.slot === slot) evict(key);
   }
 
   async #fill(id: string, delayMs: number, lastStage = Infinity): Promise<void> {
-    const turn = this.#line.get(id);
-    if (!turn || turn.filling) return;
-    turn.filling = true;
+    const cursor = this.#queue.get(id);
+    if (!cursor || cursor.filling) return;
+    cursor.filling = true;
     // Even with no delay, this lets the reply that is due leave first.
     await sleep(delayMs);
     let stopped = false;
-    await inParallel([...turn.slot.chunks.entries()].slice(turn.next), READS_AT_ONCE, async ([index, chunk]) => {
+    await inParallel([...cursor.slot.chunks.entries()].slice(cursor.next), READS_AT_ONCE, async ([index, chunk]) => {
       const key = keyOf(id, chunk);
-      if (stopped || chunk.stage > lastStage || index < turn.next || places.has(key) || !this.#line.has(id)) return;
+      if (stopped || chunk.stage > lastStage || index < cursor.next || reservations.has(key) || !this.#queue.has(id))
+        return;
       const bytes = chunk.tableBytes + LABEL_BYTES * chunk.wires;
-      const place: Place = { slot: id, bytes, running: turn.next > 0, since: Date.now() };
-      stopped = !makeRoom(place);
+      const reservation: Reservation = { slot: id, bytes, running: cursor.next > 0, since: Date.now() };
+      stopped = !makeRoom(reservation);
       if (stopped) return;
-      places.set(key, place);
-      const reading = this.#read(turn.slot, chunk).then(
-        (material) => void Object.assign(place, { material }),
+      reservations.set(key, reservation);
+      const reading = this.#read(cursor.slot, chunk).then(
+        (material) => void Object.assign(reservation, { material }),
         // The error can be dropped: the request that needs this chunk reads it again, and reports a failure.
         () => {
-          places.delete(key);
+          reservations.delete(key);
           stopped = true;
         },
       );
@@ -128,6 +129,6 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
       await reading;
       this.#reading.delete(key);
     });
-    turn.filling = false;
+    cursor.filling = false;
   }
 }

@@ -4,27 +4,27 @@ import { PrivateMdiError } from "../../base/errors.ts";
 import { freshSeed, SEED_BYTES } from "../../base/random.ts";
 import { inputSize, outputSize } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, FRAME_BYTES, openFrame } from "../frame.ts";
-import { checkTensors, members } from "../jobs.ts";
+import { checkTensors, integersIn } from "../jobs.ts";
 import type { HeClient, HeKeys } from "../scheme.ts";
 import { inputCoefficients, outputsOf } from "./coefficients.ts";
-import { type Engine, loadEngine, Scope, scoped } from "./engine.ts";
 import { layoutOf } from "./layout.ts";
 import { DEGREE } from "./parameters.ts";
 import { planOf } from "./plan.ts";
 import { addMessage, setSmall } from "./residues.ts";
 import { sampleError, sampleTernary, sampleUniform } from "./sample.ts";
+import { loadSealWrapper, Scope, type SealWrapper, scoped } from "./seal-wrapper.ts";
 import { FRESH_BYTES, PUBLIC_KEY_BYTES, readResult, resultBytes, writeFresh } from "./wire.ts";
 
 /** A secret key is the seed of its ternary polynomial. */
 const SECRET_KEY_BYTES = FRAME_BYTES + SEED_BYTES;
 
 export async function generateKeys(): Promise<HeKeys> {
-  const engine = await loadEngine();
+  const seal = await loadSealWrapper();
   const [secretKey, publicKey] = [new Uint8Array(SECRET_KEY_BYTES), new Uint8Array(PUBLIC_KEY_BYTES)];
   bodyOf(secretKey).set(freshSeed());
   scoped((scope) => {
-    const secret = engine.factor(scope, sampleTernary(bodyOf(secretKey)));
-    encrypt(engine, secret, new Int32Array(DEGREE), bodyOf(publicKey));
+    const secret = seal.factor(scope, sampleTernary(bodyOf(secretKey)));
+    encrypt(seal, secret, new Int32Array(DEGREE), bodyOf(publicKey));
   });
   return { secretKey: closeFrame("BFV secret key", secretKey), publicKey: closeFrame("BFV public key", publicKey) };
 }
@@ -32,10 +32,10 @@ export async function generateKeys(): Promise<HeKeys> {
 export async function openClient(keys: HeKeys): Promise<HeClient> {
   const ternary = sampleTernary(openFrame("BFV secret key", keys.secretKey, SECRET_KEY_BYTES));
   openFrame("BFV public key", keys.publicKey, PUBLIC_KEY_BYTES);
-  const engine = await loadEngine();
+  const seal = await loadSealWrapper();
   const lifetime = new Scope();
-  const secret = engine.factor(lifetime, ternary);
-  const decryptor = engine.decryptor(lifetime, ternary);
+  const secret = seal.factor(lifetime, ternary);
+  const decryptor = seal.decryptor(lifetime, ternary);
   const checkOpen = (): void => {
     if (secret.isDeleted()) throw new PrivateMdiError("bad-usage", "The BFV client is closed.");
   };
@@ -47,9 +47,9 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
       const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index);
       const request = new Uint8Array(requestBytes);
       const take = cursor(bodyOf(request));
-      for (const block of members(inputBlocks)) {
+      for (const block of integersIn(inputBlocks)) {
         for (const tile of tiles) {
-          encrypt(engine, secret, inputCoefficients(plan, block, tile, masks[0]), take(FRESH_BYTES));
+          encrypt(seal, secret, inputCoefficients(plan, block, tile, masks[0]), take(FRESH_BYTES));
         }
       }
       return closeFrame("BFV request", request);
@@ -66,8 +66,8 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
           const { positions, indices } = outputsOf(plan, channels, tile);
           const bytes = take(resultBytes(positions.length));
           const values = scoped((scope) => {
-            const result = engine.ciphertext(scope, "reply", (c0, c1) => readResult(bytes, positions, c0, c1));
-            return engine.decrypt(scope, decryptor, result, positions);
+            const result = seal.ciphertext(scope, "reply", (c0, c1) => readResult(bytes, positions, c0, c1));
+            return seal.decrypt(scope, decryptor, result, positions);
           });
           for (let i = 0; i < indices.length; i++) outputs[0][indices[i]] = Math.round(values[i]);
         }
@@ -82,18 +82,18 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
  * Writes (c0, c1) = (round(Q message / 2^32) + error - a secret, a). Unlike SEAL's encryptor this draws `a` in NTT
  * form and sends c0 in it, so the cloud transforms nothing to read a request.
  */
-function encrypt(engine: Engine, secret: Plaintext, message: Int32Array, bytes: Uint8Array): void {
-  const { evaluator } = engine;
+function encrypt(seal: SealWrapper, secret: Plaintext, message: Int32Array, bytes: Uint8Array): void {
+  const { evaluator } = seal;
   const publicSeed = freshSeed();
   scoped((scope) => {
-    const body = engine.ciphertext(scope, "coefficients", (c0) => {
+    const body = seal.ciphertext(scope, "coefficients", (c0) => {
       setSmall(c0, sampleError(freshSeed()));
       addMessage(c0, message);
     });
     evaluator.cipherTransformToNttInplace(body);
-    const pad = engine.ciphertext(scope, "ntt", (c0) => sampleUniform(publicSeed, c0));
+    const pad = seal.ciphertext(scope, "ntt", (c0) => sampleUniform(publicSeed, c0));
     evaluator.multiplyPlainInplace(pad, secret);
     evaluator.subInplace(body, pad);
-    writeFresh(bytes, publicSeed, engine.polynomials(body)[0]);
+    writeFresh(bytes, publicSeed, seal.polynomials(body)[0]);
   });
 }

@@ -5,14 +5,14 @@ import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { outputSize } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
-import { checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
+import { checkTensors, checkTicketOutputs, integersIn, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
 import { outputsOf, tapsOf, weightCoefficients } from "./coefficients.ts";
-import { type Engine, loadEngine, type Scope, scoped } from "./engine.ts";
 import { blindingOf, finish, type Result } from "./hide.ts";
 import { inputBlocksRead, joined, layoutOf } from "./layout.ts";
 import { DEGREE } from "./parameters.ts";
 import { type Plan, planOf } from "./plan.ts";
+import { loadSealWrapper, type Scope, type SealWrapper, scoped } from "./seal-wrapper.ts";
 import { FRESH_BYTES, PUBLIC_KEY_BYTES, readFresh, resultBytes } from "./wire.ts";
 
 export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
@@ -23,14 +23,14 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, job.index);
   const key = openFrame("BFV public key", evaluation.publicKey, PUBLIC_KEY_BYTES);
   const request = openFrame("BFV request", evaluation.request, requestBytes);
-  const engine = await loadEngine();
+  const seal = await loadSealWrapper();
   const reply = new Uint8Array(replyBytes);
   const take = cursor(bodyOf(reply));
 
   const readInputs = (scope: Scope, block: number): Ciphertext[] =>
     tiles.map((_, tile) => {
       const bytes = request.subarray(((block - inputBlocks.from) * tiles.length + tile) * FRESH_BYTES);
-      return engine.ciphertext(scope, "ntt", (c0, c1) => readFresh("BFV request", bytes, c0, c1));
+      return seal.ciphertext(scope, "ntt", (c0, c1) => readFresh("BFV request", bytes, c0, c1));
     });
   const resultsOf = (channels: Span): Result[] =>
     tiles.map((tile, i) => {
@@ -43,10 +43,10 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
     const filters = await readFilters(evaluation, joined(blocks));
     const results = blocks.map(resultsOf);
     scoped((scope) => {
-      const publicKey = engine.ciphertext(scope, "ntt", (c0, c1) => readFresh("BFV public key", key, c0, c1));
-      const sums = results.map((block) => block.map((result) => blindingOf(engine, scope, publicKey, result)));
-      addProducts(engine, plan, { blocks, filters, sums }, readInputs);
-      for (const [i, result] of results.flat().entries()) finish(engine, sums.flat()[i], addends[0], result);
+      const publicKey = seal.ciphertext(scope, "ntt", (c0, c1) => readFresh("BFV public key", key, c0, c1));
+      const sums = results.map((block) => block.map((result) => blindingOf(seal, scope, publicKey, result)));
+      addProducts(seal, plan, { blocks, filters, sums }, readInputs);
+      for (const [i, result] of results.flat().entries()) finish(seal, sums.flat()[i], addends[0], result);
     });
     discard(...filters);
   }
@@ -63,14 +63,14 @@ interface Pass {
 
 /** Reads each input once and transforms each polynomial of weights once, for all the tiles. */
 function addProducts(
-  engine: Engine,
+  seal: SealWrapper,
   plan: Plan,
   { blocks, filters, sums }: Pass,
   readInputs: (scope: Scope, block: number) => Ciphertext[],
 ): void {
   const coefficients = new Int32Array(DEGREE);
   const filterOf = (channel: number): Int32Array => filters[channel - blocks[0].from];
-  for (const inputBlock of members(inputBlocksRead(plan, joined(blocks)))) {
+  for (const inputBlock of integersIn(inputBlocksRead(plan, joined(blocks)))) {
     const taps = tapsOf(plan, inputBlock);
     scoped((inputScope) => {
       const inputs = readInputs(inputScope, inputBlock);
@@ -78,10 +78,10 @@ function addProducts(
         const { from, to } = inputBlocksRead(plan, channels);
         if (inputBlock < from || inputBlock >= to) continue;
         scoped((scope) => {
-          const weights = engine.factor(scope, weightCoefficients(plan, taps, channels, filterOf, coefficients));
+          const weights = seal.factor(scope, weightCoefficients(plan, taps, channels, filterOf, coefficients));
           for (const [tile, input] of inputs.entries()) {
             scoped((temporary) =>
-              engine.evaluator.addInplace(sums[block][tile], engine.product(temporary, input, weights)),
+              seal.evaluator.addInplace(sums[block][tile], seal.product(temporary, input, weights)),
             );
           }
         });

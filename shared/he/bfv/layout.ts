@@ -1,7 +1,7 @@
 // The ciphertexts of one job, in the order of its request and its reply.
 import { type Span, spans } from "../../base/counting.ts";
 import { FRAME_BYTES } from "../frame.ts";
-import { channelsRead, checkJobIndex, members, nthSpan, size } from "../jobs.ts";
+import { channelsRead, checkJobIndex, integersIn, nthSpan, size } from "../jobs.ts";
 import type { JobCost } from "../scheme.ts";
 import { blockCount, type Packing, type Plan, predictSeconds, tileCount } from "./plan.ts";
 import { POLYNOMIAL_WORDS } from "./residues.ts";
@@ -39,11 +39,13 @@ export function inputBlocksRead({ conv, rows, columns, blockPlanes }: Packing, o
 export function layoutOf(plan: Plan, index: number): Layout {
   checkJobIndex(index, jobCount(plan));
   const { conv, rows, columns } = plan;
-  const tiles = members(nthSpan(Math.floor(index / blockCuts(plan)), plan.jobTiles, tileCount(plan))).map((tile) => ({
-    rows: nthSpan(Math.floor(tile / columns.tiles), rows.tile, conv.rows.output),
-    columns: nthSpan(tile % columns.tiles, columns.tile, conv.columns.output),
-  }));
-  const blocks = members(nthSpan(index % blockCuts(plan), plan.jobBlocks, blockCount(plan))).map((block) =>
+  const tiles = integersIn(nthSpan(Math.floor(index / blockCuts(plan)), plan.jobTiles, tileCount(plan))).map(
+    (tile) => ({
+      rows: nthSpan(Math.floor(tile / columns.tiles), rows.tile, conv.rows.output),
+      columns: nthSpan(tile % columns.tiles, columns.tile, conv.columns.output),
+    }),
+  );
+  const blocks = integersIn(nthSpan(index % blockCuts(plan), plan.jobBlocks, blockCount(plan))).map((block) =>
     nthSpan(block, plan.blockOutputs, conv.outputs),
   );
   const inputBlocks = inputBlocksRead(plan, joined(blocks));

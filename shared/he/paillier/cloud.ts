@@ -4,7 +4,7 @@ import { spans } from "../../base/counting.ts";
 import { derive, expandWords } from "../../base/random.ts";
 import { type Conv, fanIn, outputSize, TILE_WEIGHTS } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
-import { channelsRead, checkTensors, checkTicketOutputs, members, readFilters } from "../jobs.ts";
+import { channelsRead, checkTensors, checkTicketOutputs, integersIn, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
 import { inverses, multiPower, power } from "./numbers.ts";
 import { boxesOf, indicesOf, positionsRead } from "./plan.ts";
@@ -63,7 +63,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
 function inputsRead(conv: Conv, channel: number, row: number, column: number): number[] {
   const [height, width] = [conv.rows.input, conv.columns.input];
   const [rows, columns] = [positionsRead(conv.rows, row), positionsRead(conv.columns, column)];
-  return members(channelsRead(conv, { from: channel, to: channel + 1 })).flatMap((input) =>
+  return integersIn(channelsRead(conv, { from: channel, to: channel + 1 })).flatMap((input) =>
     rows.flatMap((y) =>
       columns.map((x) => (y < 0 || y >= height || x < 0 || x >= width ? -1 : (input * height + y) * width + x)),
     ),

@@ -2,7 +2,7 @@
 import { type Span, sizeOf } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { type Axis, type Conv, fanIn } from "../../model/conv.ts";
-import { channelsRead, checkJobIndex, groupsMet, members, nthSpan } from "../jobs.ts";
+import { channelsRead, checkJobIndex, groupsMet, integersIn, nthSpan } from "../jobs.ts";
 import { type JobCost, MAX_JOB_BYTES } from "../scheme.ts";
 import { bestWindow } from "./numbers.ts";
 import { CIPHERTEXT_BYTES } from "./slots.ts";
@@ -24,7 +24,7 @@ interface Box {
 
 const volume = ({ channels, rows, columns }: Box): number => channels.length * rows.length * columns.length;
 
-/** The index in the whole tensor of each member of a box. */
+/** The index in the whole tensor of each element of a box. */
 export function indicesOf({ channels, rows, columns }: Box, height: number, width: number): number[] {
   return channels.flatMap((channel) =>
     rows.flatMap((row) => columns.map((column) => (channel * height + row) * width + column)),
@@ -37,7 +37,7 @@ export function positionsRead({ kernel, stride, dilation, pad }: Axis, output: n
 }
 
 function allPositionsRead(axis: Axis, outputs: Span): number[] {
-  const positions = new Set(members(outputs).flatMap((output) => positionsRead(axis, output)));
+  const positions = new Set(integersIn(outputs).flatMap((output) => positionsRead(axis, output)));
   return [...positions].filter((position) => position >= 0 && position < axis.input);
 }
 
@@ -87,11 +87,11 @@ export function boxesOf(conv: Conv, index: number, extents = jobExtents(conv)): 
   const columns = nthSpan(index % columnCuts, extents[2], conv.columns.output);
   return {
     inputs: {
-      channels: members(channelsRead(conv, channels)),
+      channels: integersIn(channelsRead(conv, channels)),
       rows: allPositionsRead(conv.rows, rows),
       columns: allPositionsRead(conv.columns, columns),
     },
-    outputs: { channels: members(channels), rows: members(rows), columns: members(columns) },
+    outputs: { channels: integersIn(channels), rows: integersIn(rows), columns: integersIn(columns) },
   };
 }
 

@@ -1,12 +1,12 @@
 // What the holder of the secret key can learn from a reply. Each check also runs with its protection mocked away.
 import { afterEach, expect, test, vi } from "vitest";
 import { inputCoefficients, outputsOf, tapsOf, weightCoefficients } from "../../../shared/he/bfv/coefficients.ts";
-import { Engine, loadEngine, scoped } from "../../../shared/he/bfv/engine.ts";
 import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { residueAt, row } from "../../../shared/he/bfv/residues.ts";
 import { sampleError, sampleFlood, sampleTernary } from "../../../shared/he/bfv/sample.ts";
+import { loadSealWrapper, SealWrapper, scoped } from "../../../shared/he/bfv/seal-wrapper.ts";
 import { readFresh, readResult, writeResult } from "../../../shared/he/bfv/wire.ts";
 import { bodyOf } from "../../../shared/he/frame.ts";
 import { inverse } from "../../../shared/he/paillier/numbers.ts";
@@ -27,7 +27,7 @@ const stageWith = (weight) => stageOf(conv, { weights: new Int32Array(9).fill(we
 const [light, heavy] = [stageWith(1), stageWith(2 ** 27)];
 const Q = PRIMES.reduce((product, { value }) => product * BigInt(value), 1n);
 
-const engine = await loadEngine();
+const seal = await loadSealWrapper();
 const keys = await bfv.generateKeys();
 const secret = sampleTernary(bodyOf(keys.secretKey));
 const client = await bfv.openClient(keys);
@@ -44,10 +44,10 @@ const rms = (values) => Math.sqrt(values.reduce((sum, value) => sum + value * va
 /** The result as the client reads it, as it was before pruning, and as it was before the modulus switch. */
 async function replyTo(stage, seed = seedOf("cloud")) {
   let unswitched = [];
-  const { switchToReply } = Engine.prototype;
-  const spy = vi.spyOn(Engine.prototype, "switchToReply").mockImplementation((ciphertext) => {
-    unswitched = engine.polynomials(ciphertext);
-    switchToReply.call(engine, ciphertext);
+  const { switchToReply } = SealWrapper.prototype;
+  const spy = vi.spyOn(SealWrapper.prototype, "switchToReply").mockImplementation((ciphertext) => {
+    unswitched = seal.polynomials(ciphertext);
+    switchToReply.call(seal, ciphertext);
   });
   const body = bodyOf(await bfv.evaluate({ ...evaluationOf(stage, keys, request), seed }));
   spy.mockRestore();
@@ -63,23 +63,18 @@ const fillWith = (polynomials) => (c0, c1) => {
 
 function decrypt(polynomials, at) {
   return scoped((scope) =>
-    engine.decrypt(
-      scope,
-      engine.decryptor(scope, secret),
-      engine.ciphertext(scope, "reply", fillWith(polynomials)),
-      at,
-    ),
+    seal.decrypt(scope, seal.decryptor(scope, secret), seal.ciphertext(scope, "reply", fillWith(polynomials)), at),
   );
 }
 
 /** c0 + c1 s - Q m / 2^32 at some coefficients, modulo all the primes. */
 function exactNoise(form, polynomials, at, message) {
   const [[c0], [, padded]] = scoped((scope) => {
-    const ciphertext = engine.ciphertext(scope, form, fillWith(polynomials));
-    if (form !== "ntt") engine.evaluator.cipherTransformToNttInplace(ciphertext);
-    return [ciphertext, engine.product(scope, ciphertext, engine.factor(scope, secret))].map((each) => {
-      engine.evaluator.cipherTransformFromNttInplace(each);
-      return engine.polynomials(each);
+    const ciphertext = seal.ciphertext(scope, form, fillWith(polynomials));
+    if (form !== "ntt") seal.evaluator.cipherTransformToNttInplace(ciphertext);
+    return [ciphertext, seal.product(scope, ciphertext, seal.factor(scope, secret))].map((each) => {
+      seal.evaluator.cipherTransformFromNttInplace(each);
+      return seal.polynomials(each);
     });
   });
   const basis = PRIMES.map(({ value }) => (Q / BigInt(value)) * inverse(Q / BigInt(value), BigInt(value)));

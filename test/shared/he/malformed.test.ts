@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { Scope } from "../../../shared/he/bfv/engine.ts";
+import { Scope } from "../../../shared/he/bfv/seal-wrapper.ts";
 import { closeFrame, FRAME_BYTES } from "../../../shared/he/frame.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense } from "../../../shared/model/conv.ts";

@@ -6,9 +6,9 @@ import type { PublishedModel } from "../shared/model/published.ts";
 import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
 import { announce, showAnswer } from "./answer.ts";
+import { showClusters, showCosts } from "./clusters-and-costs.ts";
 import { byId, hint, sentence } from "./dom.ts";
 import { offerInputs } from "./inputs.ts";
-import { showClusters, showCosts } from "./journey.ts";
 import { showMasking } from "./masking.ts";
 import type { PageSettings } from "./settings.ts";
 import { describeProgress, keepTickets } from "./tickets.ts";
@@ -34,7 +34,7 @@ function showBusy(busy: boolean): void {
 }
 
 /** `signal` ends all that is done for this model, as when another is chosen. */
-export async function openBench(
+export async function openModelSection(
   cloud: CloudOptions,
   name: string,
   { roster, samples }: PageSettings,
@@ -93,6 +93,6 @@ export async function openBench(
 
   showBusy(false);
   clearResult();
-  byId("bench").hidden = false;
+  byId("model-section").hidden = false;
   void tickets.refill();
 }

@@ -61,7 +61,7 @@ export function scoped<T>(work: (scope: Scope) => T): T {
   }
 }
 
-export class Engine {
+export class SealWrapper {
   readonly evaluator: Evaluator;
   readonly #seal: MainModule;
   readonly #context: SEALContext;
@@ -179,16 +179,16 @@ function createContext(seal: MainModule, scope: Scope): SEALContext {
   return context;
 }
 
-let engine: Promise<Engine> | undefined;
+let loading: Promise<SealWrapper> | undefined;
 
-export function loadEngine(): Promise<Engine> {
-  engine ??= loadSeal().then(
-    (seal) => new Engine(seal),
+export function loadSealWrapper(): Promise<SealWrapper> {
+  loading ??= loadSeal().then(
+    (seal) => new SealWrapper(seal),
     (error) => {
       // A browser's download may fail once and work the next time.
-      engine = undefined;
+      loading = undefined;
       throw error;
     },
   );
-  return engine;
+  return loading;
 }
