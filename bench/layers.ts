@@ -1,5 +1,4 @@
 // Writes networks layer by layer, with seeded weights whose scale keeps activations of order one at any depth.
-
 import { OnnxWriter } from "../compiler/onnx/write.ts";
 import { sizeOf } from "../shared/base/counting.ts";
 import { derive, expandWords } from "../shared/base/random.ts";

@@ -1,5 +1,4 @@
 // npm run bench
-
 import { fileURLToPath } from "node:url";
 import { Argument, Command, InvalidArgumentError } from "commander";
 import { messageOf } from "../shared/base/errors.ts";

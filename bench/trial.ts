@@ -1,5 +1,4 @@
 // Takes a model through its phases one at a time, so that each one's time is its own.
-
 import type { Transport } from "../client/calls.ts";
 import { connect } from "../client/connect.ts";
 import type { Result } from "../client/online.ts";

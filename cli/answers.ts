@@ -1,5 +1,4 @@
 // How answers and their costs are printed.
-
 import { relative } from "node:path";
 import type { Result } from "../client/online.ts";
 import { duration, rounded, size, table } from "../shared/base/format.ts";

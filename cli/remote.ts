@@ -1,5 +1,4 @@
 // Finding a deployment: by flags, by the environment, or else the one that `dev` runs in this folder.
-
 import { join } from "node:path";
 import { Option } from "commander";
 import type { ConnectOptions } from "../client/connect.ts";

@@ -1,5 +1,4 @@
 // The client's dealings with the cloud: finding the model, and getting the slots and keys that tickets are made of.
-
 import { sleep } from "../shared/base/concurrency.ts";
 import { range } from "../shared/base/counting.ts";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";

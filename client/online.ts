@@ -1,5 +1,4 @@
 // The client's side of the paper's Algorithm 3: one request and its reply.
-
 import { addInto, subtractInto } from "../shared/base/ring.ts";
 import { checkLength } from "../shared/base/schema.ts";
 import { decodeOutput } from "../shared/model/encoding.ts";

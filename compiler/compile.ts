@@ -1,5 +1,4 @@
 // The compiler: an ONNX model and some samples of its input become a public program and secret integer weights.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { InputSpec, OutputSpec } from "../shared/model/encoding.ts";

@@ -1,5 +1,4 @@
 // From the bytes of an ONNX file to a graph with one input and one output, for one sample.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { TailStep } from "../shared/model/encoding.ts";

@@ -1,5 +1,4 @@
 // Who may spend the gateway's tickets. Any web page can send a request to loopback, so listening there is not enough.
-
 import type { MiddlewareHandler } from "hono";
 import { printable } from "../inputs/refusal.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";

@@ -1,5 +1,4 @@
 // From a request's tensor to the model's samples, by the rules that hold for arrays and files on the command line.
-
 import { arrayRows } from "../inputs/arrays.ts";
 import { fileRows } from "../inputs/formats.ts";
 import { ELEMENT_READERS } from "../inputs/npy.ts";

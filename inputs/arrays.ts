@@ -1,6 +1,5 @@
 // Cuts an array into samples. Axes of length 1 may be added or left out, and a sample may be flat; any other reshaping
 // could scramble it.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import {
   type ImageShape,

@@ -1,5 +1,4 @@
 // Samples in JSON: arrays of numbers, records with named features, and the wrappers that tools put around them.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { arrayRows } from "./arrays.ts";
 import { chooseColumns, nameKey } from "./columns.ts";

@@ -1,5 +1,4 @@
 // NumPy's .npy format, versions 1 to 3 (numpy.lib.format).
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { latin1, type NumberArray } from "./reader.ts";
 import { LIMITS, quote, refuse, showShape } from "./refusal.ts";

@@ -1,5 +1,4 @@
 // The files in which an owner writes down what is published beside a program.
-
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import { quote, refuse } from "./refusal.ts";
 import { readSettings } from "./settings-file.ts";

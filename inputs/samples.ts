@@ -1,5 +1,4 @@
 // A model's inputs from files, folders and standard input, in the formats that people have them in.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkPresentation } from "../shared/model/picture.ts";

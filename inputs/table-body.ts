@@ -1,5 +1,4 @@
 // Separates a table's rows of data from its header, and from the titles, comments and totals that people add.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import type { Line } from "./cells.ts";
 import { nameKey } from "./columns.ts";

@@ -1,5 +1,4 @@
 // CSV, TSV and the like: one sample per row.
-
 import { sizeOf } from "../shared/base/counting.ts";
 import { arrayFits, arrayRows } from "./arrays.ts";
 import { type Line, splitCells } from "./cells.ts";

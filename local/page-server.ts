@@ -1,5 +1,4 @@
 // Serves the web page on loopback, for `dev`. It is never given a key, so no request can get one out of it.
-
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";

@@ -1,5 +1,4 @@
 // One member of a real deployment on this machine, in a workerd of its own.
-
 import { workerBundles } from "../deploy/bundle.ts";
 import type { MemberFolder } from "../deploy/member-folder.ts";
 import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";

@@ -1,5 +1,4 @@
 // What a model's owner does with the admin key.
-
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "../client/calls.ts";
 import { checkedApiKey } from "../client/connect.ts";
 import { inParallel } from "../shared/base/concurrency.ts";

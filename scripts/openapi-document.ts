@@ -1,5 +1,4 @@
 // One role's routes as an OpenAPI 3.1 document.
-
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import type * as v from "valibot";
 import { IdSchema, NameSchema } from "../shared/base/names.ts";

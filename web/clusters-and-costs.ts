@@ -1,5 +1,4 @@
 // Where an inference went and what it cost, from the counts that came back with its answer.
-
 import type { Result } from "../client/browser.ts";
 import { range } from "../shared/base/counting.ts";
 import { counted, duration, grouped, size } from "../shared/base/format.ts";

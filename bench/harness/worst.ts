@@ -1,5 +1,4 @@
 // The worst value that was seen against each of Cloudflare's limits.
-
 import { total } from "../../shared/base/counting.ts";
 import { duration, grouped, size } from "../../shared/base/format.ts";
 import { CLOUDFLARE, type LimitName, OUR_CEILING } from "../../shared/plan/limits.ts";

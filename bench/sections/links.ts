@@ -1,5 +1,4 @@
 // The phases over slower links.
-
 import type { Transport } from "../../client/calls.ts";
 import { type Network, startNetwork } from "../../local/network.ts";
 import { duration } from "../../shared/base/format.ts";

@@ -1,5 +1,4 @@
 // `dev --role`: one member of a real deployment, hosted here in place of on Cloudflare.
-
 import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";

@@ -1,5 +1,4 @@
 // Arithmetic element by element. However many operators spell a function of one variable, it becomes one activation.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { badModel, MAX_CONSTANT } from "../limits.ts";
 import { type Activation, clipping, type Node, type Origin, type Unary } from "./node.ts";

@@ -1,5 +1,4 @@
 // The two ends of a program: how inputs enter the ring, and how scores or a label leave it.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
 import { type InputSpec, inputFeature, type OutputSpec, type PerFeature } from "../../shared/model/encoding.ts";

@@ -1,5 +1,4 @@
 // Reads a stored tensor of any real type, from inside the file or beside it.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { messageOf } from "../../shared/base/errors.ts";
 import type { Constant } from "../graph/tensor.ts";

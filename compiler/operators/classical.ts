@@ -1,5 +1,4 @@
 // What scikit-learn's exporter writes, and the label at the end of a classifier.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { multiply, negate } from "../graph/pointwise.ts";
 import { concat, constant, reshape, scalar, type Tensor, take } from "../graph/tensor.ts";

@@ -1,5 +1,4 @@
 // Operators that only move elements, and those that make constants.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { filled, tabulate } from "../graph/reals.ts";
 import {

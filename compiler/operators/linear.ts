@@ -1,5 +1,4 @@
 // Operators with trained weights.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
 import { convolveReals } from "../graph/convolve.ts";

@@ -1,5 +1,4 @@
 // Operators that divide by something computed from the input. At the end of a model, the client takes them over.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { activate, add, divide, multiply, subtract } from "../graph/pointwise.ts";
 import { reshape, scalar, type Tensor } from "../graph/tensor.ts";

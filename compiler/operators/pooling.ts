@@ -1,5 +1,4 @@
 // Pools and reductions.
-
 import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
 import { MAX_ELEMENTS } from "../../shared/model/view.ts";

@@ -1,5 +1,4 @@
 // All randomness: fresh seeds from the platform's generator, and independent streams derived from a seed.
-
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { aesCtr, sha256 } from "#primitives";
 import { asWords, unshared } from "./ring.ts";

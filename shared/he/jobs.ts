@@ -1,5 +1,4 @@
 // What both schemes ask of a job and its arguments.
-
 import type { Span } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { type Conv, fanIn, TILE_WEIGHTS } from "../model/conv.ts";

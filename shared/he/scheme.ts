@@ -1,6 +1,5 @@
 // The linearly homomorphic encryption of the paper's Algorithm 1. The client sends Enc(r), the cloud answers
 // Enc(M r + addend), and the client decrypts y. A stage is cut into jobs, each one request and one reply.
-
 import type { Span } from "../base/counting.ts";
 import type { Conv } from "../model/conv.ts";
 

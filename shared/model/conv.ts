@@ -1,6 +1,5 @@
 // The shape of a private linear map. One grouped 2-D convolution also covers dense layers (a 1x1 image) and
 // per-channel scaling (as many groups as channels).
-
 import * as v from "valibot";
 import { type Span, spans } from "../base/counting.ts";
 import { count, positive } from "../base/schema.ts";

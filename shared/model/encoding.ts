@@ -1,5 +1,4 @@
 // Between a model's real numbers and the ring: the client's first and last step.
-
 import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";

@@ -1,5 +1,4 @@
 // The public part of a compiled model. Every role and every client sees it, so it holds no trained value.
-
 import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";

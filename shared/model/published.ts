@@ -1,5 +1,4 @@
 // A model as its owner publishes it, and as clients see it.
-
 import * as v from "valibot";
 import { IdSchema, NameSchema } from "../base/names.ts";
 import { PresentationSchema } from "./presentation.ts";

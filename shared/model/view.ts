@@ -1,5 +1,4 @@
 // Public linear steps. A view is linear over Z_2^32, so the edge applies it to `m` and the client to `r`.
-
 import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";

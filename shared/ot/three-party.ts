@@ -1,6 +1,5 @@
 // The paper's three-party OT (its Figure 3), for many wires at once. The client has the choice i. It shares
 // the bit b with the evaluator, and the evaluator shares the pads u0 and u1 with the garbler.
-
 import { derive, openStreams } from "../base/random.ts";
 import { bitAt, discard, xorInto } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";

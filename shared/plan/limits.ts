@@ -1,5 +1,4 @@
 // Whether a model fits inside Cloudflare's limits, which local workerd does not enforce.
-
 import { total } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { duration, grouped, size } from "../base/format.ts";

@@ -1,5 +1,4 @@
 // How fast each cluster is, from the inference endpoint's timings of real requests.
-
 import * as v from "valibot";
 import { total } from "../base/counting.ts";
 import { NameSchema } from "../base/names.ts";

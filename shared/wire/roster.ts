@@ -1,5 +1,4 @@
 // The public list of who runs which role: the only thing that a deployment's operators share.
-
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
 import { isLoopback } from "../base/loopback.ts";

@@ -1,5 +1,4 @@
 // A slot is the single-use material for one inference. This is its public description.
-
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";

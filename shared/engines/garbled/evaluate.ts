@@ -1,5 +1,4 @@
 // GS.Eval of the paper. It follows garble.ts step for step, with one label of each wire.
-
 import { addInto } from "../../base/ring.ts";
 import { kernels } from "../../kernels/wasm.ts";
 import { AND, type Bit, type Sum } from "../../model/circuits/builder.ts";

@@ -1,5 +1,4 @@
 // The evaluator's half: it holds the garbled tables and one label of each wire, and decodes nothing.
-
 import * as v from "valibot";
 import { derive, fingerprint } from "../../base/random.ts";
 import { subtractInto } from "../../base/ring.ts";

@@ -1,5 +1,4 @@
 // GS.Garble of the paper: free-XOR and half-gates, with outputs turned into additive shares.
-
 import { subtractInto } from "../../base/ring.ts";
 import { kernels } from "../../kernels/wasm.ts";
 import { AND, type Bit, type Sum } from "../../model/circuits/builder.ts";

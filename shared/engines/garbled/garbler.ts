@@ -1,6 +1,5 @@
 // The garbler's half: it garbles at stock time, and online sends the labels of input A. It stores only seeds, and
 // expands labels again when it needs them.
-
 import * as v from "valibot";
 import { inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";

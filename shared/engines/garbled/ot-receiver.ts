@@ -1,5 +1,4 @@
 // How the evaluator comes by the labels of input B, in each mode. ot-sender.ts is the other side.
-
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { bytes } from "../../base/schema.ts";

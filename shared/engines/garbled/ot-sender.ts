@@ -1,5 +1,4 @@
 // How the garbler hands over the labels of input B, in each mode. ot-receiver.ts is the other side.
-
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { freshSeed, openStreams } from "../../base/random.ts";

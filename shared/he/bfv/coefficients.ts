@@ -3,7 +3,6 @@
 // With A = rows.pitch * columns.pitch and B = blockPlanes * A, input (plane p, y, x) lies at p A + y columns.pitch + x
 // and a weight of output channel o at o B minus the position of the input that it meets first. The product then has
 // output (o, y, x) at o B + y columns.pitch + x. Its other coefficients are partial sums.
-
 import type { Span } from "../../base/counting.ts";
 import { fanIn } from "../../model/conv.ts";
 import { channelsRead, nthSpan, size } from "../jobs.ts";

@@ -1,5 +1,4 @@
 // The client's side of Paillier, with g = n + 1 and the factors of n to speed it up.
-
 import { freshSeed } from "../../base/random.ts";
 import { inputSize, outputSize } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";

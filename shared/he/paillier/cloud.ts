@@ -1,5 +1,4 @@
 // The cloud's side of Paillier: each output is a product of powers of the inputs, times a fresh encryption.
-
 import { spans } from "../../base/counting.ts";
 import { derive, expandWords } from "../../base/random.ts";
 import { type Conv, fanIn, outputSize, TILE_WEIGHTS } from "../../model/conv.ts";

@@ -1,5 +1,4 @@
 // The cloud server toward clients: the prepare phase of the paper's Algorithm 1. It takes no part in the online phase.
-
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";

@@ -1,5 +1,4 @@
 // The garbler server, head of its cluster. It runs the stages, and sees only masked values.
-
 import { Cache } from "../../base/cache.ts";
 import { limiter, sleep } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";

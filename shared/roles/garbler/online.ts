@@ -1,5 +1,4 @@
 // One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: m = x - r.
-
 import { allFinished } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
 import { addInto, asBytes, discard, subtractInto } from "../../base/ring.ts";

@@ -1,5 +1,4 @@
 // A deployment with a proxy on loopback in front of each role. The proxies record every message and may interfere.
-
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, request } from "node:http";
