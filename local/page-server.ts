@@ -5,7 +5,6 @@ import type { AddressInfo } from "node:net";
 import { getMimeType } from "hono/utils/mime";
 import { type PageFiles, type PageOptions, pageFiles } from "../deploy/page-files.ts";
 import { messageOf } from "../shared/base/errors.ts";
-import { isLoopback } from "../shared/base/loopback.ts";
 import { isFree, LOOPBACK, localUrl } from "./layout.ts";
 
 const HEADERS = {
@@ -26,8 +25,8 @@ export async function servePage(options: PageOptions, preferredPort = 0): Promis
 
   async function answer({ headers, url = "/" }: IncomingMessage): Promise<[number, Uint8Array | string, string?]> {
     // Stops DNS rebinding: a site that points its own name at loopback could otherwise read the samples.
-    if (!isLoopback(headers.host ?? ""))
-      return [403, `The page is served only under a loopback name, such as ${LOOPBACK}.`];
+    const ownName = [LOOPBACK, "localhost"].includes(headers.host?.replace(/:\d+$/, "") ?? "");
+    if (!ownName) return [403, `The page is served only under the names ${LOOPBACK} and localhost.`];
     const name = url.split("?")[0].slice(1) || "index.html";
     files ??= pageFiles(options);
     const file = (await files).get(name);
