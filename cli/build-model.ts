@@ -4,8 +4,7 @@ import { dirname, join } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { compile, loadModel, type Model, type Report } from "../compiler/compile.ts";
 import { MAX_FILE_BYTES } from "../compiler/limits.ts";
-import { displayName, readBytes } from "../inputs/files.ts";
-import { named } from "../inputs/refusal.ts";
+import { readBytes, withFileName } from "../inputs/files.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
 import { sizeOf } from "../shared/base/counting.ts";
 import { counted, percent } from "../shared/base/format.ts";
@@ -55,14 +54,6 @@ export interface Source {
 }
 
 export type Built = CompiledModel & { report: Report; presentation: Presentation };
-
-async function withFileName<T>(path: string, work: () => T | Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    throw named(displayName(path), error);
-  }
-}
 
 export async function readModel(path: string, flags: ModelFlags): Promise<Source> {
   activity(`reading ${path}`);

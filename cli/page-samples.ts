@@ -2,8 +2,8 @@
 import { parse } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import * as v from "valibot";
-import { displayName, filesAt, readBytes } from "../inputs/files.ts";
-import { MiB, named, refuse } from "../inputs/refusal.ts";
+import { displayName, filesAt, readBytes, withFileName } from "../inputs/files.ts";
+import { MiB, refuse } from "../inputs/refusal.ts";
 import { NameSchema } from "../shared/base/names.ts";
 import type { SamplePicture } from "../web/settings.ts";
 import { note } from "./terminal.ts";
@@ -34,9 +34,7 @@ export async function readSamplePictures(folders: SampleFolders = {}): Promise<S
     if (paths.length === 0) refuse(`${displayName(folder)}: there is no PNG, JPEG or WebP file`);
     if (paths.length > MAX_PICTURES) note(`${displayName(folder)}: the page offers the first ${MAX_PICTURES} pictures`);
     for (const path of paths.slice(0, MAX_PICTURES)) {
-      const bytes = await readBytes(path, MiB).catch((error: unknown) => {
-        throw named(displayName(path), error);
-      });
+      const bytes = await withFileName(path, () => readBytes(path, MiB));
       const picture = `data:image/${typeOf(path)};base64,${Buffer.from(bytes).toString("base64")}`;
       samples.push({ model, name: parse(path).name, picture });
     }

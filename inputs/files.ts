@@ -30,6 +30,15 @@ const CAUSES: Record<string, string> = {
 
 export const displayName = (path: string): string => (path === STANDARD_INPUT ? "standard input" : printable(path));
 
+/** Puts the file's name in front of whatever `work` refuses. */
+export async function withFileName<T>(path: string, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw named(displayName(path), error);
+  }
+}
+
 /** The file itself, or a folder's files and subfolders in natural order: 2.png before 10.png. */
 export async function filesAt(path: string, note: (text: string) => void): Promise<InputFile[]> {
   if (path === STANDARD_INPUT) return [{ path }];

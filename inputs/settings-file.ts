@@ -1,17 +1,12 @@
 // Small text files that hold settings, not samples. Whatever is wrong with one is reported under its name.
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
-import { displayName, readBytes } from "./files.ts";
-import { named } from "./refusal.ts";
+import { readBytes, withFileName } from "./files.ts";
 import { decodeText } from "./text.ts";
 
-export async function readSettings<T>(path: string, parse: (text: string) => T | Promise<T>): Promise<T> {
-  try {
-    // Names in such a file are published as they are read, so a guessed code page will not do.
-    return await parse(decodeText(await readBytes(path), { guess: false }));
-  } catch (error) {
-    throw named(displayName(path), error);
-  }
+export function readSettings<T>(path: string, parse: (text: string) => T | Promise<T>): Promise<T> {
+  // Names in such a file are published as they are read, so a guessed code page will not do.
+  return withFileName(path, async () => parse(decodeText(await readBytes(path), { guess: false })));
 }
 
 /** A roster, an operator's entry or a member's keys. */

@@ -1,5 +1,6 @@
 // What both schemes ask of a job and its arguments.
 import type { Span } from "../base/counting.ts";
+import { range } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { type Conv, fanIn, TILE_WEIGHTS } from "../model/conv.ts";
 import type { Evaluation } from "./scheme.ts";
@@ -11,7 +12,7 @@ export const HIDING_BITS = 40 + 23;
 export const NORM_BITS = 31;
 
 export const size = (span: Span): number => span.to - span.from;
-export const integersIn = (span: Span): number[] => Array.from({ length: size(span) }, (_, i) => span.from + i);
+export const integersIn = (span: Span): number[] => range(span.from, span.to);
 
 /** Span number `index` when `0..total` is cut into spans of `step`. */
 export const nthSpan = (index: number, step: number, total: number): Span => ({

@@ -5,7 +5,8 @@ import { compile, loadModel } from "../../compiler/compile.ts";
 import { codec } from "../../compiler/onnx/schema.ts";
 import { readTensor } from "../../compiler/onnx/tensor.ts";
 import { OPERATORS } from "../../compiler/operators/table.ts";
-import { answer, product, relativeError } from "./helpers.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
+import { answer, relativeError } from "./helpers.ts";
 
 /** Operators all of whose operands may depend on the input. For the rest, only the first does. */
 const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat)$/;
@@ -37,7 +38,7 @@ function throughInput(graph, shape) {
   graph.inputs.push({ name: "zeros", type });
   graph.nodes.push({ op: "Add", inputs: ["zeros", graph.outputs[0].name], outputs: ["shifted"] });
   graph.outputs = [{ name: "shifted" }];
-  return Array(product(shape)).fill(0);
+  return Array(sizeOf(shape)).fill(0);
 }
 
 /**
@@ -62,7 +63,7 @@ export function runCase({ path, ops }, folded = false) {
     ? throughInput(graph, outputs[0].shape)
     : given.slice(0, variables).flatMap((tensor) => [...readTensor(tensor).data]);
   const loaded = loadModel(codec("Model").encode(model).finish());
-  const size = product(loaded.inputShape);
+  const size = sizeOf(loaded.inputShape);
   const samples = Array.from({ length: values.length / size }, (_, i) => values.slice(i * size, (i + 1) * size));
   const result = compile(loaded, { calibration: samples });
   const answers = samples.map((sample) => answer(result, sample).output);
@@ -81,7 +82,7 @@ export function runLabelCase({ path }) {
   const [{ shape, data }, expected] = ["input", "output"].map((kind) => readTensor(stored(path, kind)[0]));
   const given = Number(model.graph.nodes[0].attributes.find(({ name }) => name === "axis")?.i ?? 0);
   const axis = (given + shape.length) % shape.length;
-  const [length, stride] = [shape[axis], product(shape.slice(axis + 1))];
+  const [length, stride] = [shape[axis], sizeOf(shape.slice(axis + 1))];
   model.graph.inputs[0].type.tensor.shape.dims = shape.map((size, k) => ({ size: k === axis ? size : 1 }));
   const lines = Array.from(expected.data, (_, i) =>
     Array.from({ length }, (_, k) => data[(Math.floor(i / stride) * length + k) * stride + (i % stride)]),

@@ -1,13 +1,14 @@
 import { expect, test } from "vitest";
+import { sizeOf } from "../../shared/base/counting.ts";
 import { EXPORTS } from "./exports.ts";
-import { answer, compiled, Net, product, relativeError } from "./helpers.ts";
+import { answer, compiled, Net, relativeError } from "./helpers.ts";
 import { referenceOutputs } from "./runtime.ts";
 import { WITHOUT_CONFORMANCE_CASE } from "./single-operators.ts";
 
 async function checkAgainstRuntime({ shape = [4], opset, range = [-1, 1], build, finish }) {
   const net = new Net(7, opset);
   const outputs = [build(net, net.input(["batch", ...shape]))].flat();
-  const [calibration, inputs] = [48, 8].map((count) => net.random.samples(count, product(shape), ...range));
+  const [calibration, inputs] = [48, 8].map((count) => net.random.samples(count, sizeOf(shape), ...range));
   const expected = await referenceOutputs(net.finish(...outputs), [1, ...shape], inputs);
   const model = compiled(finish ? net.finish(finish(net, ...outputs)) : net.finish(...outputs), calibration);
   const actual = inputs.map((input) => answer(model, input).output);

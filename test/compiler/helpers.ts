@@ -1,10 +1,9 @@
 import { compile, loadModel } from "../../compiler/compile.ts";
 import { codec } from "../../compiler/onnx/schema.ts";
 import { OnnxWriter } from "../../compiler/onnx/write.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
 import { decodeOutput, encodeInput } from "../../shared/model/encoding.ts";
 import { simulate } from "../../shared/model/simulate.ts";
-
-export const product = (shape) => shape.reduce((a, b) => a * b, 1);
 
 /** A seeded generator (the Lehmer generator of Park and Miller). */
 export function seeded(seed) {
@@ -33,11 +32,11 @@ export class Net extends OnnxWriter {
   }
 
   uniform(shape, min = -1, max = 1) {
-    return this.floats(shape, this.random.values(product(shape), min, max));
+    return this.floats(shape, this.random.values(sizeOf(shape), min, max));
   }
 
   weights(shape) {
-    const limit = Math.sqrt(6 / product(shape.slice(1)));
+    const limit = Math.sqrt(6 / sizeOf(shape.slice(1)));
     return this.uniform(shape, -limit, limit);
   }
 

@@ -1,5 +1,6 @@
 // Seeded random image networks: branches, pools, activations and layout changes in any order.
-import { Net, product } from "./helpers.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
+import { Net } from "./helpers.ts";
 
 const ACTIVATIONS = [
   ...["Relu", "Relu", "Sigmoid", "Tanh", "Elu", "Softplus", "HardSigmoid", "HardSwish", "LeakyRelu", "Abs"].map(
@@ -86,6 +87,6 @@ export function randomGraph(seed) {
     [-2, 3],
     [1, 2],
   ]);
-  const samples = (count) => net.random.samples(count, product(shape), min, max);
+  const samples = (count) => net.random.samples(count, sizeOf(shape), min, max);
   return { bytes: net.finish(output), shape, calibration: samples(20), inputs: samples(4), random: net.random };
 }

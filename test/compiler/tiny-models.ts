@@ -1,10 +1,11 @@
 // Small models that between them use every kind of circuit, view and stage.
-import { compiled, Net, product } from "./helpers.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
+import { compiled, Net } from "./helpers.ts";
 
 function tiny(name, shape, build, options = {}) {
   const net = new Net(name.length);
   const bytes = net.finish(build(net, net.input(["batch", ...shape])));
-  const calibration = net.random.samples(24, product(shape));
+  const calibration = net.random.samples(24, sizeOf(shape));
   return { name, bytes, shape, calibration, options, compile: () => compiled(bytes, calibration, options) };
 }
 

@@ -2,12 +2,13 @@
 import { expect, test } from "vitest";
 import { convolveReals, sumPool } from "../../compiler/graph/convolve.ts";
 import { pick, picksOf } from "../../compiler/graph/reals.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
 import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
 import { runPlain } from "../../shared/model/circuits/plain.ts";
 import { encodeInput, inputFeature } from "../../shared/model/encoding.ts";
 import { simulate } from "../../shared/model/simulate.ts";
 import { children } from "../../shared/model/view.ts";
-import { compiled, Net, product } from "./helpers.ts";
+import { compiled, Net } from "./helpers.ts";
 import { randomGraph } from "./random-graphs.ts";
 
 const signed = (words) => Float64Array.from(words, (word) => word | 0);
@@ -49,7 +50,7 @@ function loads({ program, weights }, input) {
 }
 
 const cornerOf = ({ program }, sideOf) =>
-  Array.from({ length: product(program.input.shape) }, (_, i) => inputFeature(program.input, i)[sideOf(i)]);
+  Array.from({ length: sizeOf(program.input.shape) }, (_, i) => inputFeature(program.input, i)[sideOf(i)]);
 
 const fullest = (shares) => Math.max(...shares.flatMap((stage) => [...stage].map(Math.abs)));
 

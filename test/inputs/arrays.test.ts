@@ -2,6 +2,7 @@ import { zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../inputs/npy.ts";
 import { readSamples } from "../../inputs/samples.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
 import { expectRefusal, file, floats, npy, range, read, rows } from "./fixtures.ts";
 
 const hex = (text) => Buffer.from(text, "hex");
@@ -54,7 +55,7 @@ describe("shapes", () => {
     [[4, 1], [4], 1],
     [[2, 8, 8], [64], 2],
   ])("%j for a model of %j is %i samples", async (shape, model, count) => {
-    const values = range(shape.reduce((a, b) => a * b));
+    const values = range(sizeOf(shape));
     const samples = await rows(floats(shape, values), model);
     expect([samples.length, samples.flat()]).toEqual([count, values]);
   });
@@ -67,7 +68,7 @@ describe("shapes", () => {
     [[2, 2], [4], /takes \[4\]/],
     [[8], [4], /takes \[4\]/],
   ])("%j for a model of %j is refused", (shape, model, message) =>
-    expectRefusal(read(floats(shape, range(shape.reduce((a, b) => a * b))), model), message),
+    expectRefusal(read(floats(shape, range(sizeOf(shape))), model), message),
   );
 });
 

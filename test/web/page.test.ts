@@ -9,6 +9,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { EXAMPLE, openTrial } from "../../cli/trial.ts";
 import { freePort, readLayout } from "../../local/layout.ts";
 import { connectAsOwner } from "../../owner/owner.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
 import { size } from "../../shared/base/format.ts";
 import { asBytes } from "../../shared/base/ring.ts";
 import { encodeInput } from "../../shared/model/encoding.ts";
@@ -42,7 +43,7 @@ afterAll(async () => {
 
 /** A dense layer with three outputs. */
 async function publishTiny(name, shape, presentation, options) {
-  const [net, inputs] = [new Net(), shape.reduce((a, b) => a * b)];
+  const [net, inputs] = [new Net(), sizeOf(shape)];
   const onnx = net.finish(net.dense(net.node("Flatten", [net.input(["batch", ...shape])]), inputs, 3));
   const model = compiled(onnx, net.random.samples(24, inputs, 0, 1), options);
   await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, { stock: 0, presentation });

@@ -5,12 +5,12 @@ import { blockColumns } from "../../model/mask-blocks.ts";
 import { choiceMask } from "../../model/masks.ts";
 import { select } from "../../ot/three-party.ts";
 import type { HandOver } from "../engine.ts";
-import { stageChunks, wireBits } from "./chunks.ts";
+import { paramsOf, stageChunks, wireBits } from "./chunks.ts";
 import { GARBLED_AT_EVALUATOR, GARBLED_AT_GARBLER } from "./routes.ts";
 
 export const carryLabels: HandOver = ({ slot, program, cluster, edge, choiceSeed }, stage, y) =>
   inParallel(stageChunks(program, stage), 2, async (chunk) => {
-    const params = { slot, stage, chunk: chunk.index };
+    const params = paramsOf(slot, chunk);
     const bits = wireBits(chunk, blockColumns(chunk, y));
     const choices = xorInto(wireBits(chunk, choiceMask(choiceSeed, chunk)), bits);
     const pairs = await edge.call(cluster.garbler, GARBLED_AT_GARBLER.transfer, params, { choices });

@@ -49,6 +49,9 @@ export const stageChunks = (program: Program, stage: number): Chunk[] => stageBl
 export const chunksIn = (program: Program, { from, to }: Span): Chunk[] =>
   range(from, to).flatMap((stage) => stageChunks(program, stage));
 
+/** The parameters of a path that names one chunk. */
+export const paramsOf = (slot: string, { stage, index }: Chunk): Partial<Params> => ({ slot, stage, chunk: index });
+
 /** The chunk that a request's path names. */
 export function chunkAt(chunks: Chunk[], { stage, chunk: index }: Params): Chunk {
   const chunk = chunks.find((candidate) => candidate.stage === stage && candidate.index === index);

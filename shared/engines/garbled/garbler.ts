@@ -15,7 +15,7 @@ import { bindClient, type HeldSlot } from "../../storage/held-slot.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import type { GarblerEngine, GarblerHalf, GarblerPorts, SlotRecord } from "../engine.ts";
-import { type Chunk, chunkAt, chunksIn, wireBits } from "./chunks.ts";
+import { type Chunk, chunkAt, chunksIn, paramsOf, wireBits } from "./chunks.ts";
 import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
 import { garble } from "./garble.ts";
 import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
@@ -57,7 +57,6 @@ function garblerHalf(
   const sender = openSender(ot, { slots, evaluator, slot, delta });
   const chunks = chunksIn(program, leg);
   const rhoOf = (chunk: Chunk): Uint32Array => outputMask(rhoSeed, chunk);
-  const pathOf = ({ stage, index }: Chunk) => ({ slot, stage, chunk: index });
 
   /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
   async function garbleChunk(chunk: Chunk, peers: Caller): Promise<void> {
@@ -65,14 +64,14 @@ function garblerHalf(
     const a = await seededLabels(labelSeed, delta, chunk, false);
     const table = garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
     discard(a, b);
-    await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, pathOf(chunk), { table });
+    await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table });
     discard(table);
   }
 
   /** The paper's Algorithm 4, for one chunk: the labels of A go out, and `x' + rho - f` comes back. */
   async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
     const labels = await seededLabels(labelSeed, delta, chunk, wireBits(chunk, blockColumns(chunk, a)));
-    const { shares } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.evaluate, pathOf(chunk), { labels });
+    const { shares } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.evaluate, paramsOf(slot, chunk), { labels });
     discard(labels);
     checkLength(shares, chunk.lanes * chunk.circuit.outputs.length, "the evaluator's answer");
     return subtractInto(shares, rhoOf(chunk));

@@ -11,7 +11,7 @@ import type { GarblerPairing } from "../../ot/pairing.ts";
 import { type LabelPairs, padLabels } from "../../ot/three-party.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { GarblerPorts } from "../engine.ts";
-import { type Chunk, stepOf } from "./chunks.ts";
+import { type Chunk, paramsOf, stepOf } from "./chunks.ts";
 import { GARBLED_AT_EVALUATOR, OtSetupSchema } from "./routes.ts";
 
 /** `setup` goes to the evaluator. `seeds` stay: the chosen seeds of extension, or the one seed of three-party labels. */
@@ -60,11 +60,7 @@ export function openSender({ setup, seeds }: SenderState, { slots, evaluator, sl
     return {
       takesOffset: true,
       async falseLabels(chunk, peers) {
-        const { matrix } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.extend, {
-          slot,
-          stage: chunk.stage,
-          chunk: chunk.index,
-        });
+        const { matrix } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.extend, paramsOf(slot, chunk));
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Another matrix would shift these labels by `delta`, and two tables on such labels would reveal it.
         slots.bind(slot, stepOf("ot", chunk), matrix);

@@ -1,7 +1,8 @@
 // Models that between them fill every stored format.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Net, product } from "../../compiler/helpers.ts";
+import { sizeOf } from "../../../shared/base/counting.ts";
+import { Net } from "../../compiler/helpers.ts";
 
 const relu = (net, x) => net.node("Relu", [x]);
 
@@ -34,7 +35,7 @@ export function writeModels(folder) {
     const net = new Net(index + 1);
     const [file, inputsFile] = [join(folder, `${name}.onnx`), join(folder, `${name}.json`)];
     writeFileSync(file, net.finish(layers(net, net.input(["batch", ...shape]))));
-    const inputs = net.random.samples(8, product(shape)).map((sample) => [...sample]);
+    const inputs = net.random.samples(8, sizeOf(shape)).map((sample) => [...sample]);
     writeFileSync(inputsFile, JSON.stringify(inputs));
     return [name, { name, file, inputs, inputsFile, source: [file, "--calibration", inputsFile], options }];
   });
