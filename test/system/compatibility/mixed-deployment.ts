@@ -2,7 +2,7 @@
 // between roles: when all members change at once, they agree.
 import { mkdirSync } from "node:fs";
 import { expect } from "vitest";
-import { freePort } from "../../../local/layout.ts";
+import { isFree } from "../../../local/layout.ts";
 import { clientOf, ownerOf, startDev, untilStocked } from "./running.ts";
 
 /** Every kind of call between roles goes from one of these sides to the other, in at least one cluster. */
@@ -10,18 +10,29 @@ const CLOUD_SIDE = ["cloud", "c1-evaluator", "c1-compute1", "c2-garbler"];
 const OTHER_SIDE = ["c1-garbler", "c2-evaluator", "c2-compute1"];
 const MEMBERS = [...CLOUD_SIDE, ...OTHER_SIDE];
 
+/** Below the range from which each member picks a second port for its workerd, so that none takes another's. */
+async function publicPorts() {
+  const ports = {};
+  let port = 10_100;
+  for (const id of MEMBERS) {
+    while (!(await isFree(port))) port++;
+    ports[id] = port++;
+  }
+  return ports;
+}
+
 /** Self-hosts each member with `dev --role`, from the build that `buildOf` gives for it. */
 async function startMembers({ release, home }, buildOf) {
   mkdirSync(home);
   const cli = release.cliIn(home);
-  const ports = {};
-  for (const id of MEMBERS) ports[id] = await freePort(Object.values(ports));
+  const ports = await publicPorts();
   const urlOf = (id) => `http://127.0.0.1:${ports[id]}`;
   for (const id of MEMBERS) await cli("init", id, "--url", urlOf(id), "--self-hosted");
   await cli("roster", "add", ...MEMBERS.map((id) => `deployment/${id}/${id}.entry.json`));
 
   const start = (id, ...options) => startDev(buildOf(id), home, "--role", id, "--port", ports[id], ...options);
-  await Promise.all(MEMBERS.filter((id) => id !== "cloud").map((id) => start(id)));
+  // One at a time: a member binds its second port a while after it has found it free, and two could find the same.
+  for (const id of MEMBERS.filter((id) => id !== "cloud")) await start(id);
   // Last, or its first round would plan around the clusters that are not up yet.
   await start("cloud", "--tick", 1);
   return { url: urlOf("cloud"), adminKey: (await cli("keys", "admin")).trim() };
