@@ -15,9 +15,11 @@ export interface Costs {
 
 type Named = Answer & { name?: string };
 
-export function printJson(index: number, { output, label, name }: Named, costs?: Costs): void {
+export function printJson(index: number, { output, outputs, label, name }: Named, costs?: Costs): void {
   const ms = costs && Object.fromEntries(Object.entries(costs.ms).map(([phase, ms]) => [phase, Number(ms.toFixed(1))]));
-  print(JSON.stringify({ index, output, label, name, ms, bytes: costs?.bytes }));
+  print(
+    JSON.stringify({ index, output, outputs, label: label < 0 ? undefined : label, name, ms, bytes: costs?.bytes }),
+  );
 }
 
 export function describeAnswer({ output, label, name }: Named): string {

@@ -6,8 +6,8 @@ import { compile, loadModel, type Model, type Report } from "../compiler/compile
 import { MAX_FILE_BYTES } from "../compiler/limits.ts";
 import { readBytes, withFileName } from "../inputs/files.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
-import { sizeOf } from "../shared/base/counting.ts";
 import { counted, percent } from "../shared/base/format.ts";
+import { classCount, hasClass } from "../shared/model/outputs.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
@@ -59,12 +59,18 @@ export async function readModel(path: string, flags: ModelFlags): Promise<Source
   activity(`reading ${path}`);
   const readExternal = (location: string): Uint8Array => readFileSync(join(dirname(path), location));
   const model = await withFileName(path, async () =>
-    loadModel(await readBytes(path, MAX_FILE_BYTES), { readExternal, inputShape: flags.inputShape }),
+    loadModel(await readBytes(path, MAX_FILE_BYTES), {
+      readExternal,
+      inputShape: flags.inputShape,
+      labelOnly: flags.labelOnly,
+    }),
   );
   const given = flags.presentation ? await readPresentation(flags.presentation) : {};
   const classes = flags.classes ? await readClassNames(flags.classes) : (given.classes ?? model.classes);
   const presentation = { ...given, ...(classes && { classes }) };
-  checkPresentation(presentation, model.inputShape, sizeOf(model.outputShape));
+  const meaning = { shape: model.outputShape, ...model.naming };
+  checkPresentation(presentation, model.inputShape, classCount(meaning));
+  if (classes && !hasClass(meaning)) note("warning: no output of the model holds class scores, so no class is named.");
   return { path, model, presentation };
 }
 

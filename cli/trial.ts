@@ -4,6 +4,7 @@ import { packageFile } from "../deploy/installation.ts";
 import type { Sample } from "../inputs/samples.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Answer, decodeOutput, encodeInput } from "../shared/model/encoding.ts";
+import { className } from "../shared/model/outputs.ts";
 import { simulate } from "../shared/model/simulate.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
 import { checkSamples } from "./check-samples.ts";
@@ -43,7 +44,7 @@ export async function openTrial(paths: string[], given: TrialFlags): Promise<{ b
 }
 
 export function simulated(built: Built, { values }: Sample): Answer & { name?: string } {
-  const { program, presentation } = built;
+  const { program } = built;
   const answer = decodeOutput(program.output, simulate(built, encodeInput(program.input, values)));
-  return { ...answer, name: presentation.classes?.[answer.label] };
+  return { ...answer, name: className(built, answer.label) };
 }

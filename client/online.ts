@@ -2,6 +2,7 @@
 import { addInto, subtractInto } from "../shared/base/ring.ts";
 import { checkLength } from "../shared/base/schema.ts";
 import { decodeOutput } from "../shared/model/encoding.ts";
+import { className } from "../shared/model/outputs.ts";
 import { GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
 import { ticketMasks } from "../shared/roles/mask-holder/ticket-masks.ts";
 import { readGrant, signedAs } from "../shared/wire/credentials.ts";
@@ -13,7 +14,12 @@ import { type Ticket, ticketSigner } from "./ticket.ts";
 export interface Result {
   /** The model's output, flattened, in the model's own units. `[label]` for a label-only model. */
   output: number[];
-  /** The index of the largest output, which is a classifier's choice of class. */
+  /** Each of the ONNX file's outputs by its name, flattened. A label is a class as the file gives it: a number or a text. */
+  outputs: Record<string, (number | string)[]>;
+  /**
+   * A classifier's choice of class: the index of its largest score or, with one Sigmoid, 1 above a half. It is -1 if
+   * the model has several outputs and none holds class scores.
+   */
   label: number;
   /** The name of the class `label`, where the owner has published names. */
   name?: string;
@@ -75,7 +81,7 @@ export async function spend(
   const answer = decodeOutput(program.output, addInto(words, masked));
   return {
     ...answer,
-    name: model.presentation.classes?.[answer.label],
+    name: className(model, answer.label),
     version: model.id,
     sent,
     clusters: slot.legs.map(({ cluster, from, to }, k) => ({ name: cluster, from, to, ms: legMilliseconds[k] })),

@@ -2,7 +2,7 @@
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { InputSpec, OutputSpec } from "../shared/model/encoding.ts";
-import { type CompiledModel, PROGRAM_VERSION, parseProgram } from "../shared/model/program.ts";
+import { type CompiledModel, parseProgram, versionFor } from "../shared/model/program.ts";
 import { type Agreement, affordable, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
 import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
 import type { Graph, Node, Reals } from "./graph/node.ts";
@@ -15,6 +15,7 @@ import { Lookahead, spareBits } from "./lower/lookahead.ts";
 import { Lowering } from "./lower/lower.ts";
 import { type Draft, type StageNote, Stages } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
+import { labelAlone } from "./outputs.ts";
 import {
   type Features,
   featureOf,
@@ -111,7 +112,7 @@ export function compile(model: Model, options: CompileOptions): CompiledModel & 
 
   const { input, output: scores } = best.scoring.program;
   const drafts = labelOnly ? withArgMax(best.drafts, sizeOf(outputShape), best.scoreBits) : best.drafts;
-  const output = labelOnly ? { shape: [1], scale: 1, labelOnly } : { ...scores, ...(tail.length && { tail }) };
+  const output = labelOnly ? labelAlone(model.naming) : { ...scores, ...(tail.length && { tail }), ...model.naming };
   const { samples: compared, worstError, sameDecisions } = best.comparison;
   const stages = drafts.map((draft) => draft.note);
   const report = { samples: compared, worstError, sameDecisions, warnings, classes: model.classes, stages };
@@ -131,7 +132,8 @@ function checkOptions({ bits = 32, inputRange: range, inputMargin: margin = 0 }:
   if (!(Number.isFinite(margin) && margin >= 0)) badUsage(`the input margin must be 0 or more, not ${margin}`);
 }
 
-function checkHasLabel({ outputShape, tail }: Model): void {
+function checkHasLabel({ outputShape, tail, naming }: Model): void {
+  if (naming.parts.length > 1) badUsage("label-only needs one list of class scores, and none of the outputs is one");
   const classes = sizeOf(outputShape);
   if (classes === 1 && tail[0]?.op !== "sigmoid") {
     badUsage("label-only needs several scores, or one that ends in Sigmoid, and this model has a single plain output");
@@ -142,7 +144,8 @@ function checkHasLabel({ outputShape, tail }: Model): void {
 }
 
 function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): CompiledModel {
-  const program = parseProgram({ version: PROGRAM_VERSION, input, stages: drafts.map(({ stage }) => stage), output });
+  const version = versionFor({ input, output });
+  const program = parseProgram({ version, input, stages: drafts.map(({ stage }) => stage), output });
   return { program, weights: drafts.map(({ weights }) => weights) };
 }
 

@@ -6,13 +6,14 @@ import { evaluate } from "./graph/evaluate.ts";
 import type { Graph } from "./graph/node.ts";
 import { joined, peak, tabulate } from "./graph/reals.ts";
 import { simplify } from "./graph/simplify.ts";
-import { concat, isConstant, reshape, showShape, slice, type Variable, variable } from "./graph/tensor.ts";
+import { reshape, showShape, slice, variable } from "./graph/tensor.ts";
 import { Interpreter } from "./interpret.ts";
 import { badModel } from "./limits.ts";
 import { type OnnxFile, readOnnx } from "./onnx/read.ts";
 import type { ValueInfoProto } from "./onnx/schema.ts";
 import { isNumeric, type ReadExternal } from "./onnx/tensor.ts";
-import { type Context, isLabel, type Value } from "./operators/call.ts";
+import type { Context, Value } from "./operators/call.ts";
+import { classNames, joinOutputs, type Naming, withoutBatch } from "./outputs.ts";
 
 export interface LoadOptions {
   /**
@@ -22,6 +23,8 @@ export interface LoadOptions {
   readExternal?(location: string): Uint8Array;
   /** One sample's shape, for a model that leaves more than its batch axis open. */
   inputShape?: number[];
+  /** Clients learn only which score is largest. */
+  labelOnly?: boolean;
 }
 
 export interface Model {
@@ -31,6 +34,8 @@ export interface Model {
   /** Ends at the scores, from which `tail` leads to the model's output. */
   graph: Graph;
   tail: TailStep[];
+  /** Which of those values are which of the file's outputs. */
+  naming: Naming;
   /** The model's only output is a label. */
   labelOnly: boolean;
   classes?: string[];
@@ -44,20 +49,21 @@ export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
   if (!inputs.length) badModel("the model has no input");
   const shapes = new Map(inputs.map((input) => [input.name, fullShape(input, inputs.length, options.inputShape)]));
   const readExternal = options.readExternal && readOnce(options.readExternal);
+  const reading = { readExternal, labelOnly: options.labelOnly };
   const [[name, [batch, ...sample]]] = shapes;
-  if (shapes.size > 1 || batch === 1 || !sample.length) return build(file, shapes, readExternal);
+  if (shapes.size > 1 || batch === 1 || !sample.length) return build(file, shapes, reading);
 
   // A first axis of fixed length is a batch if each row's output depends on that row alone. To keep the test quick, a
   // large batch is tried with only a few rows.
   const rows = batch * sizeOf(sample) > 2 ** 14 ? Math.min(batch, 3) : batch;
-  const withRows = (now: number) => build(file, new Map([[name, [now, ...sample]]]), readExternal, { was: batch, now });
+  const withRows = (now: number) => build(file, new Map([[name, [now, ...sample]]]), reading, { was: batch, now });
   try {
     const single = withRows(1);
     if (treatsRowsApart(withRows(rows), single, rows)) return single;
   } catch (error) {
     if (!(error instanceof PrivateMdiError)) throw error;
   }
-  const model = build(file, shapes, readExternal);
+  const model = build(file, shapes, reading);
   model.warnings.push(`The input's first axis is not a batch, so one sample is all of ${showShape(model.inputShape)}.`);
   return model;
 }
@@ -87,13 +93,10 @@ function fullShape({ name, type }: ValueInfoProto, inputs: number, sample?: numb
   return full;
 }
 
-const withoutBatch = (shape: number[]): number[] =>
-  shape.length > 1 && shape[0] === 1 ? shape.slice(1) : shape.length ? shape : [1];
-
 function build(
   file: OnnxFile,
   shapes: Map<string, number[]>,
-  readExternal?: ReadExternal,
+  { readExternal, labelOnly: labelWanted }: LoadOptions,
   batch?: Context["batch"],
 ): Model {
   const context: Context = { opset: file.opset, warnings: new Set(), batch };
@@ -111,7 +114,7 @@ function build(
   }
   const interpreter = new Interpreter(file, context, readExternal);
   const outputs = interpreter.run(new Map(parts));
-  const { scores, labelOnly } = chooseOutput(outputs, context);
+  const { scores, labelOnly, naming } = joinOutputs(file.graph.outputs, outputs, context, labelWanted);
   interpreter.record(scores);
   const tail: TailStep[] = [];
   let { node } = scores;
@@ -121,23 +124,11 @@ function build(
     outputShape: withoutBatch(scores.shape),
     graph: simplify([...interpreter.nodes], node),
     tail,
+    naming,
     labelOnly,
-    classes: context.classes?.length === node.size ? context.classes : undefined,
+    classes: classNames(outputs, naming, context),
     warnings: [...context.warnings],
   };
-}
-
-/** A label beside the scores adds nothing, since every answer names its largest score. */
-function chooseOutput(outputs: Value[], { warnings }: Context): { scores: Variable; labelOnly: boolean } {
-  const tensors = outputs.filter((output): output is Variable => !isLabel(output) && !isConstant(output));
-  if (tensors.length > 1) warnings.add(`The model's ${tensors.length} outputs are flattened and joined in order.`);
-  if (tensors.length && outputs.some((output) => isLabel(output) && output.lowest)) {
-    warnings.add("The model's ArgMin output is left out. An answer's label is its largest score, so read the scores.");
-  }
-  const flat = tensors.map((tensor) => reshape(tensor, [sizeOf(tensor.shape)]));
-  const scores = tensors.length > 1 ? concat(flat, 0) : (tensors[0] ?? outputs.find(isLabel)?.scores);
-  if (!scores || isConstant(scores)) return badModel("no output of the model depends on its input");
-  return { scores, labelOnly: !tensors.length };
 }
 
 function treatsRowsApart(whole: Model, single: Model, batch: number): boolean {

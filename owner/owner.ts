@@ -6,9 +6,10 @@ import { freshId, NameSchema } from "../shared/base/names.ts";
 import { asWords } from "../shared/base/ring.ts";
 import { count, parse } from "../shared/base/schema.ts";
 import { fanIn, weightTiles } from "../shared/model/conv.ts";
+import { classCount } from "../shared/model/outputs.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
-import { type CompiledModel, programOutputSize } from "../shared/model/program.ts";
+import type { CompiledModel } from "../shared/model/program.ts";
 import { type Settings, SettingsSchema } from "../shared/model/settings.ts";
 import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/roles/cloud/routes.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
@@ -80,7 +81,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
         presentation: parsePresentation(presentation),
         settings: parse(SettingsSchema, rest, "the settings", "bad-usage"),
       };
-      checkPresentation(draft.presentation, program.input.shape, programOutputSize(program));
+      checkPresentation(draft.presentation, program.input.shape, classCount(program.output));
       const [model, calls] = [freshId(), caller(rest)];
       const uploads = program.stages.flatMap(({ linear }, stage) => {
         const secret = weights[stage];

@@ -8,6 +8,8 @@ export interface Label {
   scores: Tensor;
   /** The label is that of the smallest score, as from ArgMin, so `scores` are negated. */
   lowest?: boolean;
+  /** What the file gives for each position, where that is not the position itself. */
+  classes?: (number | string)[];
 }
 
 export type Value = Tensor | Label;
@@ -18,6 +20,8 @@ export interface Context {
   opset: number;
   warnings: Set<string>;
   classes?: string[];
+  /** An operator has said that its results are quantities, not class scores. */
+  regression?: boolean;
   /** Set while a model that was exported for batches of `was` is read for batches of `now`. */
   batch?: { was: number; now: number };
 }

@@ -10,10 +10,10 @@ import { nameClasses } from "./layout.ts";
 import { project, trainedAffine } from "./linear.ts";
 import { normalise, softmax } from "./normalising.ts";
 
-function noteClasses(call: Call): string[] {
+function noteClasses(call: Call): (number | string)[] {
   const listed = call.node.attributes.find(({ name }) => name.startsWith("classlabels_"));
-  const names = [...(listed?.strings.map(text) ?? []), ...(listed?.ints.map(String) ?? [])];
-  if (names.length) call.context.classes = names;
+  const names = [...(listed?.strings.map(text) ?? []), ...(listed?.ints.map(Number) ?? [])];
+  if (names.length) call.context.classes = names.map(String);
   return names;
 }
 
@@ -52,16 +52,20 @@ export const classical: Operators = {
   },
   Normalizer: (call) =>
     normalise(call.tensor(0), call.tensor(0).shape.length - 1, call.text("norm", "MAX").toLowerCase()),
-  LinearRegressor: (call) => postTransform(call, linearScores(call)),
+  LinearRegressor: (call) => {
+    call.context.regression = true;
+    return postTransform(call, linearScores(call));
+  },
   LinearClassifier(call) {
-    const [rows, classes] = [linearScores(call), noteClasses(call).length];
+    const [rows, classes] = [linearScores(call), noteClasses(call)];
     const axis = rows.shape.length - 1;
-    const twoFromOne = classes === 2 && rows.shape[axis] === 1 && call.text("post_transform", "NONE") === "LOGISTIC";
+    const twoFromOne =
+      classes.length === 2 && rows.shape[axis] === 1 && call.text("post_transform", "NONE") === "LOGISTIC";
     const scores = twoFromOne ? concat([negate(rows), rows], axis) : rows;
-    if (classes !== scores.shape[axis]) {
+    if (classes.length !== scores.shape[axis]) {
       badModel("it does not have one row of coefficients per class; export it with skl2onnx");
     }
-    return [{ scores }, postTransform(call, scores)];
+    return [{ scores, classes }, postTransform(call, scores)];
   },
   Imputer(call) {
     if (!Number.isNaN(call.number("replaced_value_float", 0)))

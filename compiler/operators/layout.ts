@@ -99,8 +99,9 @@ function pad(call: Call): Tensor {
 
 /** Looks a label up in a list of classes, which then names the model's answers. */
 export function nameClasses(call: Call, classes: Constant, label: Value): Value {
-  call.context.classes = Array.from(classes.data, (value) => classes.names?.[value] ?? String(value));
-  return label;
+  const values = Array.from(classes.data, (value) => classes.names?.[value] ?? value);
+  call.context.classes = values.map(String);
+  return { ...label, classes: values };
 }
 
 function gather(call: Call): Value {

@@ -27,10 +27,12 @@ function expectation(issue: v.BaseIssue<unknown>): string {
 /**
  * Refuses an unknown format version. Call it before parsing, so that the error names the version and not some field.
  */
-export function checkVersion(value: unknown, known: number, what: string): void {
+export function checkVersion(value: unknown, known: number | number[], what: string): void {
+  const versions = [known].flat();
   const found = (value as { version?: unknown } | null)?.version;
-  if (typeof found === "number" && found !== known) {
-    throw new PrivateMdiError("unknown-version", `${what} has format version ${found}; this release reads ${known}`);
+  if (typeof found === "number" && !versions.includes(found)) {
+    const read = versions.join(" and ");
+    throw new PrivateMdiError("unknown-version", `${what} has format version ${found}; this release reads ${read}`);
   }
 }
 

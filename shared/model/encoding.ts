@@ -3,6 +3,10 @@ import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { finite, positive } from "../base/schema.ts";
+import { type Answer, answerFrom, OutputMeaningSchema } from "./outputs.ts";
+
+export type { Answer } from "./outputs.ts";
+export { applyTail, largestAt, type TailStep } from "./tail.ts";
 
 /** One number for a whole tensor, or one per feature. */
 export type PerFeature = number | number[];
@@ -20,30 +24,12 @@ export const InputSpecSchema = v.object({
 });
 export type InputSpec = v.InferOutput<typeof InputSpecSchema>;
 
-const TailStepSchema = v.variant("op", [
-  v.object({ op: v.picklist(["sigmoid", "exp", "log"]) }),
-  /** These work on each line of `length` values that lie `stride` apart. `l1`, `l2` and `max` divide by that norm. */
-  v.object({ op: v.picklist(["softmax", "log-softmax", "l1", "l2", "max"]), length: positive, stride: positive }),
-]);
-export type TailStep = v.InferOutput<typeof TailStepSchema>;
-
 export const OutputSpecSchema = v.object({
-  shape: v.array(positive),
   scale,
   offset: v.optional(perFeature(finite)),
-  /** The model's last steps, such as a Softmax. They need no secret, so the client applies them to the answer. */
-  tail: v.optional(v.pipe(v.array(TailStepSchema), v.maxLength(16))),
-  /** The one output word is the index of the largest score. */
-  labelOnly: v.optional(v.boolean()),
+  ...OutputMeaningSchema.entries,
 });
 export type OutputSpec = v.InferOutput<typeof OutputSpecSchema>;
-
-export interface Answer {
-  /** The model's output, flattened, in the model's own units. `[label]` for a label-only model. */
-  output: number[];
-  /** The index of the largest output. */
-  label: number;
-}
 
 const featureValue = (values: PerFeature, index: number, run = 1): number =>
   typeof values === "number" ? values : values[Math.floor(index / run) % values.length];
@@ -75,53 +61,10 @@ export function encodeInput(spec: InputSpec, values: ArrayLike<number>): Uint32A
   return words;
 }
 
-/** The index of the first largest value. */
-export function largestAt(values: ArrayLike<number>): number {
-  let best = 0;
-  for (let i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
-  return best;
-}
-
 export function decodeOutput(spec: OutputSpec, words: Uint32Array): Answer {
-  if (spec.labelOnly) return { output: [words[0]], label: words[0] };
   const scores = Array.from(
     words,
     (word, i) => (word | 0) / featureValue(spec.scale, i) + featureValue(spec.offset ?? 0, i),
   );
-  const output = applyTail(spec.tail ?? [], scores);
-  return { output, label: largestAt(output) };
-}
-
-export const applyTail = (tail: TailStep[], scores: number[]): number[] => tail.reduce(applyTailStep, scores);
-
-const POINTWISE = {
-  sigmoid: (x: number) => 1 / (1 + Math.exp(-x)),
-  exp: Math.exp,
-  // Rounding can take a tiny positive number to zero or below.
-  log: (x: number) => Math.log(Math.max(x, Number.MIN_VALUE)),
-};
-
-function applyTailStep(values: number[], step: TailStep): number[] {
-  if (!("length" in step)) return values.map(POINTWISE[step.op]);
-  const { op, length, stride } = step;
-  if (values.length % (length * stride)) throw new PrivateMdiError("malformed", `${op} does not fit the output`);
-  const result = values.slice();
-  for (let block = 0; block < values.length; block += length * stride) {
-    for (let first = block; first < block + stride; first++) {
-      const line = Array.from({ length }, (_, k) => values[first + k * stride]);
-      for (const [k, value] of normalise(op, line).entries()) result[first + k * stride] = value;
-    }
-  }
-  return result;
-}
-
-function normalise(op: Extract<TailStep, { length: number }>["op"], line: number[]): number[] {
-  const total = (of: (x: number) => number): number => line.reduce((sum, x) => sum + of(x), 0);
-  const top = line[largestAt(line)];
-  if (op === "softmax" || op === "log-softmax") {
-    const logTotal = top + Math.log(total((x) => Math.exp(x - top)));
-    return line.map((x) => (op === "softmax" ? Math.exp(x - logTotal) : x - logTotal));
-  }
-  const norm = op === "max" ? top : op === "l1" ? total(Math.abs) : Math.sqrt(total((x) => x * x));
-  return line.map((x) => x / (norm || 1));
+  return answerFrom(spec, scores);
 }

@@ -6,9 +6,12 @@ import { checkVersion, parse } from "../base/schema.ts";
 import { CircuitSpecSchema, circuitFor } from "./circuits/catalogue.ts";
 import { ConvSchema, fanIn, inputSize, outputSize, TILE_WEIGHTS } from "./conv.ts";
 import { InputSpecSchema, OutputSpecSchema } from "./encoding.ts";
+import { checkOutputs, outputsNeedVersion2 } from "./outputs.ts";
 import { applyView, MAX_ELEMENTS, type Source, tensorsRead, ViewSchema, viewSize } from "./view.ts";
 
+/** The first version, which every release reads. */
 export const PROGRAM_VERSION = 1;
+const PROGRAM_VERSIONS = [PROGRAM_VERSION, 2];
 
 const StageSchema = v.object({
   /** The private linear map, whose result `operands` reads as `product`. */
@@ -21,7 +24,7 @@ const StageSchema = v.object({
 export type Stage = v.InferOutput<typeof StageSchema>;
 
 export const ProgramSchema = v.object({
-  version: v.literal(PROGRAM_VERSION),
+  version: v.picklist(PROGRAM_VERSIONS),
   input: InputSpecSchema,
   /** In order of execution. The last stage's output is the model's. */
   stages: v.pipe(v.array(StageSchema), v.nonEmpty(), v.maxLength(1024)),
@@ -102,12 +105,18 @@ export function tensorSize(program: Program, id: number): number {
   return id === 0 ? programInputSize(program) : stageSizes(program)[id - 1].outputs;
 }
 
+/** A reader of version 1 drops the fields that it does not know, so a program that it would then misread has version 2. */
+export function versionFor({ output }: Pick<Program, "input" | "output">): number {
+  return outputsNeedVersion2(output) ? 2 : PROGRAM_VERSION;
+}
+
 export function parseProgram(value: unknown): Program {
-  checkVersion(value, PROGRAM_VERSION, "the program");
+  checkVersion(value, PROGRAM_VERSIONS, "the program");
   const program = parse(ProgramSchema, value, "the program");
   if (tensorSize(program, program.stages.length) !== programOutputSize(program)) {
     throw new PrivateMdiError("malformed", "the program's last stage does not fit its output");
   }
+  checkOutputs(program.output);
   return program;
 }
 

@@ -67,7 +67,7 @@ describe("a program from outside", () => {
   });
 
   test.each([
-    ["unknown-version", (copy) => Object.assign(copy, { version: 2 })],
+    ["unknown-version", (copy) => Object.assign(copy, { version: 3 })],
     ["malformed", (copy) => copy.stages.reverse()],
     ["malformed", (copy) => copy.input.shape.push(2)],
     ["malformed", (copy) => Object.assign(copy.stages[0].circuit, { taps: 7 })],

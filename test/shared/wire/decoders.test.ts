@@ -126,7 +126,7 @@ describe("a program", () => {
     const draft = JSON.stringify({ name: "a", program: { ...program, stages: [{ operands: "VIEW" }] } });
     const read = decodeBody(CLOUD_FOR_OWNER.draft, "body", Buffer.from(draft.replace('"VIEW"', view)), "it");
     await expect(read).rejects.toMatchObject({ code: "malformed", message: "it is nested too deeply" });
-    expect(() => parseProgram({ ...program, version: 2 })).toThrow(unknownVersion("the program"));
+    expect(() => parseProgram({ ...program, version: 3 })).toThrow(/the program has format version 3.* 1 and 2/);
   });
 });
 
