@@ -43,6 +43,8 @@ const SECURITY: Record<Exclude<CallerKind, "anyone">, object> = {
   cloud: signed("the cloud's key"),
   garbler: signed("the key of this cluster's garbler"),
   endpoint: signed("the key of any cluster's garbler"),
+  evaluator: signed("the key of any cluster's evaluator"),
+  pass: { type: "http", scheme: "Pass", description: "A pass from the cloud, for this endpoint" },
 };
 
 const reference = (kind: string, name: string) => ({ $ref: `#/components/${kind}/${name}` });

@@ -15,6 +15,7 @@ const CIRCUIT_NAMES: Record<CircuitSpec["kind"], string> = {
   curve: "curved activation",
   product: "product",
   argmax: "best class",
+  clamp: "input limits",
 };
 
 function linearName({ inputs, outputs, groups, rows, columns }: Conv): string {

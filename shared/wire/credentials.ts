@@ -4,6 +4,7 @@ import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";
 import { PrivateMdiError } from "../base/errors.ts";
+import { PASS_SCHEME, type Pass, verifyPass } from "./pass.ts";
 import { KeySchema, type Member, membersOf, type Peer, type Roster } from "./roster.ts";
 import { readStatement, type Signer } from "./signing.ts";
 import { type Slot, SlotSchema } from "./slot.ts";
@@ -49,7 +50,8 @@ export type Principal =
   | { kind: "anyone" | "admin" }
   | { kind: "client"; name: string }
   | { kind: "member"; member: Member }
-  | { kind: "ticket"; grant: Grant };
+  | { kind: "ticket"; grant: Grant }
+  | { kind: "pass"; pass: Pass };
 
 function refuse(why: string): never {
   throw new PrivateMdiError("unauthenticated", why);
@@ -61,6 +63,11 @@ export async function verifyCall(
   self: Member,
   roster: Roster,
 ): Promise<Principal> {
+  if (header?.startsWith(PASS_SCHEME)) {
+    const pass = await verifyPass(header.slice(PASS_SCHEME.length), roster);
+    if (pass.endpoint !== self.cluster) refuse(`the pass is for cluster ${pass.endpoint}`);
+    return { kind: "pass", pass };
+  }
   if (!header?.startsWith(SCHEME)) refuse("this route needs a signed call");
   const { claims, signedBy } = readStatement("call", CallSchema, header.slice(SCHEME.length));
 

@@ -8,15 +8,17 @@ import { checkVersion, matching, parse } from "../base/schema.ts";
 export const ROSTER_VERSION = 1;
 export const MAX_CLUSTERS = 32;
 export const MAX_COMPUTES = 16;
+export const MAX_KEYS = 4;
 
 /** An Ed25519 key in base64url. */
 export const KeySchema = matching(/^[\w-]{43}$/);
+export const KeysSchema = v.pipe(v.array(KeySchema), v.nonEmpty(), v.maxLength(MAX_KEYS));
 
 const MemberSchema = v.object({
   /** The member's origin. HTTPS, except on loopback. */
   url: v.string(),
   /** Its Ed25519 public keys in base64url: more than one while a key is being rotated. */
-  keys: v.pipe(v.array(KeySchema), v.nonEmpty(), v.maxLength(4)),
+  keys: KeysSchema,
 });
 
 const ClusterSchema = v.object({
@@ -63,7 +65,7 @@ export interface Cluster {
   computes: Member[];
 }
 
-const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
+export const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
 
 export function clustersOf(roster: Roster): Cluster[] {
   return roster.clusters.map(({ name, garbler, evaluator, computes }) => ({

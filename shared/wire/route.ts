@@ -7,10 +7,12 @@ import { decode, encode, MESSAGE_TYPE } from "./codec.ts";
 import { SlotIdSchema } from "./slot.ts";
 
 /**
- * Who may call a route. `garbler` is the garbler of the callee's own cluster, `endpoint` is any cluster's garbler, and
- * `ticket` is the client that holds the slot in the path.
+ * Who may call a route. `garbler` is the garbler of the callee's own cluster, `endpoint` is any cluster's garbler,
+ * `evaluator` is any cluster's evaluator, `ticket` is the client that holds the slot in the path, and `pass` is a client
+ * with a pass for the callee.
  */
-export type CallerKind = "anyone" | "admin" | "client" | "ticket" | "cloud" | "garbler" | "endpoint";
+export type CallerKind =
+  "anyone" | "admin" | "client" | "ticket" | "pass" | "cloud" | "garbler" | "endpoint" | "evaluator";
 export type Phase = "manage" | "stock" | "prepare" | "online";
 
 export interface Route {

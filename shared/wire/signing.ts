@@ -11,11 +11,13 @@ import { FORMAT_VERSION } from "./codec.ts";
 import { KeySchema } from "./roster.ts";
 
 /** What a statement is for. It is signed too, so that one kind cannot stand in for another. */
-type Kind = "call" | "grant";
+type Kind = "call" | "grant" | "pass";
 
 export interface Signer {
   publicKey: string;
   sign(kind: Kind, claims: object): Promise<string>;
+  /** The X25519 form of the secret key (RFC 8032, section 5.1.5), which opens what is sealed to the public one. */
+  sealingSecret(): Promise<Uint8Array>;
 }
 
 /** WebCrypto takes a secret key only inside PKCS #8 (RFC 8410). */
@@ -39,6 +41,7 @@ export async function openSigner(secret: string): Promise<Signer> {
       const signature = await crypto.subtle.sign("Ed25519", key, signedBytes(kind, payload));
       return `${payload}.${base64.encode(new Uint8Array(signature))}`;
     },
+    sealingSecret: async () => new Uint8Array(await crypto.subtle.digest("SHA-512", seed), 0, 32).slice(),
   };
 }
 

@@ -42,6 +42,8 @@ export const SlotSchema = v.object({
   plan: positive,
   /** The first leg's garbler is the inference endpoint. */
   legs: v.pipe(v.array(LegSchema), v.nonEmpty(), v.maxLength(MAX_CLUSTERS)),
+  /** Present if the evaluators hold the slot's masks. Such a slot never becomes a ticket. */
+  masks: v.optional(v.literal("edge")),
 });
 export type Slot = v.InferOutput<typeof SlotSchema>;
 

@@ -1,7 +1,7 @@
 // The client's side of BFV: keys, encryption under the secret key, and decryption.
 import type { Plaintext } from "node-seal/allows";
 import { PrivateMdiError } from "../../base/errors.ts";
-import { freshSeed, SEED_BYTES } from "../../base/random.ts";
+import { derive, freshSeed, SEED_BYTES } from "../../base/random.ts";
 import { inputSize, outputSize } from "../../model/conv.ts";
 import { bodyOf, closeFrame, cursor, FRAME_BYTES, openFrame } from "../frame.ts";
 import { checkTensors, integersIn } from "../jobs.ts";
@@ -24,7 +24,7 @@ export async function generateKeys(): Promise<HeKeys> {
   bodyOf(secretKey).set(freshSeed());
   scoped((scope) => {
     const secret = seal.factor(scope, sampleTernary(bodyOf(secretKey)));
-    encrypt(seal, secret, new Int32Array(DEGREE), bodyOf(publicKey));
+    encrypt(seal, secret, new Int32Array(DEGREE), freshSeed(), bodyOf(publicKey));
   });
   return { secretKey: closeFrame("BFV secret key", secretKey), publicKey: closeFrame("BFV public key", publicKey) };
 }
@@ -40,7 +40,7 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
     if (secret.isDeleted()) throw new PrivateMdiError("bad-usage", "The BFV client is closed.");
   };
   return {
-    encrypt({ conv, index }, masks) {
+    encrypt({ conv, index }, masks, seed = freshSeed()) {
       checkOpen();
       checkTensors("masks", masks, inputSize(conv), 1);
       const plan = planOf(conv);
@@ -48,8 +48,9 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
       const request = new Uint8Array(requestBytes);
       const take = cursor(bodyOf(request));
       for (const block of integersIn(inputBlocks)) {
-        for (const tile of tiles) {
-          encrypt(seal, secret, inputCoefficients(plan, block, tile, masks[0]), take(FRESH_BYTES));
+        for (const [k, tile] of tiles.entries()) {
+          const message = inputCoefficients(plan, block, tile, masks[0]);
+          encrypt(seal, secret, message, derive(seed, block, k), take(FRESH_BYTES));
         }
       }
       return closeFrame("BFV request", request);
@@ -82,12 +83,12 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
  * Writes (c0, c1) = (round(Q message / 2^32) + error - a secret, a). Unlike SEAL's encryptor this draws `a` in NTT
  * form and sends c0 in it, so the cloud transforms nothing to read a request.
  */
-function encrypt(seal: SealWrapper, secret: Plaintext, message: Int32Array, bytes: Uint8Array): void {
+function encrypt(seal: SealWrapper, secret: Plaintext, message: Int32Array, seed: Uint8Array, bytes: Uint8Array): void {
   const { evaluator } = seal;
-  const publicSeed = freshSeed();
+  const publicSeed = derive(seed, "public");
   scoped((scope) => {
     const body = seal.ciphertext(scope, "coefficients", (c0) => {
-      setSmall(c0, sampleError(freshSeed()));
+      setSmall(c0, sampleError(derive(seed, "error")));
       addMessage(c0, message);
     });
     evaluator.cipherTransformToNttInplace(body);

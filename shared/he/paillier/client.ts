@@ -1,5 +1,5 @@
 // The client's side of Paillier, with g = n + 1 and the factors of n to speed it up.
-import { freshSeed } from "../../base/random.ts";
+import { derive, freshSeed } from "../../base/random.ts";
 import { inputSize, outputSize } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
 import { checkTensors } from "../jobs.ts";
@@ -33,19 +33,21 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
   const { PrivateKey, PublicKey } = await import("paillier-bigint");
   const privateKey = new PrivateKey(lambda, mu, new PublicKey(n, n + 1n), p, q);
 
-  const encrypt = (message: bigint): bigint => {
+  const encrypt = (message: bigint, seed: Uint8Array): bigint => {
     // Modulo p^2 the n-th powers are the p-th powers, so this is a uniform n-th power at a quarter of the work.
-    const atP = power(sampleBelow(freshSeed(), p), p, pSquare);
-    const atQ = power(sampleBelow(freshSeed(), q), q, qSquare);
+    const atP = power(sampleBelow(derive(seed, "p"), p), p, pSquare);
+    const atQ = power(sampleBelow(derive(seed, "q"), q), q, qSquare);
     const pad = atP + pSquare * (((atQ - (atP % qSquare) + qSquare) * pSquareInverse) % qSquare);
     return ((1n + ((message + n) % n) * n) * pad) % nSquare;
   };
 
   return {
-    encrypt({ conv, index }, masks) {
+    encrypt({ conv, index }, masks, seed = freshSeed()) {
       checkTensors("masks", masks, inputSize(conv), SLOTS);
       const indices = indicesOf(boxesOf(conv, index).inputs, conv.rows.input, conv.columns.input);
-      const ciphertexts = indices.map((at) => encrypt(packSlots(masks.map((mask) => BigInt(mask[at] | 0)))));
+      const ciphertexts = indices.map((at) =>
+        encrypt(packSlots(masks.map((mask) => BigInt(mask[at] | 0))), derive(seed, at)),
+      );
       return writeCiphertexts("Paillier request", ciphertexts);
     },
 

@@ -1,6 +1,7 @@
 // The mask holder's side of the paper's Algorithm 1. It needs no input, and no stage waits for another.
 import { inParallel, limiter } from "../../base/concurrency.ts";
 import { range, type Span, total } from "../../base/counting.ts";
+import { derive } from "../../base/random.ts";
 import type { HeClient, HeScheme } from "../../he/scheme.ts";
 import { outputSize } from "../../model/conv.ts";
 import { linearInput, type Program, stageOperands, type Tensors } from "../../model/program.ts";
@@ -23,20 +24,24 @@ export interface Preparation {
   he: HeClient;
   /** One exchange with the cloud, for all the slots at once. */
   multiply(stage: number, job: number, request: Uint8Array): Promise<Uint8Array>;
-  onProgress(done: number, total: number): void;
+  /** Makes the requests repeatable, for a holder that may have to start again. It must serve only these slots. */
+  seed?: Uint8Array;
+  /** How many requests may be under way at once. */
+  inFlight?: number;
+  onProgress?(done: number, total: number): void;
 }
 
 /** Prepares some stages of as many slots as one HE request can carry. */
 export async function prepareStages(
-  { program, stages: span, scheme, he, multiply, onProgress }: Preparation,
+  { program, stages: span, scheme, he, multiply, seed, inFlight = REQUESTS_IN_FLIGHT, onProgress }: Preparation,
   holders: MaskHolder[],
 ): Promise<void> {
   const stages = range(span.from, span.to);
   const jobCounts = program.stages.map(({ linear }) => (linear ? scheme.jobs(linear.conv).length : 0));
   const steps = total(stages.map((stage) => jobCounts[stage] + 1));
   let done = 0;
-  const step = (): void => onProgress(++done, steps);
-  const inTurn = limiter(REQUESTS_IN_FLIGHT);
+  const step = (): void => onProgress?.(++done, steps);
+  const inTurn = limiter(inFlight);
 
   /** `M r + bias + s` for each slot. */
   async function encryptedProducts(stage: number): Promise<Uint32Array[]> {
@@ -47,7 +52,8 @@ export async function prepareStages(
     await inParallel(range(0, jobCounts[stage]), REQUESTS_IN_FLIGHT, (index) =>
       inTurn(async () => {
         const job = { conv: linear.conv, index };
-        he.decrypt(job, await multiply(stage, index, he.encrypt(job, inputs)), products);
+        const request = he.encrypt(job, inputs, seed && derive(seed, stage, index));
+        he.decrypt(job, await multiply(stage, index, request), products);
         step();
       }),
     );

@@ -101,6 +101,21 @@ test("a final gives the winning heat's number and that heat's own winner", () =>
   expect(run({ kind: "argmax", bits: 20, taps: 5, round: "final" }, lanes, random)).toEqual(labels);
 });
 
+test("a clamp cuts any word to its bounds, whether they are constants or operands", () => {
+  for (const random of seeds(60).map(seeded)) {
+    const width = random.pick([1, 30, 31, random.integer(1, 31)]);
+    const boundsOf = () => [awkward(random, width + 1), awkward(random, width + 1)].sort((a, b) => a - b);
+    const near = (bounds) => random.pick([awkward(random, 32), (random.pick(bounds) + random.integer(-1, 1)) | 0]);
+    const lanes = seeds(LANES)
+      .map(boundsOf)
+      .map((bounds) => [near(bounds), ...bounds]);
+    expect(run({ kind: "clamp", width }, lanes, random)).toEqual(lanes.map((lane) => [cut(...lane)]));
+    const bounds = boundsOf();
+    const words = seeds(LANES).map(() => [near(bounds)]);
+    expect(run({ kind: "clamp", width, bounds }, words, random)).toEqual(words.map(([x]) => [cut(x, ...bounds)]));
+  }
+});
+
 test("a ReLU at 32 bits takes under 2.4 KB at stock time, with its OT, and 540 B online", () => {
   for (const shift of seeds(20)) {
     const circuit = circuitFor({ kind: "relu", bits: 32, shift, width: 12 });

@@ -1,0 +1,74 @@
+// The three routes that a client of a model with edge masks uses. They import little, so that a page loads little.
+import * as v from "valibot";
+import { IdSchema, NameSchema } from "../../base/names.ts";
+import { count, integer, positive, words } from "../../base/schema.ts";
+import { DescriptorSchema } from "../../model/descriptor.ts";
+import { KeysSchema } from "../../wire/roster.ts";
+import { MAX_BODY, type Route } from "../../wire/route.ts";
+import { SealSchema } from "../../wire/seal.ts";
+import { SlotIdSchema } from "../../wire/slot.ts";
+import { TrafficSchema } from "../../wire/traffic.ts";
+
+export const ADMISSION_VERSION = 1;
+export const MAX_WAITING = 64;
+
+export const listModels = {
+  method: "GET",
+  path: "/v1/models",
+  summary: "The published models",
+  phase: "manage",
+  callers: ["client"],
+  json: true,
+  reply: v.object({ models: v.array(v.object({ name: NameSchema, id: IdSchema, masks: v.optional(v.string()) })) }),
+} as const satisfies Route;
+
+export const admit = {
+  method: "POST",
+  path: "/v1/models/:name/passes",
+  summary: "Gives a pass for a model with edge masks, with its descriptor and its endpoint",
+  phase: "manage",
+  callers: ["client"],
+  json: true,
+  body: v.object({
+    /** A version whose descriptor the client has. */
+    known: v.optional(IdSchema),
+    /** The endpoint has found this budget spent. */
+    spent: v.optional(v.object({ account: IdSchema, budget: count })),
+    /** How many of the client's requests have found no slot. */
+    waiting: v.optional(integer(1, MAX_WAITING)),
+  }),
+  reply: v.object({
+    version: v.literal(ADMISSION_VERSION),
+    descriptor: v.optional(DescriptorSchema),
+    pass: v.pipe(v.string(), v.regex(/^[\w-]+\.[\w-]+$/)),
+    account: IdSchema,
+    budget: count,
+    /** How long the pass lasts. */
+    seconds: positive,
+    endpoint: v.object({ cluster: NameSchema, url: v.string(), evaluatorKeys: KeysSchema }),
+    /** Why stocking is held up, for a client that waits. */
+    problem: v.optional(v.string()),
+  }),
+} as const satisfies Route;
+
+export const ask = {
+  method: "POST",
+  path: "/v1/infer",
+  summary: "The inference endpoint for edge masks: takes a masked input and its sealed seed, and answers masked",
+  phase: "online",
+  callers: ["pass"],
+  body: v.object({ masked: words, seal: SealSchema }),
+  reply: v.object({
+    slot: SlotIdSchema,
+    masked: words,
+    /** They tell of the model's layers, so they are here only if its owner has chosen to show them. */
+    costs: v.optional(
+      v.object({
+        clusters: v.array(v.object({ name: NameSchema, from: count, to: count, ms: count })),
+        stock: TrafficSchema,
+      }),
+    ),
+  }),
+  maxBytes: MAX_BODY,
+  patience: 15,
+} as const satisfies Route;
