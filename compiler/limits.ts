@@ -10,9 +10,15 @@ export const MAX_CONSTANTS = 2 ** 28;
 export const MAX_INTERMEDIATES = 2 ** 26;
 export const MAX_STAGES = 1024;
 export const MAX_MULTIPLY_ADDS = 2 ** 35;
+/** Multiplications in one product of two matrices that both depend on the input. */
+export const MAX_PRODUCTS = 2 ** 20;
 
-export function checkLimit(what: string, found: number, limit: number): void {
-  if (found > limit) throw new PrivateMdiError("over-limit", `${what} is ${found}, and the limit is ${limit}`);
+export function checkLimit(what: string, found: number, limit: number, advice?: string): void {
+  if (found <= limit) return;
+  throw new PrivateMdiError(
+    "over-limit",
+    `${what} is ${found}, and the limit is ${limit}${advice ? `; ${advice}` : ""}`,
+  );
 }
 
 export function badModel(why: string): never {

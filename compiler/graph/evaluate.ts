@@ -1,5 +1,6 @@
 // Runs the graph in floating point.
 import { convolveReals, sumPool } from "./convolve.ts";
+import { multiplyStacks } from "./matmul.ts";
 import { type Graph, type MaxPool, type Node, type Reals, readersOf } from "./node.ts";
 import { filled, pick } from "./reals.ts";
 
@@ -18,6 +19,7 @@ function compute(node: Node, inputs: Reals[]): Reals {
   if (node.kind === "move") return pick(node.picks, inputs);
   if (node.kind === "conv") return convolveReals(node.conv, node.weights, x);
   if (node.kind === "sum-pool") return sumPool(node.window, x);
+  if (node.kind === "matmul") return multiplyStacks(node.sizes, x, y);
   const { size } = node;
   const out = new Float64Array(size);
   if (node.kind === "add") for (let i = 0; i < size; i++) out[i] = x[i] + y[i];

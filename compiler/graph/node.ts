@@ -35,6 +35,9 @@ export interface MaxPool extends Window {
   picks: Uint32Array;
 }
 
+/** The product of a [stack, rows, depth] tensor and the transpose of a [stack, columns, depth] one. */
+export type MatrixSizes = Record<"stack" | "rows" | "columns" | "depth", number>;
+
 export type Step =
   | { kind: "input" }
   /** Element `i` is number `picks[i]`, from 1, of the inputs laid end to end, or zero where that is 0. */
@@ -44,6 +47,7 @@ export type Step =
   | { kind: "sum-pool"; window: Window }
   | { kind: "add" }
   | { kind: "multiply" }
+  | { kind: "matmul"; sizes: MatrixSizes }
   | { kind: "prelu"; slopes: Reals }
   /** The maximum of each window, if there is a pool, and then the function. */
   | { kind: "activation"; activation: Activation; pool?: MaxPool };

@@ -12,6 +12,8 @@ export const MAX_FREE_POOL = 16;
 const MAX_DEPTH = 8;
 /** Widths are chosen as if every sum had at least this many terms. */
 const MIN_TERMS = 16;
+/** A product of hidden matrices costs the square of their width, so they are as narrow as for a sum this long. */
+const MATMUL_TERMS = 1024;
 
 /** Narrowing may add this share to the variance of the model's rounding errors. */
 const NARROWING_BUDGET = 1 / 4;
@@ -62,6 +64,7 @@ export class Lookahead {
   #termsSummed(reader: Node): number {
     const after = this.#fanIns.get(reader) as number;
     if (reader.kind === "conv") return fanIn(reader.conv) * 2 ** this.spareBits(reader);
+    if (reader.kind === "matmul") return MATMUL_TERMS;
     if (reader.kind === "sum-pool") {
       const taps = tapsOf(reader.window);
       return taps > MAX_FREE_POOL ? taps / 16 : taps * after;

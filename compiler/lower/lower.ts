@@ -6,9 +6,10 @@ import type { Graph, Node, NodeOf } from "../graph/node.ts";
 import { filled, isZero, peak } from "../graph/reals.ts";
 import { signedBits } from "./accumulate.ts";
 import { clip, curve, prelu, product, type Setting } from "./circuits.ts";
-import { channelGains, type Form, type Held, moved, pooled, scaled, summed } from "./form.ts";
+import { channelGains, type Form, type Held, moved, pooled, runGains, scaled, summed } from "./form.ts";
 import { convolved } from "./layers.ts";
 import { MAX_FREE_POOL } from "./lookahead.ts";
+import { matrixProduct } from "./matmul.ts";
 
 /** Beyond these a form is computed into a tensor, so that the program stays small. */
 const MAX_TERMS = 8;
@@ -96,6 +97,10 @@ export class Lowering {
         const { form, loose } = product(this.#setting, node, factors);
         return loose ? this.#settle(node, { ...form, origins: node.origins }, true) : this.#result(node, form);
       }
+      case "matmul": {
+        const factors = node.inputs.map((factor) => this.#matrix(factor, node.sizes.depth));
+        return this.#settle(node, matrixProduct(this.#setting.stages, node, factors), true);
+      }
       case "prelu":
         return this.#result(node, prelu(this.#setting, node, named(this.#form(input))));
       case "activation": {
@@ -124,6 +129,15 @@ export class Lowering {
     const { held, pending, offset } = form;
     const plain = held.length === 1 && !pending.length && isZero(offset);
     return plain && signedBits(held[0]) <= this.#setting.bits / 2 + 4 ? form : this.#settle(node);
+  }
+
+  /** Likewise, with one gain for each row, so that products along it can be added. */
+  #matrix(node: Node, depth: number): Form {
+    const form = this.#form(node);
+    const { held, pending, offset } = form;
+    const plain = held.length === 1 && !pending.length && isZero(offset) && runGains(held[0], depth);
+    const narrow = plain && signedBits(held[0]) <= this.#setting.lookahead.width(node) + 3;
+    return narrow ? form : this.#settle(node, form, true);
   }
 }
 

@@ -1,38 +1,22 @@
 // Operators with trained weights.
 import { sizeOf } from "../../shared/base/counting.ts";
-import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
-import { convolveReals } from "../graph/convolve.ts";
-import type { Weights } from "../graph/node.ts";
 import { activate, add, divide, multiply, subtract } from "../graph/pointwise.ts";
 import {
   affine,
   broadcast,
   type Constant,
-  checkedSize,
-  checkFinite,
   isConstant,
   reshape,
   scalar,
   showShape,
   type Tensor,
   transpose,
-  variable,
 } from "../graph/tensor.ts";
-import { badModel, checkLimit, MAX_CONSTANT, MAX_MULTIPLY_ADDS } from "../limits.ts";
+import { badModel } from "../limits.ts";
 import type { Call, Operators } from "./call.ts";
+import { timesTransposedStack } from "./contraction.ts";
+import { convolution } from "./matrices.ts";
 import { blocks, type Sliding, sliding } from "./window.ts";
-
-function convolution(x: Tensor, conv: Conv, weights: Weights, shape: number[]): Tensor {
-  if (weights.length !== weightCount(conv) || conv.inputs % conv.groups || conv.outputs % conv.groups) {
-    badModel(`its ${weights.length} weights do not fit a ${showShape(x.shape)} tensor`);
-  }
-  checkLimit("the number of weights for one output", fanIn(conv), TILE_WEIGHTS);
-  checkLimit("the number of multiply-adds", multiplyAdds(conv), MAX_MULTIPLY_ADDS);
-  checkFinite(weights);
-  if (!isConstant(x)) return variable(shape, [x], { kind: "conv", conv, weights });
-  checkedSize(shape, MAX_CONSTANT);
-  return { shape, type: x.type, data: convolveReals(conv, weights, x.data) };
-}
 
 /** A list with one value per channel, shaped to broadcast against `x`. */
 export function perChannel<T extends Tensor>(values: T, x: Tensor): T {
@@ -82,15 +66,15 @@ function swapLastAxes<T extends Tensor>(x: T): T {
   return rank < 2 ? x : transpose(x, [...x.shape.keys()].toSpliced(-2, 2, rank - 1, rank - 2));
 }
 
-/** `a @ b^T`, where one of them is a constant matrix or vector. */
+/** `a @ b^T`. */
 function timesTransposed(a: Tensor, b: Tensor): Tensor {
-  if (!isConstant(b)) {
-    if (!isConstant(a)) badModel("both operands depend on the input, as in attention; one must be a weight matrix");
+  const isMatrix = (x: Tensor): x is Constant => isConstant(x) && sizeOf(x.shape.slice(0, -2)) === 1;
+  if (!isMatrix(b)) {
+    if (!isMatrix(a)) return timesTransposedStack(a, b);
     const y = timesTransposed(b, a);
     return a.shape.length > 1 && b.shape.length > 1 ? swapLastAxes(y) : y;
   }
   if (b.shape.length === 1) return reshape(project(a, reshape(b, [1, ...b.shape])), a.shape.slice(0, -1));
-  if (sizeOf(b.shape.slice(0, -2)) > 1) badModel("its weights are a stack of matrices; use a grouped Conv instead");
   const y = project(a, reshape(b, b.shape.slice(-2)));
   const missing = b.shape.length - Math.max(2, a.shape.length);
   return missing > 0 ? reshape(y, [...b.shape.slice(0, missing), ...y.shape]) : y;

@@ -6,24 +6,36 @@ import { activations } from "./activations.ts";
 import { arithmetic } from "./arithmetic.ts";
 import type { Operator } from "./call.ts";
 import { classical } from "./classical.ts";
+import { contraction } from "./contraction.ts";
 import { layout } from "./layout.ts";
 import { linear } from "./linear.ts";
 import { normalising } from "./normalising.ts";
 import { pooling } from "./pooling.ts";
+import { recurrent } from "./recurrent.ts";
 import { upsampling } from "./upsampling.ts";
 import { checkKernelRank } from "./window.ts";
 
 export const OPERATORS = new Map<string, Operator>(
-  [activations, arithmetic, classical, layout, linear, normalising, pooling, upsampling].flatMap(Object.entries),
+  [
+    activations,
+    arithmetic,
+    classical,
+    contraction,
+    layout,
+    linear,
+    normalising,
+    pooling,
+    recurrent,
+    upsampling,
+  ].flatMap(Object.entries),
 );
 
 const ADVICE: [RegExp, string][] = [
-  [/^(LSTM|GRU|RNN|Loop|Scan)$/, "unroll it into Gemm and activations for a fixed length, or use a 1-D Conv"],
+  [/^(Loop|Scan)$/, "unroll it into Gemm and activations for a fixed length, or use a 1-D Conv"],
   [/^(TreeEnsemble|SVM)/, "train a linear model or an MLP instead"],
   [/^(QLinear|DynamicQuantize)|Integer$/, "export the float model, or quantize in the QDQ format"],
   [/^(OneHotEncoder|LabelEncoder|CategoryMapper|DictVectorizer)$/, "do this to the data before the model"],
   [/^(NonMaxSuppression|TopK|NonZero)$/, "end the model before it (onnx.utils.extract_model) and let the client do it"],
-  [/^(Einsum|Attention)$/, "write it with MatMul against a weight matrix"],
   [/^LRN$/, "train with BatchNormalization instead"],
   [/^(Random|Bernoulli|Multinomial)/, "export in inference mode, with nothing random"],
 ];

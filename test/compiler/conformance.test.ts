@@ -17,7 +17,6 @@ const BEYOND_LIMITS = [
   [/training/, /training mode/],
   [/select_last_index/, /select_last_index/],
   [/STRING/, /casts to ONNX element type 8|not a tensor of numbers/],
-  [/^matmul_[34]d/, /stack of matrices/],
   [/^maxpool_with_argmax/, /output 2 is not supported/],
   [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
   [/cubic|crop_and_resize/, /only nearest and linear/],

@@ -9,7 +9,7 @@ import { sizeOf } from "../../shared/base/counting.ts";
 import { answer, relativeError } from "./helpers.ts";
 
 /** Operators all of whose operands may depend on the input. For the rest, only the first does. */
-const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat)$/;
+const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat|MatMul|Einsum)$/;
 
 /** Of these, only the first output is claimed. */
 const ONE_OUTPUT = /^(LayerNormalization|Dropout)$/;
@@ -65,7 +65,9 @@ export function runCase({ path, ops }, folded = false) {
   const loaded = loadModel(codec("Model").encode(model).finish());
   const size = sizeOf(loaded.inputShape);
   const samples = Array.from({ length: values.length / size }, (_, i) => values.slice(i * size, (i + 1) * size));
-  const result = compile(loaded, { calibration: samples });
+  // A recurrent case may drive every output to 1, which leaves the compiler no range to judge its errors by.
+  const calm = ops.includes("RNN") ? [Array(size).fill(0)] : [];
+  const result = compile(loaded, { calibration: [...samples, ...calm] });
   const answers = samples.map((sample) => answer(result, sample).output);
   // With a batch axis, each sample gives its own row of every output.
   const rowOf = ({ data }, i) => [
