@@ -7,7 +7,7 @@ import { extent } from "./graph/reals.ts";
 import { concat, isConstant, reshape, type Tensor, type Variable } from "./graph/tensor.ts";
 import { badModel } from "./limits.ts";
 import { ELEMENT, type ValueInfoProto } from "./onnx/schema.ts";
-import { type Context, isLabel, type Label, type Value } from "./operators/call.ts";
+import { type Context, isLabel, type Label, labelPosition, type Value } from "./operators/call.ts";
 
 export interface Naming {
   parts: Part[];
@@ -79,11 +79,6 @@ function labelFor({ name, value: { classes } }: Named<Label>): LabelSpec {
   return { name, ...(classes?.some((value, k) => value !== k) && { classes }) };
 }
 
-/** A label that the client cannot tell from the other outputs, as a value of its own. */
-function labelValue({ name }: Named<Label>): Tensor {
-  return badModel(`the label "${name}" does not follow from the other outputs; return its scores as well`);
-}
-
 /** With `labelWanted`, only the class scores are kept. */
 export function joinOutputs(
   declared: ValueInfoProto[],
@@ -114,7 +109,7 @@ export function joinOutputs(
   const labels = given.map((label): LabelSpec => {
     const of = decidedBy(label.value, tensors);
     if (of >= 0) return { ...labelFor(label), of, ...(label.value.lowest && { lowest: true }) };
-    joined.push(labelValue(label));
+    joined.push(labelPosition(label.value));
     return labelFor(label);
   });
   const flat = joined.map((tensor) => reshape(tensor, [sizeOf(tensor.shape)]));

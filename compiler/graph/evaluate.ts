@@ -1,4 +1,5 @@
 // Runs the graph in floating point.
+import { winners } from "./argmax.ts";
 import { convolveReals, sumPool } from "./convolve.ts";
 import { multiplyStacks } from "./matmul.ts";
 import { type Graph, type MaxPool, type Node, type Reals, readersOf } from "./node.ts";
@@ -20,6 +21,7 @@ function compute(node: Node, inputs: Reals[]): Reals {
   if (node.kind === "conv") return convolveReals(node.conv, node.weights, x);
   if (node.kind === "sum-pool") return sumPool(node.window, x);
   if (node.kind === "matmul") return multiplyStacks(node.sizes, x, y);
+  if (node.kind === "argmax") return winners(x, node.taps);
   const { size } = node;
   const out = new Float64Array(size);
   if (node.kind === "add") for (let i = 0; i < size; i++) out[i] = x[i] + y[i];

@@ -48,6 +48,8 @@ export type Step =
   | { kind: "add" }
   | { kind: "multiply" }
   | { kind: "matmul"; sizes: MatrixSizes }
+  /** The position of the largest of each lane's values, which are laid out as [tap, lane]. */
+  | { kind: "argmax"; taps: number }
   | { kind: "prelu"; slopes: Reals }
   /** The maximum of each window, if there is a pool, and then the function. */
   | { kind: "activation"; activation: Activation; pool?: MaxPool };

@@ -5,6 +5,7 @@ import { tapsOf } from "../graph/convolve.ts";
 import type { Graph, Node, NodeOf } from "../graph/node.ts";
 import { filled, isZero, peak } from "../graph/reals.ts";
 import { signedBits } from "./accumulate.ts";
+import { positionOfLargest } from "./argmax.ts";
 import { clip, curve, prelu, product, type Setting } from "./circuits.ts";
 import { channelGains, type Form, type Held, moved, pooled, runGains, scaled, summed } from "./form.ts";
 import { convolved } from "./layers.ts";
@@ -101,6 +102,8 @@ export class Lowering {
         const factors = node.inputs.map((factor) => this.#matrix(factor, node.sizes.depth));
         return this.#settle(node, matrixProduct(this.#setting.stages, node, factors), true);
       }
+      case "argmax":
+        return positionOfLargest(this.#setting, node, named(this.#form(input)));
       case "prelu":
         return this.#result(node, prelu(this.#setting, node, named(this.#form(input))));
       case "activation": {

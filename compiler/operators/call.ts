@@ -1,19 +1,31 @@
-import { type Constant, isConstant, type Tensor, type Variable } from "../graph/tensor.ts";
+import { sizeOf } from "../../shared/base/counting.ts";
+import { argMax } from "../graph/argmax.ts";
+import { type Constant, isConstant, reshape, type Tensor, type Variable } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { ATTRIBUTE, type AttributeProto, type NodeProto } from "../onnx/schema.ts";
 import { text } from "../onnx/tensor.ts";
 
-/** The position of the largest score. It can be an output, but nothing can be computed from it. */
+/** The position of the largest score. It costs a circuit only if it is computed with, or is all that a client gets. */
 export interface Label {
   scores: Tensor;
   /** The label is that of the smallest score, as from ArgMin, so `scores` are negated. */
   lowest?: boolean;
   /** What the file gives for each position, where that is not the position itself. */
   classes?: (number | string)[];
+  /** Its shape as a tensor, if that is not a list with one position for each row of `scores`. */
+  shape?: number[];
 }
 
 export type Value = Tensor | Label;
 export const isLabel = (value: Value): value is Label => "scores" in value;
+
+export const labelShape = ({ scores, shape }: Label): number[] => shape ?? [sizeOf(scores.shape.slice(0, -1))];
+
+/** The position itself, found inside a circuit. */
+export function labelPosition(label: Label): Tensor {
+  const [shape, { scores }] = [labelShape(label), label];
+  return reshape(argMax(reshape(scores, [sizeOf(shape), sizeOf(scores.shape) / sizeOf(shape)]), 1), shape);
+}
 
 /** What the operators share while one model is read. */
 export interface Context {
@@ -51,7 +63,9 @@ export class Call {
 
   tensor(index: number): Tensor {
     const value = this.value(index);
-    return isLabel(value) ? badModel("it computes with a class label; end the model at the label or before") : value;
+    if (!isLabel(value)) return value;
+    if (!value.classes?.some((name, k) => name !== k)) return labelPosition(value);
+    return badModel("it computes with the name of a class; end the model at the label or before");
   }
 
   tensors(): Tensor[] {

@@ -1,11 +1,11 @@
-// What scikit-learn's exporter writes, and the label at the end of a classifier.
+// What scikit-learn's exporter writes.
 import { sizeOf } from "../../shared/base/counting.ts";
 import { multiply, negate } from "../graph/pointwise.ts";
 import { concat, constant, reshape, scalar, type Tensor, take } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { text } from "../onnx/tensor.ts";
 import { logistic } from "./activations.ts";
-import { axisIn, type Call, isLabel, type Label, type Operators } from "./call.ts";
+import { type Call, isLabel, type Operators } from "./call.ts";
 import { nameClasses } from "./layout.ts";
 import { project, trainedAffine } from "./linear.ts";
 import { normalise, softmax } from "./normalising.ts";
@@ -33,16 +33,6 @@ function postTransform(call: Call, scores: Tensor): Tensor {
   if (transform === "LOGISTIC") return logistic(scores);
   if (transform === "SOFTMAX") return softmax(scores, scores.shape.length - 1);
   return badModel(`its post_transform is ${transform}; export raw scores (raw_scores=True in skl2onnx)`);
-}
-
-function winner(call: Call, scores: Tensor): Label {
-  const axis = axisIn(scores.shape.length, call.number("axis", 0));
-  const { batch } = call.context;
-  if ((batch && axis === 0) || (batch?.now ?? 1) * scores.shape[axis] !== sizeOf(scores.shape)) {
-    badModel("it gives more than one label for a sample; end the model at the scores");
-  }
-  if (call.number("select_last_index", 0)) badModel("it has select_last_index, and here the first index wins a tie");
-  return { scores };
 }
 
 export const classical: Operators = {
@@ -86,6 +76,4 @@ export const classical: Operators = {
     if (isLabel(call.value(1))) return nameClasses(call, call.constant(0), call.value(1));
     return take(call.tensor(0), call.tensor(0).shape.length - 1, [...call.constant(1).data]);
   },
-  ArgMax: (call) => winner(call, call.tensor(0)),
-  ArgMin: (call) => ({ ...winner(call, negate(call.tensor(0))), lowest: true }),
 };

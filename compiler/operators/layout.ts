@@ -20,25 +20,26 @@ import {
 import { badModel, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
 import { readTensor, stringConstant, text } from "../onnx/tensor.ts";
-import { axisIn, type Call, isLabel, type Operator, type Operators, type Value } from "./call.ts";
+import { axisIn, type Call, isLabel, labelShape, type Operator, type Operators, type Value } from "./call.ts";
 
 export const clamp = (value: number, min: number, max: number): number => Math.min(max, Math.max(min, value));
 export const positions = (count: number, at: (i: number) => number): number[] => [
   ...tabulate(checkedSize([count]), at),
 ];
 
-/** An operator that changes only the shape. A label passes through it unchanged. */
+/** An operator that changes only the shape. A label stays a label. */
 const reshaping =
   (shapeFor: (shape: number[], call: Call) => number[]): Operator =>
   (call) => {
     const x = call.value(0);
-    return isLabel(x) ? x : reshape(x, shapeFor(x.shape, call));
+    return isLabel(x) ? { ...x, shape: shapeFor(labelShape(x), call) } : reshape(x, shapeFor(x.shape, call));
   };
 
 function targetShape(shape: number[], call: Call): number[] {
   const wanted = call.requiredList("shape", 1);
   const { batch } = call.context;
-  if (batch && wanted[0] === batch.was && !isConstant(call.tensor(0))) wanted[0] = batch.now;
+  const x = call.value(0);
+  if (batch && wanted[0] === batch.was && (isLabel(x) || !isConstant(x))) wanted[0] = batch.now;
   const known = wanted.map((length, axis) => (length === 0 && !call.number("allowzero", 0) ? shape[axis] : length));
   return known.map((length) => (length === -1 ? sizeOf(shape) / -sizeOf(known) : length));
 }

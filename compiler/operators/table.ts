@@ -7,6 +7,7 @@ import { arithmetic } from "./arithmetic.ts";
 import type { Operator } from "./call.ts";
 import { classical } from "./classical.ts";
 import { contraction } from "./contraction.ts";
+import { labels } from "./labels.ts";
 import { layout } from "./layout.ts";
 import { linear } from "./linear.ts";
 import { normalising } from "./normalising.ts";
@@ -15,20 +16,21 @@ import { recurrent } from "./recurrent.ts";
 import { upsampling } from "./upsampling.ts";
 import { checkKernelRank } from "./window.ts";
 
-export const OPERATORS = new Map<string, Operator>(
-  [
-    activations,
-    arithmetic,
-    classical,
-    contraction,
-    layout,
-    linear,
-    normalising,
-    pooling,
-    recurrent,
-    upsampling,
-  ].flatMap(Object.entries),
-);
+const FAMILIES = [
+  activations,
+  arithmetic,
+  classical,
+  contraction,
+  labels,
+  layout,
+  linear,
+  normalising,
+  pooling,
+  recurrent,
+  upsampling,
+];
+
+export const OPERATORS = new Map<string, Operator>(FAMILIES.flatMap(Object.entries));
 
 const ADVICE: [RegExp, string][] = [
   [/^(Loop|Scan)$/, "unroll it into Gemm and activations for a fixed length, or use a 1-D Conv"],

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { OPERATORS } from "../../compiler/operators/table.ts";
 import { onnxTestData } from "../support/outside.ts";
-import { cases, runCase, runLabelCase } from "./conformance.ts";
+import { cases, runCase } from "./conformance.ts";
 import { refusal } from "./helpers.ts";
 import { WITHOUT_CONFORMANCE_CASE } from "./single-operators.ts";
 
@@ -15,7 +15,6 @@ const FOLDED = new RegExp(
 const BEYOND_LIMITS = [
   [/^(averagepool|convtranspose|maxpool)_3d|^(AvgPool|Conv|MaxPool)3d/, /it is 3-D/],
   [/training/, /training mode/],
-  [/select_last_index/, /select_last_index/],
   [/STRING/, /casts to ONNX element type 8|not a tensor of numbers/],
   [/^maxpool_with_argmax/, /output 2 is not supported/],
   [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
@@ -36,7 +35,7 @@ const all = onnxTestData ? cases(onnxTestData) : [];
 const kept = all.filter(({ name }) => !Object.values(LEFT_OUT).some((names) => names.test(name)));
 const limitOf = ({ name }) => BEYOND_LIMITS.find(([names]) => names.test(name))?.[1];
 const within = kept.filter((each) => !limitOf(each));
-const run = (each) => (/^arg(max|min)/.test(each.name) ? runLabelCase(each) : runCase(each, FOLDED.test(each.name)));
+const run = (each) => runCase(each, FOLDED.test(each.name));
 
 describe.skipIf(!onnxTestData)("ONNX's conformance cases (set PRIVATEMDI_ONNX_TESTDATA)", () => {
   test.each(within)("$name passes", (each) => {

@@ -77,18 +77,3 @@ export function runCase({ path, ops }, folded = false) {
   // Zero is added to both sides, so that outputs which hardly differ are not held to their own tiny range.
   return relativeError([...answers, [0]], [...wanted, [0]]);
 }
-
-/** ArgMax and ArgMin give one label for a sample, so each line along the case's axis is run as a sample. */
-export function runLabelCase({ path }) {
-  const model = codec("Model").decode(readFileSync(join(path, "model.onnx")));
-  const [{ shape, data }, expected] = ["input", "output"].map((kind) => readTensor(stored(path, kind)[0]));
-  const given = Number(model.graph.nodes[0].attributes.find(({ name }) => name === "axis")?.i ?? 0);
-  const axis = (given + shape.length) % shape.length;
-  const [length, stride] = [shape[axis], sizeOf(shape.slice(axis + 1))];
-  model.graph.inputs[0].type.tensor.shape.dims = shape.map((size, k) => ({ size: k === axis ? size : 1 }));
-  const lines = Array.from(expected.data, (_, i) =>
-    Array.from({ length }, (_, k) => data[(Math.floor(i / stride) * length + k) * stride + (i % stride)]),
-  );
-  const result = compile(loadModel(codec("Model").encode(model).finish()), { calibration: lines });
-  return relativeError([lines.map((line) => answer(result, line).label)], [expected.data]);
-}
