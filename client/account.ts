@@ -7,9 +7,9 @@ import type { HeKeys } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { HeName } from "../shared/model/settings.ts";
-import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
+import { CLOUD_FOR_CLIENTS as CLOUD, MAX_WAIT_SECONDS } from "../shared/roles/cloud/routes.ts";
 import { prepareTickets } from "../shared/roles/mask-holder/tickets.ts";
-import type { Caller } from "../shared/wire/caller.ts";
+import { type Caller, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
 import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed, type Peer, type Roster } from "../shared/wire/roster.ts";
 import type { ReplyOf } from "../shared/wire/route.ts";
@@ -19,8 +19,7 @@ import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 import type { TicketStore } from "./ticket-store.ts";
 
-/** How often to ask again while the stock is empty: about ten minutes, since the cloud says to wait a second. */
-const STOCK_WAITS = 600;
+const STOCK_WAIT_MS = 600_000;
 
 export interface AccountSettings extends Transport {
   cloud: Peer;
@@ -80,7 +79,9 @@ export class Account {
       claimed.map(({ secret, grant, stocked, slot }) => {
         const clusters = slot.legs.map(({ cluster }) => clusterNamed(roster, cluster));
         const edge = clusters.flatMap(({ garbler, evaluator }) => [garbler.url, evaluator.url]);
-        return [slot.id, { secret, grant, model, edge, prepareMs, bytes: { stock: stocked, prepare } }];
+        const everyone = clusters.flatMap(({ garbler, evaluator, computes }) => [garbler, evaluator, ...computes]);
+        const members = Object.fromEntries(everyone.map(({ id, url }) => [id, url]));
+        return [slot.id, { secret, grant, model, edge, members, prepareMs, bytes: { stock: stocked, prepare } }];
       }),
     );
   }
@@ -98,15 +99,17 @@ export class Account {
 
   /** Takes a slot for each key, waiting for stock. The traffic and start time that it gives leave the waiting out. */
   async #claim(keys: string[], options: CallOptions): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
-    const { cloud, name } = this.#settings;
-    for (let waits = 0; ; waits++) {
+    const { cloud, name, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#settings;
+    const deadline = Date.now() + STOCK_WAIT_MS;
+    // The first attempt is answered at once, so that the caller hears of the wait. The cloud holds the others open.
+    for (let wait: number | undefined; ; wait = Math.min(MAX_WAIT_SECONDS, timeoutSeconds / 2)) {
       const [caller, start] = [this.#caller(options), performance.now()];
       try {
-        return [await caller.call(cloud, CLOUD.claim, { name }, { keys }), caller.traffic, start];
+        return [await caller.call(cloud, CLOUD.claim, { name }, { keys, wait }), caller.traffic, start];
       } catch (error) {
-        if (!hasCode(error, "out-of-stock") || waits === STOCK_WAITS) throw error;
+        if (!hasCode(error, "out-of-stock") || Date.now() > deadline) throw error;
         options.onProgress?.({ phase: "wait", reason: error.message });
-        await sleep(1000 * (error.retryAfter ?? 1), options.signal);
+        await sleep(wait ? 1000 * (error.retryAfter ?? 1) : 0, options.signal);
       }
     }
   }

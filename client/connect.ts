@@ -11,8 +11,11 @@ import { bearer } from "../shared/wire/credentials.ts";
 import { membersOf, parseRoster, type Roster } from "../shared/wire/roster.ts";
 import { Account } from "./account.ts";
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "./calls.ts";
-import { type Result, spend } from "./online.ts";
+import type { Result } from "./online.ts";
+import { Outages } from "./outages.ts";
+import { spendOne, type TicketSource } from "./spender.ts";
 import { inOrder, type StreamOptions } from "./stream.ts";
+import type { Ticket } from "./ticket.ts";
 import { type StoredTicket, TicketStore } from "./ticket-store.ts";
 import { memoryWallet, type Wallet } from "./wallet.ts";
 
@@ -78,7 +81,8 @@ export interface PrivateModel {
    * Spends a ticket on one input, and prepares the ticket first if the wallet has none. With a ticket at hand it makes
    * no call to the cloud. The ticket stays spent even if the call then fails.
    *
-   * @throws `bad-input` for a wrong length or a value outside the model's range, before any ticket is spent.
+   * @throws `bad-input` for a wrong length or a value outside the model's range, before any ticket is spent. Across
+   * versions, a value outside the range of the ticket's own version costs that ticket, so that the cloud cannot tell.
    */
   infer(input: Input, options?: CallOptions): Promise<Result>;
   /**
@@ -107,7 +111,8 @@ const inputMeaning = ({ program, presentation }: PublishedModel): string =>
   JSON.stringify([program.input.shape, presentation.image, presentation.features]);
 
 /**
- * Looks a model up at its owner's cloud. If the cloud cannot be reached, a ticket in the wallet will do instead.
+ * Looks a model up at its owner's cloud. If the cloud cannot be reached or refuses the key, a ticket in the wallet will
+ * do instead.
  *
  * @throws `PrivateMdiError`: `not-found` if there is no such model, `unauthenticated` for a wrong API key, and
  * `roster-mismatch` if `roster` names another cloud.
@@ -143,24 +148,42 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
     }
   }
 
-  // A ticket carries its model's description, so prepared tickets work while the cloud is away.
+  // A ticket carries its model's description, so prepared tickets work while the cloud is away or the key is revoked.
   let published = await account.currentModel({ signal: options.signal }).catch(async (error: unknown) => {
-    if (hasCode(error, "unreachable", "timeout")) for await (const { ticket } of usable()) return ticket.model;
+    if (hasCode(error, "unreachable", "timeout", "unauthenticated")) {
+      for await (const { ticket } of usable()) return ticket.model;
+    }
     throw error;
   });
+  const connected = published;
+
+  /** Stores a new ticket, and follows its version. */
+  async function adopt(slot: string, ticket: Ticket): Promise<StoredTicket> {
+    const stored = await store.put(slot, ticket);
+    if (inputMeaning(ticket.model) !== inputMeaning(published)) {
+      throw new PrivateMdiError("bad-usage", `a new version of ${name} takes different inputs; connect again`);
+    }
+    published = ticket.model;
+    return stored;
+  }
 
   async function prepare({ count = 1, ...call }: CallOptions & { count?: number } = {}): Promise<void> {
     for (let left = parse(integer(0, 1e6), count, "the count of tickets", "bad-usage"); left > 0; ) {
       for (const [slot, ticket] of await account.prepare(left, call)) {
-        await store.put(slot, ticket);
+        await adopt(slot, ticket);
         left--;
-        if (inputMeaning(ticket.model) !== inputMeaning(published)) {
-          throw new PrivateMdiError("bad-usage", `a new version of ${name} takes different inputs; connect again`);
-        }
-        published = ticket.model;
       }
     }
   }
+
+  const source: TicketSource = {
+    held: () => usable(published),
+    async fresh(call) {
+      const [[slot, ticket]] = await account.prepare(1, call);
+      return adopt(slot, ticket);
+    },
+    outages: new Outages(options, store),
+  };
 
   async function tickets(): Promise<number> {
     let count = 0;
@@ -174,15 +197,10 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
     }
     const values =
       "rgba" in input ? pictureToInput(input, published.program.input.shape, published.presentation) : input;
-    while (true) {
-      call.signal?.throwIfAborted();
-      const encoded = encodeInput(published.program.input, values);
-      for await (const { ticket, take } of usable(published)) {
-        const words = ticket.model.id === published.id ? encoded : encodeIfInRange(ticket.model, values);
-        if (words && (await take())) return spend(options, ticket, words, call);
-      }
-      await prepare(call);
-    }
+    // The cloud can notice a refusal here, so the only range that causes one is that which it gave before any input.
+    const spec = connected.program.input;
+    encodeInput(published.id === connected.id ? spec : { ...spec, min: -Infinity, max: Infinity }, values);
+    return spendOne(options, source, values, call);
   }
 
   const inferAll: PrivateModel["inferAll"] = (inputs, stream) => {
@@ -194,14 +212,4 @@ export async function openModel(options: ConnectOptions): Promise<{ model: Priva
   const shapes = { inputShape: program.input.shape, outputShape: program.output.shape };
   const info = { name, version, ...shapes, stages: program.stages.length, presentation };
   return { model: { info, prepare, tickets, infer, inferAll }, published };
-}
-
-/** Gives nothing if the input is outside this version's range, so that its ticket is kept for another input. */
-function encodeIfInRange({ program }: PublishedModel, values: ArrayLike<number>): Uint32Array | undefined {
-  try {
-    return encodeInput(program.input, values);
-  } catch (error) {
-    if (hasCode(error, "bad-input")) return undefined;
-    throw error;
-  }
 }

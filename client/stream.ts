@@ -1,6 +1,9 @@
 // Pipelining: several inputs are in flight at once, so each cluster has one to work on.
+import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { counted } from "../shared/base/format.ts";
 import { integer, parse } from "../shared/base/schema.ts";
-import type { CallOptions } from "./calls.ts";
+import type { CallOptions, Progress } from "./calls.ts";
+import { CoveredRefusal } from "./spender.ts";
 
 /** How far `inferAll` works ahead of the results that have been read. */
 export interface StreamOptions extends CallOptions {
@@ -45,6 +48,13 @@ async function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, m
   };
 }
 
+/** A role's failure ends the stream, and with it every inference that is under way. */
+function withLosses(error: unknown, lost: number): unknown {
+  if (!(error instanceof PrivateMdiError && error.role && lost > 0)) return error;
+  const message = `${error.message}; ${counted(lost, "ticket")} ${lost === 1 ? "was" : "were"} lost`;
+  return new PrivateMdiError(error.code, message, error);
+}
+
 export async function* inOrder<Input, Output>(
   pipeline: Pipeline<Input, Output>,
   inputs: Iterable<Input> | AsyncIterable<Input>,
@@ -53,7 +63,12 @@ export async function* inOrder<Input, Output>(
   parse(integer(1, 256), inFlight, "inFlight", "bad-usage");
   parse(integer(0, 256), ahead, "ahead", "bad-usage");
   const stop = new AbortController();
-  const options = { onProgress, signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal };
+  let unanswered = 0;
+  const counting = (progress: Progress): void => {
+    if (progress.phase === "online" && progress.done === 0) unanswered++;
+    onProgress?.(progress);
+  };
+  const options = { onProgress: counting, signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal };
   const aborted = new Promise<never>((_, reject) =>
     options.signal.addEventListener("abort", () => reject(options.signal.reason)),
   );
@@ -66,6 +81,20 @@ export async function* inOrder<Input, Output>(
   const running: Promise<Output>[] = [];
   let pulling: Promise<void> | undefined;
   let ended = false;
+  /** Once a role has failed, the inputs that still wait for a ticket get none. */
+  let failure: unknown;
+  /** The rest of an array is still sent after this, or the cloud would see at which input the stream ended. */
+  let covered: unknown;
+
+  const answer = async (input: Input): Promise<Output> => {
+    if (failure) throw failure;
+    try {
+      return await pipeline.infer(input, options);
+    } catch (error) {
+      if (hasCode(error, "unreachable", "timeout")) failure = error;
+      throw error;
+    }
+  };
 
   // An error from the inputs' iterator is queued like a result, so that the results before it are still yielded.
   const pull = async (): Promise<void> => {
@@ -74,7 +103,7 @@ export async function* inOrder<Input, Output>(
       const { done, value } = await source.next();
       ended = Boolean(done) || stop.signal.aborted;
       if (ended) return;
-      result = Promise.resolve(supply.next()).then(() => pipeline.infer(value as Input, options));
+      result = Promise.resolve(supply.next()).then(() => answer(value as Input));
     } catch (error) {
       ended = true;
       result = Promise.reject(error);
@@ -86,14 +115,26 @@ export async function* inOrder<Input, Output>(
   try {
     while (!ended || running.length > 0) {
       if (!ended && !pulling && running.length < inFlight) pulling = pull();
-      const events = [aborted, pulling, running[0]?.then((result) => ({ result }))].filter(Boolean);
-      const event = await Promise.race(events);
-      if (event) {
+      const first = running[0]?.then(
+        (result) => ({ result }),
+        (error: unknown) => {
+          if (!(error instanceof CoveredRefusal && Array.isArray(inputs))) throw error;
+          return { refusal: error };
+        },
+      );
+      const event = await Promise.race([aborted, pulling, first].filter(Boolean));
+      if (!event) pulling = undefined;
+      else {
         running.shift();
-        yield event.result;
-      } else pulling = undefined;
+        unanswered--;
+        if ("refusal" in event) covered ??= event.refusal;
+        else if (!covered) yield event.result;
+      }
     }
     await supply.finished();
+    if (covered) throw covered;
+  } catch (error) {
+    throw covered ?? withLosses(error, unanswered);
   } finally {
     stop.abort();
     source.return().catch(ignore);

@@ -1,4 +1,4 @@
-// One model's part of a wallet: its tickets, and the client's HE keys for its cloud.
+// One model's part of a wallet: its tickets and, for its cloud, the client's HE keys and the members that fell silent.
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { sha256 } from "#primitives";
@@ -15,6 +15,7 @@ import type { Wallet } from "./wallet.ts";
 const EXPIRY_MARGIN_MS = 1000;
 
 const KeysSchema = v.object({ publicKey: bytes, secretKey: bytes });
+const SilenceSchema = v.object({ since: v.number() });
 
 export interface StoredTicket {
   ticket: Ticket;
@@ -33,8 +34,9 @@ export class TicketStore {
     this.#prefix = `ticket.${this.#cloud}.${model}.`;
   }
 
-  async put(slot: string, ticket: Ticket): Promise<void> {
+  async put(slot: string, ticket: Ticket): Promise<StoredTicket> {
     await this.#wallet.write(this.#prefix + slot, await encode(ticket));
+    return { ticket, take: () => this.#wallet.remove(this.#prefix + slot) };
   }
 
   /** The unexpired tickets, soonest to expire first. */
@@ -54,6 +56,31 @@ export class TicketStore {
 
   async putKeys(scheme: HeName, keys: HeKeys): Promise<void> {
     await this.#wallet.write(`keys.${this.#cloud}.${scheme}`, await encode(keys));
+  }
+
+  /** When each member was found silent, by id. */
+  async silent(): Promise<Map<string, number>> {
+    const prefix = this.#silenceName("");
+    const found = new Map<string, number>();
+    for (const name of (await this.#wallet.names()).filter((each) => each.startsWith(prefix))) {
+      const silence = await this.#read(name, SilenceSchema);
+      if (silence) found.set(name.slice(prefix.length), silence.since);
+    }
+    return found;
+  }
+
+  /** The id comes from a role's reply, so one that is not fit for a name is ignored. */
+  async putSilent(id: string): Promise<void> {
+    if (/^[a-z0-9-]{1,60}$/.test(id))
+      await this.#wallet.write(this.#silenceName(id), await encode({ since: Date.now() }));
+  }
+
+  async dropSilent(id: string): Promise<void> {
+    await this.#wallet.remove(this.#silenceName(id));
+  }
+
+  #silenceName(id: string): string {
+    return `silent.${this.#cloud}.${id}`;
   }
 
   /**

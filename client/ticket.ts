@@ -15,6 +15,8 @@ export const TicketSchema = v.object({
   model: ModelSchema,
   /** The URLs of each leg's garbler and evaluator. The first is the inference endpoint. */
   edge: v.array(v.string()),
+  /** The URL of every member that the inference needs, by id. Tickets of the first release lack it. */
+  members: v.optional(v.record(v.string(), v.string())),
   prepareMs: v.number(),
   bytes: v.object({ stock: TrafficSchema, prepare: TrafficSchema }),
 });

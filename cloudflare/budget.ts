@@ -6,7 +6,14 @@ import type { Phase } from "../shared/wire/route.ts";
 const MAX_WAITING = 64;
 /** Stocking lets online requests go first for this long. Without the limit, steady traffic would starve it. */
 const YIELD_MS = 250;
-/** A request that the runtime cancels never gives its bytes back, so they count as free again after this long. */
+/**
+ * When the runtime cancels a request or resets an object, no `finally` runs, and the request's timers stop. So each
+ * claim has a pulse, and one that has missed a few beats is dropped. Beats are counted, and not timed, because a long
+ * computation delays every timer alike.
+ */
+const PULSE_MS = 400;
+const MISSED_BEATS = 4;
+/** Work that hangs for this long no longer keeps others out. */
 const LONGEST_HOLD_MS = 180_000;
 const ORDER: Phase[] = ["online", "prepare", "manage", "stock"];
 
@@ -15,6 +22,7 @@ interface Claim {
   phase: Phase;
   since: number;
   yields: boolean;
+  missed: number;
   start(): void;
 }
 
@@ -22,6 +30,7 @@ export class Budget {
   readonly #capacity: number;
   readonly #holding = new Set<Claim>();
   #waiting: Claim[] = [];
+  #counted = 0;
 
   constructor(capacity: number) {
     this.#capacity = capacity;
@@ -31,9 +40,15 @@ export class Budget {
   async admit<T>(bytes: number, phase: Phase, patienceMs: number, work: () => Promise<T>): Promise<T> {
     const busy = (): PrivateMdiError =>
       new PrivateMdiError("busy", "there is no memory free for this now", { retryAfter: 1 });
+    this.#dropLapsed();
     if (this.#waiting.length >= MAX_WAITING) throw busy();
     const turn = Promise.withResolvers<void>();
-    const claim: Claim = { bytes, phase, since: Date.now(), yields: phase === "stock", start: turn.resolve };
+    const claim: Claim = { bytes, phase, since: Date.now(), yields: phase === "stock", missed: 0, start: turn.resolve };
+    const pulse = setInterval(() => {
+      claim.missed = 0;
+      this.#dropLapsed();
+      this.#startWhatFits();
+    }, PULSE_MS);
     const timers: ReturnType<typeof setTimeout>[] = [];
     this.#waiting.push(claim);
     this.#startWhatFits();
@@ -51,14 +66,24 @@ export class Budget {
       await turn.promise.finally(() => timers.forEach(clearTimeout));
       return await work();
     } finally {
+      clearInterval(pulse);
       this.#waiting = this.#waiting.filter((other) => other !== claim);
       this.#holding.delete(claim);
       this.#startWhatFits();
     }
   }
 
+  #dropLapsed(): void {
+    const now = Date.now();
+    if (now - this.#counted < PULSE_MS) return;
+    this.#counted = now;
+    for (const claim of this.#holding) {
+      if (++claim.missed > MISSED_BEATS || now - claim.since > LONGEST_HOLD_MS) this.#holding.delete(claim);
+    }
+    this.#waiting = this.#waiting.filter((claim) => ++claim.missed <= MISSED_BEATS);
+  }
+
   #startWhatFits(): void {
-    for (const claim of this.#holding) if (Date.now() - claim.since > LONGEST_HOLD_MS) this.#holding.delete(claim);
     this.#waiting.sort((a, b) => ORDER.indexOf(a.phase) - ORDER.indexOf(b.phase));
     while (this.#waiting.length > 0) {
       const [next] = this.#waiting;

@@ -5,7 +5,9 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import { discard } from "../shared/base/ring.ts";
 import type { CallerOptions } from "../shared/wire/caller.ts";
 import { type Principal, verifyCall } from "../shared/wire/credentials.ts";
+import { withRuntimeCode } from "../shared/wire/foreign-errors.ts";
 import type { Handlers, Incoming } from "../shared/wire/handlers.ts";
+import { HEALTHZ } from "../shared/wire/healthz.ts";
 import { problemResponse, toProblem } from "../shared/wire/problem.ts";
 import type { Member, Role } from "../shared/wire/roster.ts";
 import {
@@ -36,6 +38,11 @@ export function roleApp<Env extends RoleEnv>(role: Role, reach: "public" | "inne
   const app: RoleApp<Env> = new Hono();
   // No route relies on cookies, so any page may call.
   if (reach === "public") app.use(cors({ exposeHeaders: [TRAFFIC_HEADER, "retry-after"], maxAge: 7200 }));
+  // Open to anyone, so it does not say what is wrong.
+  app.get(HEALTHZ.path, async (c) => {
+    const isWell = await siteOf(c.env, role).then(Boolean, () => false);
+    return c.text(isWell ? "ok\n" : "unavailable\n", isWell ? 200 : 503, { "cache-control": "no-store" });
+  });
   app.use(async (c, next) => {
     c.set("site", await siteOf(c.env, role));
     await next();
@@ -166,7 +173,7 @@ export function forward<Env extends RoleEnv>(
         .fetch(c.req.raw)
         .catch((cause: { overloaded?: boolean }) => {
           if (cause.overloaded) throw new PrivateMdiError("busy", "its object is overloaded", { retryAfter: 2 });
-          throw new PrivateMdiError("unreachable", "its object was restarted", { cause });
+          throw new PrivateMdiError("unreachable", withRuntimeCode("its object was restarted", cause), { cause });
         });
       return new Response(response.body, response);
     });

@@ -2,7 +2,7 @@
 import { Cache } from "../shared/base/cache.ts";
 import { hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
-import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
+import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS, workerConnections } from "../shared/wire/caller.ts";
 import { signedAs } from "../shared/wire/credentials.ts";
 import type { Identity } from "../shared/wire/handlers.ts";
 import { membersOf, parseRoster, type Role, rosterTextIn } from "../shared/wire/roster.ts";
@@ -46,7 +46,12 @@ export function siteOf(env: RoleEnv, role: Role): Promise<Site> {
 
 const overNetwork: CallerOptions["fetch"] = (url, init) => fetch(url, init);
 
-export function callerFor({ self, signer, timeoutSeconds }: Site, send: CallerOptions["fetch"] = overNetwork): Caller {
+/** Callers that work in one invocation must share their `connections`. */
+export function callerFor(
+  { self, signer, timeoutSeconds }: Site,
+  send: CallerOptions["fetch"] = overNetwork,
+  connections = workerConnections(),
+): Caller {
   return new Caller({
     role: self.role,
     id: self.id,
@@ -54,5 +59,6 @@ export function callerFor({ self, signer, timeoutSeconds }: Site, send: CallerOp
     fetch: send,
     read: readWhole,
     timeoutSeconds,
+    connections,
   });
 }

@@ -7,12 +7,15 @@ import type { LedgerCalls, Ledger as LedgerPort } from "../shared/roles/cloud/le
 import { Database } from "./database.ts";
 import { Clients } from "./ledger/clients.ts";
 import { Clusters } from "./ledger/clusters.ts";
+import { Demand } from "./ledger/demand.ts";
 import { Jobs } from "./ledger/jobs.ts";
 import { Stock } from "./ledger/stock.ts";
 import { Versions } from "./ledger/versions.ts";
 
 export interface LedgerEnv extends RoleEnv {
   LEDGER: DurableObjectNamespace<Ledger>;
+  /** Set by a host whose queue is lost when it stops: a new value at each start. */
+  QUEUE_ID?: string;
 }
 
 /** RPC keeps only an error's text, so a refusal travels as a value. */
@@ -21,12 +24,14 @@ type Outcome = { result: unknown } | { code: ErrorCode; message: string };
 /** A job that reports nothing for this many time-outs is taken for dead, and queued again. */
 const LEASE_TIMEOUTS = 6;
 
-function openLedger(db: Database, { roster, timeoutSeconds }: Site): LedgerCalls {
-  const jobs = new Jobs(db, 1000 * LEASE_TIMEOUTS * timeoutSeconds);
+function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: string): LedgerCalls {
+  const jobs = new Jobs(db, 1000 * LEASE_TIMEOUTS * timeoutSeconds, queueId);
   const clients = new Clients(db, jobs);
   const clusters = new Clusters(db, roster);
   const versions = new Versions(db);
   const stock = new Stock(db, { jobs, clients, clusters, versions });
+  const demand = new Demand({ stock, clients, versions });
+  const lease = (): string[] => jobs.lease((cluster) => clusters.stateOf(cluster));
   return {
     clientWithKey: (keyHash) => clients.withKey(keyHash),
     putClient: (name, quota, keyHash) => clients.put(name, quota, keyHash),
@@ -37,20 +42,28 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site): LedgerCalls
     activate: (id) => versions.activate(id),
     withdraw: (name) => versions.withdraw(name),
     currentVersions: () => versions.inState("current").map(({ model: { name, id } }) => ({ name, id })),
-    claim: (client, name, keys) => stock.claim(client, name, keys),
+    claim(client, name, keys) {
+      const { refills, ...claim } = demand.claim(client, name, keys);
+      return { ...claim, jobs: refills ? lease() : [] };
+    },
+    awaitTurn: (client, name, key, ms) => demand.awaitTurn(client, name, key, ms),
     bind: (client, model, slots, step, digest) => slots.map((slot) => stock.bind(client, model, slot, step, digest)),
     pairs: () => Math.max(1, ...versions.inState("current", "replaced").map(({ model }) => model.settings.pairs)),
     observe: (reports) => clusters.observe(reports),
-    tend(demand) {
+    tend() {
       clients.expireHeKeys();
-      stock.tend(demand);
-      return jobs.lease((cluster) => clusters.stateOf(cluster));
+      stock.tend((model) => demand.target(model));
+      return lease();
     },
-    job: (id) => jobs.pending(id),
-    advance: (id, step, next, traffic) => stock.advance(id, step, next, traffic),
-    fail: (id, problem, again) => stock.fail(id, problem, again),
+    job: (id, delivery) => jobs.take(id, delivery),
+    advance(id, runner, done) {
+      stock.advance(id, runner, done);
+      if (done.next === undefined) demand.wake();
+    },
+    pause: (id, runner) => (jobs.isHeldBy(id, runner) ? jobs.letGo(id, "live") : undefined),
+    fail: (id, runner, problem, again) => stock.fail(id, runner, problem, again),
     status: () => ({
-      models: stock.status(),
+      models: stock.status().map((model) => ({ ...model, waiting: demand.waiting(model.name) })),
       clusters: clusters.status(),
       clients: clients.status(),
       jobs: jobs.count(),
@@ -66,10 +79,10 @@ export class Ledger extends DurableObject<LedgerEnv> {
       const site = await siteOf(this.env, "cloud");
       if (!this.#opened) {
         const db = new Database(this.ctx.storage, "the ledger");
-        this.#opened = { db, calls: openLedger(db, site) };
+        this.#opened = { db, calls: openLedger(db, site, this.env.QUEUE_ID) };
       }
       const { db, calls } = this.#opened;
-      return { result: db.atomically(() => Reflect.apply(calls[name], undefined, args)) };
+      return { result: await db.atomically(() => Reflect.apply(calls[name], undefined, args)) };
     } catch (error) {
       if (error instanceof PrivateMdiError) return { code: error.code, message: error.message };
       throw error;

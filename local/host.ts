@@ -3,6 +3,7 @@ import type { Miniflare, V4MiniflareOptions, V4WorkerOptions } from "miniflare";
 import type { Bundle } from "../deploy/bundle.ts";
 import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../deploy/resources.ts";
 import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import { freshId } from "../shared/base/names.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import { LOOPBACK } from "./layout.ts";
 
@@ -37,7 +38,8 @@ function workerOptions({ id, role, port, bundle, variables }: HostedWorker): V4W
         ? { type: "CompiledWasm", path: `/${name}`, contents: new Uint8Array(contents) }
         : { type: "ESModule", path: `/${name}`, contents: new TextDecoder().decode(contents) },
     ),
-    bindings: variables,
+    // Miniflare keeps its queues in memory, so the ledger has to know when it has a new one.
+    bindings: { ...variables, ...(queue && { QUEUE_ID: freshId() }) },
     durableObjects: object ? { [object.binding]: { className: object.className, useSQLite: true } } : {},
     r2Buckets: own(bucket),
     kvNamespaces: own(kv),

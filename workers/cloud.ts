@@ -12,6 +12,7 @@ import type { Cloud } from "../shared/roles/cloud/cloud.ts";
 import { cloudForOwner } from "../shared/roles/cloud/owner.ts";
 import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes.ts";
 import { runJob, stockingRound } from "../shared/roles/cloud/stock.ts";
+import { workerConnections } from "../shared/wire/caller.ts";
 import { hashKey, type Principal } from "../shared/wire/credentials.ts";
 import type { Route } from "../shared/wire/route.ts";
 
@@ -77,10 +78,12 @@ export default {
 
   async queue({ messages }, env) {
     const site = await siteOf(env, "cloud");
+    const connections = workerConnections();
     const deliveries = messages.map(async (message) => {
       try {
         await runJob(cloudAt(site, env), message.body, {
-          peers: () => callerFor(site),
+          peers: () => callerFor(site, undefined, connections),
+          isRetry: message.attempts > 1,
           withTiles: (step) => budget.admit(4 * 5 * TILE_WEIGHTS, "stock", 3000 * site.timeoutSeconds, step),
           willRetry: message.attempts < DELIVERIES,
         });

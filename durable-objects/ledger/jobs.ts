@@ -1,6 +1,8 @@
 // jobs: background work and the step that each has reached. A job is queued when it has no live lease. Finished
 //       pushes of shares stay, as the record of what each cluster holds; other jobs go when they are done.
-import type { Job } from "../../shared/roles/cloud/ledger.ts";
+// runners: the one delivery that is running each job.
+// queue: which queue the leases are for, where a restart loses it.
+import type { Delivery, Job } from "../../shared/roles/cloud/ledger.ts";
 import type { Database } from "../database.ts";
 import type { ClusterState } from "./clusters.ts";
 
@@ -30,16 +32,19 @@ export class Jobs {
   readonly #db: Database;
   readonly #leaseMs: number;
 
-  constructor(db: Database, leaseMs: number) {
+  constructor(db: Database, leaseMs: number, queue = "") {
     this.#db = db;
     this.#leaseMs = leaseMs;
     db.run(`
       CREATE TABLE IF NOT EXISTS jobs (
         id TEXT PRIMARY KEY, model TEXT, cluster TEXT, slot TEXT, job TEXT, step INTEGER, done INTEGER, lease INTEGER);
-      CREATE INDEX IF NOT EXISTS jobs_by_slot ON jobs (slot)`);
-    // Outside Cloudflare a restart loses the queue, so end every lease and let the jobs be queued again. Where the
-    // queue survived, a job is merely delivered twice.
-    db.run("UPDATE jobs SET lease = 0 WHERE lease > 0");
+      CREATE INDEX IF NOT EXISTS jobs_by_slot ON jobs (slot);
+      CREATE TABLE IF NOT EXISTS runners (job TEXT PRIMARY KEY, runner TEXT) WITHOUT ROWID;
+      CREATE TABLE IF NOT EXISTS queue (id TEXT)`);
+    // This also runs each time that the object wakes, so leases end only if the queue is another one.
+    if ((db.first<{ id: string }>("SELECT id FROM queue")?.id ?? "") === queue) return;
+    db.run("UPDATE jobs SET lease = 0 WHERE lease > 0; DELETE FROM queue");
+    db.run("INSERT INTO queue VALUES (?)", queue);
   }
 
   /** Gives the job's id. A job that is already there is left as it is. */
@@ -59,13 +64,14 @@ export class Jobs {
 
   /** The jobs to queue now. Those for a cluster that is down wait, and those for one that has left are dropped. */
   lease(stateOf: (cluster: string) => ClusterState): string[] {
+    this.#db.run("DELETE FROM runners WHERE job NOT IN (SELECT id FROM jobs WHERE NOT done)");
     const query = "SELECT id, cluster FROM jobs WHERE NOT done AND lease <= ? ORDER BY rowid";
     const leased: string[] = [];
     for (const { id, cluster } of this.#db.all<{ id: string; cluster: string | null }>(query, Date.now())) {
       const state = cluster === null ? "up" : stateOf(cluster);
       if (state === "gone") this.drop(id);
       if (state !== "up") continue;
-      this.setLease(id, "live");
+      this.letGo(id, "live");
       leased.push(id);
     }
     return leased;
@@ -77,12 +83,33 @@ export class Jobs {
     return row && { ...row, job: JSON.parse(row.job) };
   }
 
-  setStep(id: string, step: number): void {
-    this.#db.run("UPDATE jobs SET step = ? WHERE id = ?", step, id);
-    this.setLease(id, "live");
+  /** The job, if this delivery may run it. A queue can deliver a message twice, and the second then gets nothing. */
+  take(id: string, { runner, isRetry }: Delivery): JobRow | undefined {
+    const row = this.pending(id);
+    const holder = this.#db.first<{ runner: string }>("SELECT runner FROM runners WHERE job = ?", id)?.runner;
+    if (!row || holder === runner) return row;
+    if (holder && !isRetry) return undefined;
+    this.#db.run("INSERT OR REPLACE INTO runners VALUES (?, ?)", id, runner);
+    this.#setLease(id, "live");
+    return row;
   }
 
-  setLease(id: string, lease: "live" | "lapsed"): void {
+  isHeldBy(id: string, runner: string): boolean {
+    return this.#db.first("SELECT 1 FROM runners WHERE job = ? AND runner = ?", id, runner) !== undefined;
+  }
+
+  /** Leaves the job to whichever delivery comes next. With a lapsed lease, the next round queues one. */
+  letGo(id: string, lease: "live" | "lapsed"): void {
+    this.#db.run("DELETE FROM runners WHERE job = ?", id);
+    this.#setLease(id, lease);
+  }
+
+  setStep(id: string, step: number): void {
+    this.#db.run("UPDATE jobs SET step = ? WHERE id = ?", step, id);
+    this.#setLease(id, "live");
+  }
+
+  #setLease(id: string, lease: "live" | "lapsed"): void {
     this.#db.run("UPDATE jobs SET lease = ? WHERE id = ?", lease === "live" ? Date.now() + this.#leaseMs : 0, id);
   }
 

@@ -5,7 +5,7 @@ import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
-import { type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
+import { type Issued, type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
 import type { Status } from "../../shared/roles/cloud/routes.ts";
 import { checkUnexpired, expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/wire/slot.ts";
 import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
@@ -23,6 +23,7 @@ interface Entry {
   slot: Slot;
   state: State;
   stocked: Traffic;
+  client: string | null;
 }
 
 interface Tables {
@@ -49,21 +50,29 @@ export class Stock {
       CREATE TABLE IF NOT EXISTS uses (slot TEXT, step TEXT, digest TEXT, PRIMARY KEY (slot, step)) WITHOUT ROWID`);
   }
 
-  claim(client: string, name: string, keys: string[]): Entry[] {
-    const { clients, versions } = this.#tables;
-    const { model } = versions.current(name);
-    // A request that was repeated gets what it got before, and no more.
-    const before = keys.flatMap((key) => this.#where("key = ? AND client = ?", key, client));
-    if (before.length > 0) return before;
-    if (new Set(keys).size < keys.length || keys.some((key) => this.#where("key = ?", key).length > 0)) {
+  /** What a request got before. It gets that again, and no more. Slots go to a request's keys from the first on. */
+  issuedTo(client: string, keys: string[]): Issued[] {
+    const before = keys.flatMap((key) => this.#where("key = ?", key).map((entry) => ({ ...entry, key })));
+    const isRepeat = before.every((entry, k) => entry.key === keys[k] && entry.client === client);
+    if (!isRepeat || new Set(keys).size < keys.length) {
       throw new PrivateMdiError("already-used", "each ticket needs a key of its own");
     }
-    const taken = this.#usable(model, "ready").slice(0, Math.min(keys.length, clients.allowance(client)));
-    for (const [k, { slot }] of taken.entries()) {
-      this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
-      clients.charge(client);
-    }
-    return taken;
+    return before;
+  }
+
+  /** Gives a ready slot to each key. */
+  issue(client: string, model: PublishedModel, keys: string[]): Issued[] {
+    return this.ready(model)
+      .slice(0, keys.length)
+      .map(({ slot, stocked }, k) => {
+        this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
+        this.#tables.clients.charge(client);
+        return { slot, stocked, key: keys[k] };
+      });
+  }
+
+  ready(model: PublishedModel): Entry[] {
+    return this.#usable(model, "ready");
   }
 
   bind(client: string, model: string, id: string, step: string, digest: string): Slot {
@@ -77,7 +86,7 @@ export class Stock {
     return entry.slot;
   }
 
-  tend(demand?: { name: string; slots: number }): void {
+  tend(targetOf: (model: PublishedModel) => number): void {
     const { jobs, versions } = this.#tables;
     for (const { id } of this.#db.all<{ id: string }>(
       "DELETE FROM slots WHERE expires <= ? RETURNING id",
@@ -87,16 +96,13 @@ export class Stock {
       jobs.dropFor(id);
     }
     for (const version of versions.inState("draft", "replaced", "withdrawn")) this.#windDown(version);
-    for (const version of versions.inState("current")) {
-      const { name, settings } = version.model;
-      this.#topUp(version, Math.max(settings.stock, demand?.name === name ? demand.slots : 0));
-    }
+    for (const version of versions.inState("current")) this.topUp(version, targetOf(version.model));
   }
 
-  advance(id: string, step: number, next: number | undefined, traffic: Traffic): void {
+  advance(...[id, runner, { step, next, traffic }]: Parameters<LedgerCalls["advance"]>): void {
     const { jobs, versions } = this.#tables;
     const pending = jobs.pending(id);
-    if (pending?.step !== step) return;
+    if (pending?.step !== step || !jobs.isHeldBy(id, runner)) return;
     for (const { slot, stocked } of this.#where("id = ?", pending.slot)) {
       this.#db.run("UPDATE slots SET stocked = ? WHERE id = ?", JSON.stringify(addTraffic(stocked, traffic)), slot.id);
     }
@@ -112,12 +118,12 @@ export class Stock {
     }
   }
 
-  fail(...[id, problem, again]: Parameters<LedgerCalls["fail"]>): void {
+  fail(...[id, runner, problem, again]: Parameters<LedgerCalls["fail"]>): void {
     const { jobs, versions } = this.#tables;
     const job = jobs.pending(id)?.job;
-    if (!job) return;
+    if (!job || !jobs.isHeldBy(id, runner)) return;
     if ("model" in job) versions.setProblem(job.model, problem);
-    jobs.setLease(id, again === "retrying" ? "live" : "lapsed");
+    jobs.letGo(id, again === "retrying" ? "live" : "lapsed");
     if (again !== "never") return;
     for (const { slot } of this.#where("id IN (SELECT slot FROM needs WHERE job = ?)", id)) this.#discard(slot);
     jobs.drop(id);
@@ -127,7 +133,7 @@ export class Stock {
     return this.#tables.versions.inState("current").map(({ model, plan, problem }) => {
       const issued = "SELECT count(*) AS n FROM slots WHERE model = ? AND state = 'issued' AND expires > ?";
       const slots = {
-        ready: this.#usable(model, "ready").length,
+        ready: this.ready(model).length,
         stocking: this.#usable(model, "stocking").length,
         issued: this.#db.first<{ n: number }>(issued, model.id, Date.now())?.n ?? 0,
       };
@@ -136,10 +142,10 @@ export class Stock {
   }
 
   #where(condition: string, ...values: (string | null)[]): Entry[] {
-    const query = `SELECT slot, state, stocked FROM slots WHERE ${condition} ORDER BY id`;
+    const query = `SELECT slot, state, stocked, client FROM slots WHERE ${condition} ORDER BY id`;
     return this.#db
-      .all<{ slot: string; state: State; stocked: string }>(query, ...values)
-      .map(({ slot, state, stocked }) => ({ slot: JSON.parse(slot), state, stocked: JSON.parse(stocked) }));
+      .all<Pick<Entry, "state" | "client"> & { slot: string; stocked: string }>(query, ...values)
+      .map(({ slot, stocked, ...rest }) => ({ ...rest, slot: JSON.parse(slot), stocked: JSON.parse(stocked) }));
   }
 
   #unissued(model: PublishedModel): Entry[] {
@@ -182,7 +188,7 @@ export class Stock {
     versions.delete(model.id);
   }
 
-  #topUp({ model, plan: last }: Version, target: number): void {
+  topUp({ model, plan: last }: Version, target: number): void {
     const { clusters, versions } = this.#tables;
     for (const { slot } of this.#unissued(model)) if (this.#isStale(model, slot)) this.#discard(slot);
     const available = clusters.available();

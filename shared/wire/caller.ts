@@ -1,9 +1,10 @@
 // Makes calls to roles. A retry sends the very same bytes, which every route answers in the same way.
 import * as v from "valibot";
-import { sleep } from "../base/concurrency.ts";
+import { limiter, sleep } from "../base/concurrency.ts";
 import { hasCode, PrivateMdiError } from "../base/errors.ts";
 import { discard, unshared } from "../base/ring.ts";
 import type { Credential } from "./credentials.ts";
+import { cloudflareDetails, withRuntimeCode } from "./foreign-errors.ts";
 import { fromProblem, ProblemSchema } from "./problem.ts";
 import type { Peer, Role } from "./roster.ts";
 import {
@@ -24,6 +25,17 @@ const ATTEMPTS = 3;
 /** How many times a client tries again after a `busy` answer. */
 const CLIENT_WAITS = 60;
 
+/** A Worker sends none by itself, and Cloudflare refuses such calls to a custom domain. Others keep their own. */
+const USER_AGENT = "privatemdi";
+const isWorker = (): boolean => Reflect.get(globalThis, "navigator")?.userAgent === "Cloudflare-Workers";
+
+/**
+ * One invocation of a Worker may have six calls awaiting their headers, and Cloudflare queues the rest unseen. They
+ * queue here instead, so that a call's time starts only when it is sent.
+ */
+export type Connections = ReturnType<typeof limiter>;
+export const workerConnections = (): Connections => limiter(6);
+
 export interface CallerOptions {
   role: Role | "client";
   /** The caller's own id. What a role sends to itself crosses no wire, and is not counted. */
@@ -33,6 +45,7 @@ export interface CallerOptions {
   /** A quicker way than `arrayBuffer` to read a reply of known length. */
   read?(response: Response, length: number): Promise<Uint8Array>;
   timeoutSeconds?: number;
+  connections?: Connections;
   signal?: AbortSignal;
   /** Adds to these counts in place of new ones. */
   traffic?: Traffic;
@@ -83,9 +96,9 @@ export class Caller {
   }
 
   async #exchange(to: Peer, route: Route, path: string, body: Uint8Array | undefined): Promise<unknown> {
-    const { role, credential } = this.#options;
+    const { role } = this.#options;
     const headers = new Headers(body && { "content-type": contentType(route) });
-    if (credential) headers.set("authorization", await credential(to, `${route.method} ${path}`));
+    if (role !== "client" || isWorker()) headers.set("user-agent", USER_AGENT);
     const init = { method: route.method, headers, body: body && unshared(body), redirect: "manual" as const };
     const [response, reply] = await this.#send(to, path, init, route.patience ?? 1);
 
@@ -102,14 +115,31 @@ export class Caller {
     }
   }
 
-  async #send(to: Peer, path: string, init: RequestInit, patience: number): Promise<[Response, Uint8Array]> {
-    const { fetch, read, signal: outer, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#options;
+  async #send(
+    to: Peer,
+    path: string,
+    init: RequestInit & { headers: Headers },
+    patience: number,
+  ): Promise<[Response, Uint8Array]> {
+    const {
+      fetch,
+      read,
+      credential,
+      connections,
+      signal: outer,
+      timeoutSeconds = DEFAULT_TIMEOUT_SECONDS,
+    } = this.#options;
     const seconds = timeoutSeconds * patience;
     const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), 1000 * seconds);
+    let timer: ReturnType<typeof setTimeout> | undefined;
     const signal = outer ? AbortSignal.any([outer, deadline.signal]) : deadline.signal;
+    const start = async (): Promise<Response> => {
+      if (credential) init.headers.set("authorization", await credential(to, `${init.method} ${path}`));
+      timer = setTimeout(() => deadline.abort(), 1000 * seconds);
+      return fetch(to.url + path, { ...init, signal }, to);
+    };
     try {
-      const response = await fetch(to.url + path, { ...init, signal }, to);
+      const response = await (connections ? connections(start) : start());
       // The length of a compressed reply is not that of its content.
       const length = response.headers.has("content-encoding") ? 0 : Number(response.headers.get("content-length"));
       if (!(length > 0 && length <= MAX_BODY)) return [response, await readBounded(response, length, to)];
@@ -119,9 +149,12 @@ export class Caller {
       if (cause instanceof PrivateMdiError) throw cause;
       throw deadline.signal.aborted
         ? new PrivateMdiError("timeout", `${to.id} at ${to.url} did not answer within ${seconds} s`, { role: to.id })
-        : new PrivateMdiError("unreachable", `${to.id} at ${to.url} cannot be reached`, { role: to.id, cause });
+        : new PrivateMdiError("unreachable", withRuntimeCode(`${to.id} at ${to.url} cannot be reached`, cause), {
+            role: to.id,
+            cause,
+          });
     } finally {
-      clearTimeout(timer);
+      if (timer) clearTimeout(timer);
     }
   }
 }
@@ -147,7 +180,13 @@ function failureIn({ status, headers }: Response, reply: Uint8Array, to: Peer): 
   } catch {
     // The reply is not a role's own. Cloudflare sends Retry-After or 429 when a Worker is overloaded or rate-limited.
     const details = { role: to.id, retryAfter: Number(headers.get("retry-after")) || undefined };
-    if (details.retryAfter || status === 429) return new PrivateMdiError("busy", `${to.id} is overloaded`, details);
-    return new PrivateMdiError("unreachable", `${to.url} answered HTTP ${status}, and not as ${to.id} would`, details);
+    const codes = cloudflareDetails(headers, reply);
+    if (details.retryAfter || status === 429)
+      return new PrivateMdiError("busy", `${to.id} is overloaded${codes}`, details);
+    return new PrivateMdiError(
+      "unreachable",
+      `${to.url} answered HTTP ${status}, and not as ${to.id} would${codes}`,
+      details,
+    );
   }
 }

@@ -25,7 +25,7 @@ function bench() {
 
 test("admits what fits, and lets no small job overtake a large one", async () => {
   const { ask, started } = bench();
-  const [a, b] = [ask("a", 4), ask("b", 5), ask("large", 8), ask("small", 1)];
+  const [a, b, ...rest] = [ask("a", 4), ask("b", 5), ask("large", 8), ask("small", 1)];
   await pass();
   expect(started).toEqual(["a", "b"]);
   a.end("result");
@@ -36,6 +36,8 @@ test("admits what fits, and lets no small job overtake a large one", async () =>
   expect(await b.outcome).toBe("failure");
   await pass();
   expect(started).toEqual(["a", "b", "large", "small"]);
+  for (const job of rest) job.end();
+  await pass();
   expect(vi.getTimerCount()).toBe(0);
 });
 
@@ -91,4 +93,23 @@ test("takes back the share of a job that never ends", async () => {
   ask("later", 10);
   await pass();
   expect(started).toEqual(["cancelled", "later"]);
+});
+
+test("takes back, within seconds, the share and the place in line of a request whose timers have stopped", async () => {
+  const { ask, started } = bench();
+  ask("cancelled", 10);
+  ask("cancelled while waiting", 10);
+  await pass();
+  vi.clearAllTimers();
+  ask("later", 10);
+  await pass(3000);
+  expect(started).toEqual(["cancelled", "later"]);
+});
+
+test("leaves a slow job its share", async () => {
+  const { ask, started } = bench();
+  ask("slow", 10);
+  ask("later", 10);
+  await pass(60_000);
+  expect(started).toEqual(["slow"]);
 });

@@ -1,5 +1,5 @@
 // The cloud server toward clients: the prepare phase of the paper's Algorithm 1. It takes no part in the online phase.
-import { bytesToHex } from "@noble/hashes/utils.js";
+import { bytesToHex, concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";
 import { total } from "../../base/counting.ts";
@@ -20,7 +20,16 @@ import { biasKey, type Cloud, convAt, convsOf, loadWords, versionOf, weightReade
 import { heKeyPrefix } from "./ledger.ts";
 import { CLOUD_FOR_CLIENTS } from "./routes.ts";
 
-const recentKeys = new Cache<Uint8Array>(2 * 2 ** 20, (key) => key.length + 4096);
+interface HeKey {
+  publicKey: Uint8Array;
+  hash: Uint8Array;
+}
+
+const recentKeys = new Cache<HeKey>(2 * 2 ** 20, ({ publicKey }) => publicKey.length + 4096);
+
+/** What a job of a slot is bound to. A key's id is short enough for a client to find two keys with one id. */
+export const requestDigest = (request: Uint8Array, keyHash: Uint8Array, slots: string[]): string =>
+  bytesToHex(sha256(concatBytes(sha256(request), keyHash, utf8ToBytes(JSON.stringify(slots)))));
 
 function clientName(caller: Principal): string {
   if (caller.kind !== "client") throw new PrivateMdiError("forbidden", "this route is for clients");
@@ -30,9 +39,12 @@ function clientName(caller: Principal): string {
 export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS> {
   const { roster, ledger, store, signer } = cloud;
 
-  function publicKeyAt(path: string): Promise<Uint8Array> {
+  function publicKeyAt(path: string): Promise<HeKey> {
     return recentKeys
-      .get(path, async () => (await load(store, path, CLOUD_FOR_CLIENTS.putKey.body)).publicKey)
+      .get(path, async () => {
+        const { publicKey } = await load(store, path, CLOUD_FOR_CLIENTS.putKey.body);
+        return { publicKey, hash: sha256(publicKey) };
+      })
       .catch((error: unknown) => {
         throw hasCode(error, "not-found") ? new PrivateMdiError("unknown-key", "send the HE public key first") : error;
       });
@@ -65,16 +77,20 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       await save(store, heKeyPrefix(clientName(caller), params.key), body);
     },
 
-    async claim({ params: { name }, body: { keys }, caller }) {
-      const claimed = await ledger.claim(clientName(caller), name, keys);
-      if (claimed.length === 0) {
-        await cloud.enqueue(await ledger.tend({ name, slots: keys.length }));
-        const problem = (await ledger.status()).models.find((model) => model.name === name)?.problem;
-        const why = problem ? `stocking is held up: ${problem}` : "more is being made";
-        throw new PrivateMdiError("out-of-stock", `${name} is out of stock, and ${why}`, { retryAfter: 1 });
+    async claim({ params: { name }, body: { keys, wait = 0 }, caller }) {
+      const client = clientName(caller);
+      const { issued, jobs, problem, retryAfter } = await ledger.claim(client, name, keys);
+      if (issued.length > 0) {
+        // The slots are the client's by now. Jobs that do not reach the queue are queued again when their lease ends.
+        await cloud.enqueue(jobs).catch(() => undefined);
+        const grants = await Promise.all(issued.map(({ slot, key }) => issueGrant(signer, slot, key)));
+        return { tickets: issued.map(({ stocked }, k) => ({ grant: grants[k], stocked })) };
       }
-      const grants = await Promise.all(claimed.map(({ slot }, k) => issueGrant(signer, slot, keys[k])));
-      return { tickets: claimed.map(({ stocked }, k) => ({ grant: grants[k], stocked })) };
+      await cloud.enqueue(jobs);
+      const hasWaited = wait > 0 && !problem && (await ledger.awaitTurn(client, name, keys[0], 1000 * wait));
+      const why = problem ? `stocking is held up: ${problem}` : "more is being made";
+      const details = { retryAfter: hasWaited ? 0 : retryAfter };
+      throw new PrivateMdiError("out-of-stock", `${name} is out of stock, and ${why}`, details);
     },
 
     async multiply({ params: { model: id, stage, job: index }, body, caller }) {
@@ -86,10 +102,10 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
         throw new PrivateMdiError("malformed", `a request takes up to ${scheme.ticketsPerRequest} different slots`);
       }
       checkLength(body.request, requestBytes, "the encrypted mask");
-      const publicKey = await publicKeyAt(heKeyPrefix(clientName(caller), body.key));
+      const { publicKey, hash } = await publicKeyAt(heKeyPrefix(clientName(caller), body.key));
 
       // Each job of a slot is bound to one request, since two answers under one `s` would give the client M (r1 - r2).
-      const digest = bytesToHex(derive(sha256(body.request), body.key, ...body.slots));
+      const digest = requestDigest(body.request, hash, body.slots);
       const slots = await ledger.bind(clientName(caller), id, body.slots, `${stage}/${index}`, digest);
       const bias = await loadWords(cloud, biasKey(id, stage));
       const addends = slots.map((slot) => noisyBias(sharingAt(secret, slot, stage), slot.id, stage, bias));

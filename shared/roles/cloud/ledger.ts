@@ -14,6 +14,30 @@ export type Job =
   | { kind: "unshare"; cluster: string; sharing: string }
   | { kind: "erase"; prefix: string };
 
+/** One delivery of a job by the queue. */
+export interface Delivery {
+  /** A fresh id. */
+  runner: string;
+  /** The queue has given up on an earlier delivery, so this one takes over from it. */
+  isRetry: boolean;
+}
+
+export interface Issued {
+  slot: Slot;
+  stocked: Traffic;
+  /** The ticket's public key. */
+  key: string;
+}
+
+export interface Claim {
+  issued: Issued[];
+  /** To queue. */
+  jobs: string[];
+  /** For a request that got nothing: the seconds after which to ask again, and why stocking is held up, if it is. */
+  retryAfter: number;
+  problem?: string;
+}
+
 export interface ClusterReport {
   name: string;
   problem?: string;
@@ -36,8 +60,10 @@ export interface LedgerCalls {
   withdraw(name: string): void;
   currentVersions(): { name: string; id: string }[];
 
-  /** Issues a ready slot to each key, as far as the stock goes. A repeated request gets the same slots again. */
-  claim(client: string, name: string, keys: string[]): { slot: Slot; stocked: Traffic }[];
+  /** Issues a ready slot to each key, as far as the client's share goes. A repeated request gets the same slots again. */
+  claim(client: string, name: string, keys: string[]): Claim;
+  /** Waits up to `ms` for the turn of a claim that got nothing, named by its first key. Gives false if it cannot wait. */
+  awaitTurn(client: string, name: string, key: string, ms: number): Promise<boolean>;
   /** Ties a step of each of a client's slots to one request. */
   bind(client: string, model: string, slots: string[], step: string, digest: string): Slot[];
 
@@ -45,20 +71,24 @@ export interface LedgerCalls {
   pairs(): number;
   observe(reports: ClusterReport[]): void;
   /** Clears out what has expired, tops up the stock, and gives the ids of the jobs to queue. */
-  tend(demand?: { name: string; slots: number }): string[];
-  /** A job and the step that it has reached, or nothing if it is done or no longer wanted. */
-  job(id: string): { job: Job; step: number } | undefined;
+  tend(): string[];
+  /** A job and the step that it has reached, or nothing if it is done, no longer wanted, or in other hands. */
+  job(id: string, delivery: Delivery): { job: Job; step: number } | undefined;
   /** Records a finished step. `next` is absent after the last. */
-  advance(id: string, step: number, next: number | undefined, traffic: Traffic): void;
+  advance(id: string, runner: string, done: { step: number; next?: number; traffic: Traffic }): void;
+  /** Lets go of a job that is about to be queued again. */
+  pause(id: string, runner: string): void;
   /**
    * Records a failure. With `retrying` the queue delivers the job again, with `later` the next stocking round queues
    * it, and with `never` the job is dropped and the slots that wait for it are discarded.
    */
-  fail(id: string, problem: string, again: "retrying" | "later" | "never"): void;
+  fail(id: string, runner: string, problem: string, again: "retrying" | "later" | "never"): void;
 
   status(): Status;
 }
 
 export type Ledger = {
-  [Name in keyof LedgerCalls]: (...args: Parameters<LedgerCalls[Name]>) => Promise<ReturnType<LedgerCalls[Name]>>;
+  [Name in keyof LedgerCalls]: (
+    ...args: Parameters<LedgerCalls[Name]>
+  ) => Promise<Awaited<ReturnType<LedgerCalls[Name]>>>;
 };

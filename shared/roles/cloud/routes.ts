@@ -12,6 +12,7 @@ import { LinkSchema } from "../common/routes.ts";
 import { TILE_BODY } from "../garbler/routes.ts";
 
 const MAX_TICKETS_PER_REQUEST = 64;
+export const MAX_WAIT_SECONDS = 10;
 const batchOf = <S extends v.GenericSchema>(item: S) =>
   v.pipe(v.array(item), v.nonEmpty(), v.maxLength(MAX_TICKETS_PER_REQUEST));
 
@@ -34,6 +35,15 @@ const StatusSchema = v.object({
         /** Taken by clients and not yet expired, whether spent or not. */
         issued: count,
       }),
+      /** Who is waiting for a slot. A cloud on the first release does not say. */
+      waiting: v.optional(
+        v.object({
+          /** How many API keys. */
+          clients: count,
+          /** How many requests, of all keys together. */
+          requests: count,
+        }),
+      ),
       /** Which cluster runs which stages in new slots. Absent until stocking has begun. */
       plan: v.optional(
         v.object({
@@ -117,11 +127,15 @@ export const CLOUD_FOR_CLIENTS = {
   claim: {
     method: "POST",
     path: "/v1/models/:name/tickets",
-    summary: "Takes a slot from the stock for each key, as far as the stock goes",
+    summary: "Takes a slot from the stock for each key, as far as the client's share goes",
     phase: "prepare",
     callers: ["client"],
     json: true,
-    body: v.object({ keys: batchOf(KeySchema) }),
+    body: v.object({
+      keys: batchOf(KeySchema),
+      /** With no slot to give, the cloud may delay its refusal by this many seconds, until it is worth asking again. */
+      wait: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_WAIT_SECONDS))),
+    }),
     reply: v.object({ tickets: batchOf(v.object({ grant: v.string(), stocked: TrafficSchema })) }),
   },
   multiply: {

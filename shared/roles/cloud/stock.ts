@@ -1,6 +1,7 @@
 // The stock phase. The cron job only looks and queues; the jobs do the work, one small resumable step at a time.
 import { allFinished } from "../../base/concurrency.ts";
 import { hasCode, messageOf, PrivateMdiError } from "../../base/errors.ts";
+import { freshId } from "../../base/names.ts";
 import { discard } from "../../base/ring.ts";
 import { weightTiles } from "../../model/conv.ts";
 import { holderSeeds, remainderTile, slotNoiseSeed } from "../../sharing/shares.ts";
@@ -11,7 +12,7 @@ import { dropShare } from "../common/routes.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
 import { type Cloud, convAt, convsOf, loadWords, versionOf, weightsKey } from "./cloud.ts";
-import type { ClusterReport, Job } from "./ledger.ts";
+import type { ClusterReport, Delivery, Job } from "./ledger.ts";
 
 /** How many steps one delivery runs, well inside the limits on subrequests and wall time. Then it queues the rest. */
 const STEPS_PER_TURN = 40;
@@ -33,6 +34,7 @@ export async function stockingRound(cloud: Cloud, peers: Caller): Promise<void> 
 }
 
 export interface JobRunner {
+  isRetry: Delivery["isRetry"];
   /** A caller with fresh traffic counts. */
   peers(): Caller;
   /** Runs a step that holds tiles of weights, once there is memory for them. */
@@ -44,16 +46,18 @@ export interface JobRunner {
 /** Throws only if the job is worth delivering again. */
 export async function runJob(cloud: Cloud, id: string, runner: JobRunner): Promise<void> {
   const { ledger } = cloud;
+  const self = freshId();
   try {
     for (let turn = 0; turn < STEPS_PER_TURN; turn++) {
-      const pending = await ledger.job(id);
+      const pending = await ledger.job(id, { runner: self, isRetry: runner.isRetry && turn === 0 });
       if (!pending) return;
       const peers = runner.peers();
       const step = (): Promise<number | undefined> => runStep(cloud, pending.job, pending.step, peers);
       const next = await (pending.job.kind === "share" ? runner.withTiles(step) : step());
-      await ledger.advance(id, pending.step, next, peers.traffic);
+      await ledger.advance(id, self, { step: pending.step, next, traffic: peers.traffic });
       if (next === undefined) return;
     }
+    await ledger.pause(id, self);
     await cloud.enqueue([id]);
   } catch (error) {
     const hopeless = hasCode(
@@ -66,7 +70,12 @@ export async function runJob(cloud: Cloud, id: string, runner: JobRunner): Promi
       "damaged",
     );
     const again = hopeless ? "never" : runner.willRetry ? "retrying" : "later";
-    await ledger.fail(id, error instanceof PrivateMdiError ? error.message : "an unexpected error occurred", again);
+    await ledger.fail(
+      id,
+      self,
+      error instanceof PrivateMdiError ? error.message : "an unexpected error occurred",
+      again,
+    );
     if (again === "retrying") throw error;
   }
 }

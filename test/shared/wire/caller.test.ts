@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { PrivateMdiError } from "../../../shared/base/errors.ts";
 import { bytes } from "../../../shared/base/schema.ts";
+import { workerConnections } from "../../../shared/wire/caller.ts";
 import { encode } from "../../../shared/wire/codec.ts";
 import { problemResponse, toProblem } from "../../../shared/wire/problem.ts";
 import { MAX_BODY } from "../../../shared/wire/route.ts";
@@ -125,4 +126,32 @@ test("an altered problem still ends in a typed error", async () => {
   for (const bodies of [alteredJson(problem).map(JSON.stringify), alteredBytes(Buffer.from(JSON.stringify(problem)))]) {
     expect(await holds(bodies, read, 60)).toEqual(["expired", "unreachable"]);
   }
+});
+
+test("a role, and a client in a Worker, name themselves; another client leaves that to its runtime", async () => {
+  const agentOf = async (role) => (await run(role, [answer])).attempts[0].headers.get("user-agent");
+  expect([await agentOf("garbler"), await agentOf("client")]).toEqual(["privatemdi", null]);
+  vi.stubGlobal("navigator", { userAgent: "Cloudflare-Workers" });
+  expect(await agentOf("client").finally(vi.unstubAllGlobals)).toBe("privatemdi");
+});
+
+test("a call's time starts when it is sent, and not while it queues behind six others", async () => {
+  const connections = workerConnections();
+  for (let k = 0; k < 6; k++) connections(() => new Promise((resolve) => setTimeout(resolve, 60_000)));
+  const credential = async () => String(Date.now());
+  const prompt = ({ signal }) => (signal.aborted ? broken() : answer());
+  const { attempts } = await run("garbler", [prompt], { connections, credential, timeoutSeconds: 1 });
+  expect(attempts.map(({ at, headers }) => [at, headers.get("authorization")])).toEqual([[60_000, "60000"]]);
+});
+
+test.for([
+  [403, "error code: 1010", "Cloudflare error 1010: the zone's Browser Integrity Check"],
+  [503, '<span class="cf-error-code">1102</span> secret', "Cloudflare error 1102: the Worker ran out of"],
+  [429, "error code: 1015", "Cloudflare error 1015"],
+  [530, '{"error_code":1033,"detail":"secret"}', "(Cloudflare error 1033; ray 8f1a2b3c4d5e6f70-AMS)"],
+])("Cloudflare's own code is passed on from HTTP %i, and no other text", async ([status, page, expected]) => {
+  const headers = { "cf-ray": "8f1a2b3c4d5e6f70-AMS" };
+  const { error } = await run("garbler", [() => new Response(page, { status, headers })]);
+  expect(error.message).toContain(expected);
+  expect(error.message).not.toContain("secret");
 });

@@ -82,12 +82,20 @@ export async function startBench(options = {}) {
     },
   };
 
+  function replyTo(id, incoming, body) {
+    const call = describeCall(id, incoming, body);
+    bench.calls.push(call);
+    return bench.interfere(call);
+  }
+
+  /** Health and metrics are no part of the protocol. */
+  const probe = (id, { method, url: path, headers }) =>
+    forward(targets.get(id), { method, path, headers }).catch(() => undefined);
+
   async function relay(id, incoming, outgoing) {
     const body = await buffer(incoming).catch(() => undefined);
     if (!body) return;
-    const call = describeCall(id, incoming, body);
-    bench.calls.push(call);
-    const reply = await bench.interfere(call);
+    const reply = await (incoming.url.startsWith("/v1/") ? replyTo(id, incoming, body) : probe(id, incoming));
     if (!reply) return outgoing.destroy();
     const { connection: _, ...headers } = reply.headers;
     outgoing.writeHead(reply.status, headers);

@@ -1,0 +1,93 @@
+// Clients' claims on the stock: whose turn it is, and how far the stock grows to meet them.
+import type { PublishedModel } from "../../shared/model/published.ts";
+import type { Claim } from "../../shared/roles/cloud/ledger.ts";
+import type { Clients } from "./clients.ts";
+import type { Stock } from "./stock.ts";
+import type { Versions } from "./versions.ts";
+import { type Shelf, WaitingLine } from "./waiting-line.ts";
+
+/** A slot that is kept for a client that never comes falls to the next in line, with no call to set that off. */
+const REVIEW_MS = 500;
+
+const ceilingOf = ({ settings }: PublishedModel): number | undefined => Reflect.get(settings, "maxStock");
+
+interface Tables {
+  stock: Stock;
+  clients: Clients;
+  versions: Versions;
+}
+
+export class Demand {
+  readonly #tables: Tables;
+  /** By the model's name, so that a client keeps its place when a new version is published. */
+  readonly #lines = new Map<string, WaitingLine>();
+  #review?: ReturnType<typeof setTimeout>;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** `refills` tells whether the stock has been topped up, so that there may be jobs to queue. */
+  claim(client: string, name: string, keys: string[]): Omit<Claim, "jobs"> & { refills: boolean } {
+    const { stock, clients, versions } = this.#tables;
+    const version = versions.current(name);
+    const { model } = version;
+    const before = stock.issuedTo(client, keys);
+    if (before.length > 0) return { issued: before, retryAfter: 0, refills: false };
+
+    const line = this.#lineOf(name);
+    const wanted = Math.min(keys.length, clients.allowance(client));
+    const { slots, retryAfter } = line.ask({ client, request: keys[0], slots: wanted }, this.#shelf(model));
+    const issued = stock.issue(client, model, keys.slice(0, slots));
+    const refills = line.requests > 0 || ceilingOf(model) !== undefined;
+    if (refills) stock.topUp(version, this.target(model, slots > 0 ? 0 : wanted));
+    return { issued, retryAfter, refills, problem: slots > 0 ? undefined : versions.current(name).problem };
+  }
+
+  /** Gives whether the request was held. */
+  async awaitTurn(client: string, name: string, request: string, ms: number): Promise<boolean> {
+    const held = this.#lines.get(name)?.hold({ client, request }, ms);
+    this.wake();
+    await held;
+    return held !== undefined;
+  }
+
+  /** Call it whenever a slot may have become ready. */
+  wake(): void {
+    if (this.#review) clearTimeout(this.#review);
+    const holding = [...this.#lines].filter(([, line]) => line.isHolding);
+    if (holding.length === 0) return;
+    const current = this.#tables.versions.inState("current");
+    for (const [name, line] of holding) {
+      const model = current.find((version) => version.model.name === name)?.model;
+      if (model) line.wake(this.#shelf(model));
+    }
+    this.#review = setTimeout(() => this.wake(), REVIEW_MS);
+  }
+
+  /**
+   * How many slots to keep ready or in the making. With no ceiling set, the stock grows only to hold one waiting
+   * request, which takes `asked` slots.
+   */
+  target(model: PublishedModel, asked = 0): number {
+    const [{ stock }, maxStock] = [model.settings, ceilingOf(model)];
+    const { wanted, taken } = this.#lineOf(model.name).demand();
+    const least = Math.max(stock, Math.min(1, wanted));
+    return Math.max(least, maxStock === undefined ? asked : Math.min(maxStock, wanted + taken));
+  }
+
+  waiting(name: string): { clients: number; requests: number } {
+    const { clients, requests } = this.#lineOf(name).demand();
+    return { clients, requests };
+  }
+
+  #shelf(model: PublishedModel): Shelf {
+    return { ready: this.#tables.stock.ready(model).length, target: this.target(model) };
+  }
+
+  #lineOf(name: string): WaitingLine {
+    const line = this.#lines.get(name) ?? new WaitingLine();
+    this.#lines.set(name, line);
+    return line;
+  }
+}
