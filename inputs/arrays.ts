@@ -8,8 +8,9 @@ import {
   type Picture,
   pictureToInput,
 } from "../shared/model/picture.ts";
-import type { NumberArray, Row, Target } from "./reader.ts";
+import { type NumberArray, type Row, type Target, tryRow } from "./reader.ts";
 import { refuse, showShape } from "./refusal.ts";
+import { readValues } from "./values.ts";
 
 type Pixels = Omit<ImageShape, "channels"> & { channels: number };
 
@@ -28,11 +29,12 @@ export function* arrayRows(array: NumberArray, target: Target): Generator<Row> {
   const count = sizeOf(array.shape) / size;
   if (pixels && !target.presentation.image) target.note("uint8 values are read as pixels and divided by 255");
   for (let index = 0; index < count; index++) {
-    const values = array.read(index * size, size);
-    yield {
-      place: count > 1 ? `sample ${index}` : undefined,
-      values: pixels ? pictureToInput(toPicture(values, pixels), target.shape, target.presentation) : values,
-    };
+    const place = count > 1 ? `sample ${index}` : undefined;
+    if (!pixels) yield tryRow(() => readValues(array, index * size, size, target), place);
+    else {
+      const picture = toPicture(array.read(index * size, size), pixels);
+      yield { place, values: pictureToInput(picture, target.shape, target.presentation), picture: true };
+    }
   }
 }
 
@@ -68,7 +70,7 @@ function pictureAxes({ channels, height, width, layout }: Pixels): number[] {
 }
 
 /** Whether an array is one sample with these axes, or a batch of them along its first axis. */
-function holds(shape: readonly number[], axes: readonly number[]): boolean {
+export function holds(shape: readonly number[], axes: readonly number[]): boolean {
   const same = (part: readonly number[]) => squeeze(part).join() === squeeze(axes).join();
   // [3, 1, H, W] is three grey pictures, not one in colour.
   const hasBatchAxis = shape.length > axes.length && shape[0] > 1 && squeeze(axes).length > 1;

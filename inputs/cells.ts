@@ -15,8 +15,11 @@ const BLANKS_WEIGHT = 0.6;
 const LONGEST_NUMBER = 40;
 const PREVIEW = { lines: 100, characters: 200_000 };
 
-/** The lines that hold anything, with their cells trimmed. `size` is the number of values in a sample. */
-export function splitCells(text: string, size: number): { delimiter: string; lines: Line[] } {
+/**
+ * The lines that hold anything, with their cells trimmed. `size` is the number of values in a sample. With `gaps`,
+ * a line of bare delimiters is kept too, unless nothing follows it.
+ */
+export function splitCells(text: string, size: number, gaps = false): { delimiter: string; lines: Line[] } {
   checkLines(text, size);
   // Excel's `sep=` line names the delimiter. It is emptied and not removed, so that line numbers stay right.
   const hint = /^"?sep=([^"\n])"?[^\w\n]*$/im.exec(text.slice(0, text.indexOf("\n")));
@@ -25,10 +28,13 @@ export function splitCells(text: string, size: number): { delimiter: string; lin
   const lines: Line[] = [];
   eachLine(body, delimiter, (line, badQuote) => {
     if (badQuote) refuse(`line ${line.number}: a quotation mark is not closed where its cell ends`);
-    lines.push(line);
+    if (holdsAnything(line) || (gaps && line.cells.length > 1)) lines.push(line);
   });
+  lines.length = lines.findLastIndex(holdsAnything) + 1;
   return { delimiter, lines };
 }
+
+const holdsAnything = ({ cells }: Line): boolean => cells.some((cell) => cell !== "");
 
 /** Refuses at once what would take long to split. */
 function checkLines(text: string, size: number): void {
@@ -68,7 +74,7 @@ function eachLine(text: string, delimiter: string, take: (line: Line, badQuote: 
     newline: "\n",
     step: ({ data, errors }) => {
       const cells = data.map((cell) => cell.trim().replace(/^"(.*)"$/, "$1"));
-      if (cells.some((cell) => cell !== "")) take({ number, cells }, errors.length > 0);
+      take({ number, cells }, errors.length > 0);
       number++;
       for (const cell of data) if (cell.includes("\n")) number += cell.split("\n").length - 1;
     },

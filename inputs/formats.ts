@@ -6,6 +6,7 @@ import { openNpy } from "./npy.ts";
 import { latin1, type Row, type Target } from "./reader.ts";
 import { refuse } from "./refusal.ts";
 import { decodeText } from "./text.ts";
+import { takesText } from "./values.ts";
 
 const AS_PICTURE = "save it as PNG or JPEG";
 
@@ -26,7 +27,7 @@ const UNREAD_FORMATS: [offset: number, signature: string, advice: string][] = [
 
 export async function fileRows(bytes: Uint8Array, file: InputFile, target: Target): Promise<Iterable<Row>> {
   const start = latin1(bytes.subarray(0, 32));
-  if (start.startsWith("\x93NUMPY")) return arrayRows(openNpy(bytes), target);
+  if (start.startsWith("\x93NUMPY")) return arrayRows(openNpy(bytes, takesText(target)), target);
   if (start.startsWith("PK\x03\x04")) return (await import("./npz.ts")).npzRows(bytes, target, file.member);
   if (start.startsWith("\x89PNG")) return pictureRows(await (await import("./png.ts")).decodePng(bytes), target);
   if (start.startsWith("\xff\xd8")) return pictureRows(await (await import("./jpeg.ts")).decodeJpeg(bytes), target);
@@ -48,5 +49,5 @@ function pictureRows(picture: Picture, { shape, presentation, note }: Target): R
   if (wanted && !presentation.image && (wanted.width !== picture.width || wanted.height !== picture.height)) {
     note(`resized from ${picture.width}x${picture.height} to ${wanted.width}x${wanted.height} pixels`);
   }
-  return [{ values }];
+  return [{ values, picture: true }];
 }

@@ -44,17 +44,17 @@ export function parseJson(text: string, firstLine = 1): unknown {
 }
 
 /** The documents of JSON Lines, or the single document of any other JSON. */
-export function* jsonDocuments(text: string): Generator<{ line?: number; value: unknown }> {
+export function* jsonDocuments(text: string): Generator<{ line?: number; parse(): unknown }> {
   const content = text.replace(/^\s*\/\/.*/, "").trim();
   const firstBreak = content.indexOf("\n");
   if (firstBreak < 0 || !isWhole(content.slice(0, firstBreak))) {
-    yield { value: parseJson(text) };
+    yield { parse: () => parseJson(text) };
     return;
   }
   for (let start = 0, line = 1; start < text.length; line++) {
     const end = text.indexOf("\n", start) + 1 || text.length;
     const document = text.slice(start, end).trimEnd();
-    if (!/^\s*(\/\/|$)/.test(document)) yield { line, value: parseJson(document, line) };
+    if (!/^\s*(\/\/|$)/.test(document)) yield { line, parse: () => parseJson(document, line) };
     start = end;
   }
 }

@@ -1,11 +1,14 @@
 // Samples in JSON: arrays of numbers, records with named features, and the wrappers that tools put around them.
 import { sizeOf } from "../shared/base/counting.ts";
+import { bareKey } from "../shared/model/fields.ts";
 import { arrayRows } from "./arrays.ts";
-import { chooseColumns, nameKey } from "./columns.ts";
+import { chooseColumns } from "./columns.ts";
 import { isRecord, jsonDocuments } from "./json-syntax.ts";
-import { isNumber, parseNumber } from "./numbers.ts";
-import type { NumberArray, Row, Target } from "./reader.ts";
+import { namedRows, namesSeveralInputs } from "./named.ts";
+import { isNumber } from "./numbers.ts";
+import { featuresOf, type NumberArray, type Row, refusedRow, type Target } from "./reader.ts";
 import { named, printable, quote, quoteList, refuse } from "./refusal.ts";
+import { isKnownText, jsonValue, textArray } from "./values.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -18,8 +21,15 @@ interface Reading extends Target {
 const DATA_KEYS = /^(data|inputs?|instances|samples|rows|records|values|features|x)$/i;
 
 export function* jsonRows(text: string, target: Target): Generator<Row> {
-  const reading = { ...target, features: new Set(target.presentation.features?.map(nameKey)) };
-  for (const { line, value } of jsonDocuments(text)) {
+  const reading = { ...target, features: new Set(featuresOf(target)?.map(bareKey)) };
+  for (const { line, parse } of jsonDocuments(text)) {
+    let value: unknown;
+    try {
+      value = parse();
+    } catch (error) {
+      yield refusedRow(error);
+      continue;
+    }
     yield* line ? within(`line ${line}`, () => rowsOf(value, reading)) : rowsOf(value, reading);
   }
 }
@@ -37,9 +47,12 @@ function* listRows<T>(items: Iterable<[number | string, T]>, read: (item: T) => 
 /** Adds `place` to the rows, and to any refusal on the way. */
 function* within(place: string, read: () => Iterable<Row>): Generator<Row> {
   try {
-    for (const row of read()) yield { place: row.place ? `${place}, ${row.place}` : place, values: row.values };
+    for (const row of read()) {
+      const refusal = row.refusal && (named(place, row.refusal) as Error);
+      yield { ...row, place: row.place ? `${place}, ${row.place}` : place, refusal };
+    }
   } catch (error) {
-    throw named(place, error);
+    yield refusedRow(named(place, error));
   }
 }
 
@@ -51,7 +64,9 @@ function objectRows(fields: Fields, reading: Reading): Iterable<Row> {
 
   const keys = Object.keys(fields);
   const nested = keys.filter((key) => !isScalar(fields[key]));
-  const features = keys.filter((key) => reading.features.has(nameKey(key)));
+  const lists = nested.length > 0 && nested.every((key) => Array.isArray(fields[key]));
+  if (lists && namesSeveralInputs(keys, reading)) return namedRows(keys, (key) => toArray(fields[key]), reading);
+  const features = keys.filter((key) => reading.features.has(bareKey(key)));
   const wrapped = nested.filter((key) => DATA_KEYS.test(key));
   const size = sizeOf(reading.shape);
   if (features.length > 0 ? isScalar(fields[features[0]]) : nested.length === 0) return [record(fields, reading)];
@@ -94,22 +109,22 @@ function columnRows(table: Record<string, Fields>, needed: string[], reading: Re
 
 function record(fields: Fields, reading: Reading, names = Object.keys(fields)): Row {
   if (names.length === 0) refuse("the object is empty");
-  const holdsNumbers = (i: number) => fields[names[i]] === null || isNumeric(fields[names[i]]);
+  const isValue = (value: unknown) => value === null || isNumeric(value) || isKnownText(reading, String(value));
   if (!reading.keys || (reading.features.size > 0 && !reading.keys.every((key) => Object.hasOwn(fields, key)))) {
-    reading.keys = chooseColumns(names, holdsNumbers, reading).map((i) => names[i]);
+    reading.keys = chooseColumns(names, (i) => isValue(fields[names[i]]), reading).map((i) => names[i]);
   }
-  return { values: Float64Array.from(reading.keys, (key) => toNumber(fields[key], () => quote(key))) };
+  return { values: Float64Array.from(reading.keys, (key, i) => jsonValue(reading, i, fields[key], () => quote(key))) };
 }
 
 function toArray(value: unknown): NumberArray {
   const shape: number[] = [];
   for (let level = value; Array.isArray(level); level = level[0]) shape.push(level.length);
-  const numbers: number[] = [];
+  const elements: unknown[] = [];
   const path: number[] = [];
   const where = () => (path.length > 0 ? `element [${path.join("][")}]` : "the value");
   const walk = (item: unknown) => {
     const length = shape[path.length];
-    if (length === undefined) return void numbers.push(toNumber(item, where));
+    if (length === undefined) return void elements.push(item);
     if (!Array.isArray(item) || item.length !== length) {
       refuse(
         `${where()} ${Array.isArray(item) ? `has ${item.length} values` : "is no list"}, but the first has ${length}`,
@@ -122,7 +137,7 @@ function toArray(value: unknown): NumberArray {
     }
   };
   walk(value);
-  return { shape, read: (start, count) => Float64Array.from(numbers.slice(start, start + count)) };
+  return textArray(shape, (index) => elements[index]);
 }
 
 function reshaped(array: NumberArray, shape: unknown[]): NumberArray {
@@ -132,15 +147,6 @@ function reshaped(array: NumberArray, shape: unknown[]): NumberArray {
   const size = sizeOf(array.shape);
   if (sizeOf(lengths) !== size) refuse(`"data" has ${size} values, which does not match the shape given with it`);
   return array.shape.length === 1 ? { ...array, shape: lengths } : array;
-}
-
-function toNumber(value: unknown, where: () => string): number {
-  if (typeof value === "number" || typeof value === "boolean") return Number(value);
-  if (typeof value === "string") return parseNumber(value.trim(), value.includes(",") ? undefined : ".", where);
-  if (value === undefined) refuse(`${where()} is missing`);
-  return refuse(
-    `${where()} is ${value === null ? "null" : Array.isArray(value) ? "a list" : "an object"}, not a number`,
-  );
 }
 
 const isScalar = (value: unknown): boolean => typeof value !== "object" || value === null;

@@ -2,6 +2,7 @@
 import { sizeOf } from "../shared/base/counting.ts";
 import { latin1, type NumberArray } from "./reader.ts";
 import { LIMITS, quote, refuse, showShape } from "./refusal.ts";
+import { textArray } from "./values.ts";
 
 type ElementReader = (view: DataView, at: number, little: boolean) => number;
 
@@ -30,6 +31,7 @@ const OTHER_KINDS: Record<string, string> = {
   f: "long doubles, whose layout depends on the machine",
 };
 
+const TEXT_TYPE = /^[US][1-9]\d{0,4}$/;
 const MAX_HEADER_BYTES = 65_536;
 
 /** A whole array, in C order. */
@@ -41,12 +43,12 @@ export function readNpy(bytes: Uint8Array): { shape: number[]; data: Float64Arra
 }
 
 /** Checks an array and converts none of it yet, since a caller may want only its first rows. */
-export function openNpy(bytes: Uint8Array): NumberArray {
+export function openNpy(bytes: Uint8Array, takesText = false): NumberArray {
   const { header, body } = splitHeader(bytes);
-  const { type, little } = elementType(header);
+  const { type, little } = elementType(header, takesText);
   const shape = shapeOf(header);
   const order = /["']fortran_order["']\s*:\s*(True|False)/.exec(header) ?? refuse("the .npy header gives no order");
-  const width = Number(type.slice(1));
+  const width = Number(type.slice(1)) * (type[0] === "U" ? 4 : 1);
   const expected = sizeOf(shape) * width;
   if (body.length !== expected) {
     const cause = body.length < expected ? "is cut short" : "has more after its array (several saves to one file?)";
@@ -55,12 +57,24 @@ export function openNpy(bytes: Uint8Array): NumberArray {
   const view = new DataView(body.buffer, body.byteOffset, body.length);
   const element = ELEMENT_READERS[type];
   const position = order[1] === "True" ? fortranPosition(shape) : (index: number) => index;
+  if (TEXT_TYPE.test(type)) return textArray(shape, (index) => textAt(view, position(index) * width, type, little));
   const read = (start: number, count: number) => {
     const values = new Float64Array(count);
     for (let i = 0; i < count; i++) values[i] = element(view, position(start + i) * width, little);
     return values;
   };
   return { shape, isBytes: type === "u1", read };
+}
+
+/** `U` is UTF-32 and `S` is bytes, both padded with zeros. */
+function textAt(view: DataView, at: number, type: string, little: boolean): string {
+  const length = Number(type.slice(1));
+  const character = (k: number) => String.fromCodePoint(Math.min(0x10ffff, view.getUint32(at + 4 * k, little)));
+  const text =
+    type[0] === "S"
+      ? new TextDecoder().decode(new Uint8Array(view.buffer, view.byteOffset + at, length))
+      : Array.from({ length }, (_, k) => character(k)).join("");
+  return text.split("\0", 1)[0];
 }
 
 function splitHeader(bytes: Uint8Array): { header: string; body: Uint8Array } {
@@ -75,12 +89,12 @@ function splitHeader(bytes: Uint8Array): { header: string; body: Uint8Array } {
   return { header: latin1(bytes.subarray(start, start + length)), body: bytes.subarray(start + length) };
 }
 
-function elementType(header: string): { type: string; little: boolean } {
-  const advice = "save it with astype('float32')";
+function elementType(header: string, takesText: boolean): { type: string; little: boolean } {
+  const advice = `save it with astype('float32')${takesText ? ", or texts with astype(str)" : ""}`;
   if (/["']descr["']\s*:\s*\[/.test(header)) refuse(`the array holds records with named fields; ${advice}`);
   const match = /["']descr["']\s*:\s*["']([<>|=]?)([^"']+)["']/.exec(header);
   const [, order, type] = match ?? refuse("the .npy header gives no element type");
-  if (!Object.hasOwn(ELEMENT_READERS, type)) {
+  if (!Object.hasOwn(ELEMENT_READERS, type) && !(takesText && TEXT_TYPE.test(type))) {
     refuse(`the array holds ${OTHER_KINDS[type[0]] ?? "an unknown type"} (dtype ${quote(type)}); ${advice}`);
   }
   return { type, little: order !== ">" };

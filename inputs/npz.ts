@@ -3,25 +3,41 @@ import { buffer } from "node:stream/consumers";
 import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
 import { hasCode } from "../shared/base/errors.ts";
+import { findNames } from "../shared/model/fields.ts";
 import { arrayFits, arrayRows } from "./arrays.ts";
+import { namedRows, namesSeveralInputs, partsOf, severalInputs } from "./named.ts";
 import { openNpy } from "./npy.ts";
 import { bufferOf, type NumberArray, type Row, type Target } from "./reader.ts";
 import { decoding, LIMITS, MiB, printable, quote, quoteList, refuse, showShape } from "./refusal.ts";
+import { takesText } from "./values.ts";
 
 const MAX_ENTRIES = 1000;
 
-/** The samples of the array called `member`, or else of the one array whose shape suits the model. */
+/** The samples of the array called `member`, or else of the arrays named like the inputs, or of the one whose shape suits the model. */
 export async function npzRows(bytes: Uint8Array, target: Target, member?: string): Promise<Iterable<Row>> {
   const files = await decoding("the archive", () => unpack(bytes, member));
-  if (files.size === 1) return arrayRows(openNpy([...files.values()][0]), target);
+  const open = (file: Uint8Array): NumberArray => openNpy(file, takesText(target));
+  const names = [...files.keys()];
+  if (files.size === 1 && (member || !namesSeveralInputs(names, target))) {
+    return arrayRows(open([...files.values()][0]), target);
+  }
+  if (namesSeveralInputs(names, target)) return namedRows(names, (name) => open(files.get(name) as Uint8Array), target);
+  const own = files.get(target.parts?.[0].name ?? "");
+  if (own) return arrayRows(open(own), target);
 
   const arrays = [...files].flatMap(([name, file]) => numbersIn(file).map((array) => ({ name, array })));
   const fitting = arrays.filter(({ array }) => arrayFits(array, target));
   if (fitting.length > 1) {
-    const names = fitting.map(({ name }) => name);
-    refuse(`the arrays ${quoteList(names)} all suit the model; choose one as FILE.npz:${printable(names[0])}`);
+    const suited = fitting.map(({ name }) => name);
+    refuse(`the arrays ${quoteList(suited)} all suit the model; choose one as FILE.npz:${printable(suited[0])}`);
   }
   if (fitting.length === 0) {
+    if (severalInputs(target))
+      findNames(
+        names,
+        partsOf(names, target).map(({ name }) => name),
+        "arrays",
+      );
     const found = arrays.slice(0, 8).map(({ name, array }) => `${quote(name)} ${showShape(array.shape)}`);
     refuse(`no array suits the model's input ${showShape(target.shape)}; found ${found.join(", ") || "no numbers"}`);
   }

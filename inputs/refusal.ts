@@ -1,5 +1,6 @@
 // The readers' size limits, and how they refuse.
 import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import { printable, quote, quoteList } from "../shared/base/format.ts";
 
 export const MiB = 2 ** 20;
 
@@ -42,13 +43,6 @@ export function checkPictureSize(width: number, height: number): void {
   }
 }
 
-/** Text from a file or a folder, with nothing left that a terminal would act on. */
-export const printable = (text: string): string => text.replace(/\p{Cc}/gu, "?");
-
-export const quote = (text: string): string => `"${printable(text.length > 40 ? `${text.slice(0, 40)}…` : text)}"`;
-
-export function quoteList(texts: readonly string[]): string {
-  return texts.slice(0, 8).map(quote).join(", ") + (texts.length > 8 ? ` and ${texts.length - 8} more` : "");
-}
+export { printable, quote, quoteList };
 
 export const showShape = (shape: readonly number[]): string => `[${shape.join(", ")}]`;

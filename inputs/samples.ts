@@ -1,11 +1,13 @@
 // A model's inputs from files, folders and standard input, in the formats that people have them in.
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { type SampleSpec, takesGap } from "../shared/model/codes.ts";
+import { describeValue, nameKey } from "../shared/model/fields.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
-import { displayName, filesAt, readBytes, STANDARD_INPUT } from "./files.ts";
+import { displayName, filesAt, type InputFile, readBytes, STANDARD_INPUT } from "./files.ts";
 import { fileRows } from "./formats.ts";
-import type { Row } from "./reader.ts";
+import { type Row, refusedRow, type Target } from "./reader.ts";
 import { LIMITS, named, refuse } from "./refusal.ts";
 
 export { readClassNames, readPresentation } from "./presentation-files.ts";
@@ -16,11 +18,17 @@ export interface Sample {
   source: string;
   /** In the model's own units and order. */
   values: Float64Array;
+  /** The values are a picture's, after its preprocessing. */
+  picture?: boolean;
+  /** With `keepGoing`: why this input has no values. */
+  refusal?: Error;
 }
 
-export interface ReadOptions {
-  /** One sample's shape, without a batch axis. */
-  shape: readonly number[];
+export interface ReadOptions extends SampleSpec {
+  /** A row or a file that cannot be read becomes a refused sample, and the rest are read. */
+  keepGoing?: boolean;
+  /** Hears the first header whose columns are taken in their order. Later tables are matched to it. */
+  onHeader?(names: string[]): void;
   presentation?: Presentation;
   /** Stop after this many samples. */
   limit?: number;
@@ -41,29 +49,55 @@ export async function readSamples(paths: readonly string[], options: ReadOptions
   const files = [];
   for (const path of paths) files.push(await filesAt(path, note));
 
+  const common: Target = { ...options, presentation, note };
+  common.onHeader = (names) => {
+    if (!options.onHeader || common.columns || !areNames(names)) return;
+    common.columns = names;
+    options.onHeader(names);
+  };
   const samples: Sample[] = [];
   for (const file of files.flat()) {
     if (samples.length >= limit) break;
     const name = displayName(file.path);
-    const before = samples.length;
-    try {
-      const target = { shape, presentation, note: (text: string) => note(`${name}: ${text}`) };
-      for (const row of await fileRows(await readBytes(file.path), file, target)) {
-        checkFinite(row);
-        if (samples.length === capacity) refuse(`the limit is ${capacity} samples of this size at a time`);
-        if (samples.push({ source: row.place ? `${name}, ${row.place}` : name, values: row.values }) >= limit) break;
-      }
-      if (samples.length === before) refuse("it holds no sample");
-    } catch (error) {
-      throw named(name, error);
+    for await (const row of rowsIn(file, { ...common, note: (text) => note(`${name}: ${text}`) })) {
+      const refusal = row.refusal && (named(name, row.refusal) as Error);
+      if (refusal && !options.keepGoing) throw refusal;
+      if (samples.length === capacity) refuse(`${name}: the limit is ${capacity} samples of this size at a time`);
+      const { place, values, picture } = row;
+      const sample = { source: place ? `${name}, ${place}` : name, values, ...(picture && { picture }) };
+      if (samples.push(refusal ? { ...sample, refusal } : sample) >= limit) break;
     }
   }
   return samples;
 }
 
-function checkFinite({ place, values }: Row): void {
-  const at = values.findIndex((value) => !Number.isFinite(value));
-  if (at >= 0) refuse(`${place ? `${place}: ` : ""}value ${at} is ${values[at]}`);
+/** A header that could tell columns apart in another file. pandas' 0, 1, 2 says no more than their order. */
+const areNames = (names: string[]): boolean =>
+  names.length > 1 &&
+  names.every((name) => /^\P{Cc}{1,200}$/u.test(name)) &&
+  names.some((name, i) => name !== String(i)) &&
+  new Set(names.map(nameKey)).size === names.length;
+
+/** A fault that ends the file is its last row. */
+async function* rowsIn(file: InputFile, target: Target): AsyncGenerator<Row> {
+  try {
+    let rows = 0;
+    for (const row of await fileRows(await readBytes(file.path), file, target)) {
+      rows++;
+      yield withNumbersChecked(row, target);
+    }
+    if (rows === 0) refuse("it holds no sample");
+  } catch (error) {
+    yield refusedRow(error);
+  }
+}
+
+function withNumbersChecked(row: Row, target: Target): Row {
+  const { place, values } = row;
+  const at = values.findIndex((value, i) => !Number.isFinite(value) && !(Number.isNaN(value) && takesGap(target, i)));
+  if (at < 0) return row;
+  const what = `${place ? `${place}: ` : ""}${describeValue(target, at, target.presentation.features)}`;
+  return refusedRow(new PrivateMdiError("bad-input", `${what} is ${values[at]}`));
 }
 
 /** Says nothing twice, and keeps a folder of a thousand resized photos from filling the screen. */

@@ -1,10 +1,11 @@
 // Separates a table's rows of data from its header, and from the titles, comments and totals that people add.
 import { sizeOf } from "../shared/base/counting.ts";
+import { bareKey } from "../shared/model/fields.ts";
 import type { Line } from "./cells.ts";
-import { nameKey } from "./columns.ts";
 import { isNumber } from "./numbers.ts";
-import type { Target } from "./reader.ts";
+import { featuresOf, type Target } from "./reader.ts";
 import { quote, refuse } from "./refusal.ts";
+import { isKnownText, takesText } from "./values.ts";
 
 export interface Table {
   header?: Line;
@@ -21,7 +22,9 @@ const MAX_LINES_ABOVE_HEADER = 100;
 export function findBody(lines: Line[], target: Target): Table {
   const size = sizeOf(target.shape);
   const named = namedHeader(lines, target);
-  let start = lines.findIndex((line, i) => i > named && !isComment(line, size) && isData(line, size));
+  // A row of texts and gaps need not hold any number.
+  const anyRow = named >= 0 && (takesText(target) || Boolean(target.gaps ?? target.unscaled));
+  let start = lines.findIndex((line, i) => i > named && !isComment(line, size) && (anyRow || isData(line, target)));
   if (start < 0) refuse(`there is no row of numbers${lines[0] ? `; it starts with ${show(lines[0])}` : ""}`);
   const numbered = named < 0 && numbersItsColumns(lines[start], lines[start + 1], target);
   if (numbered) start++;
@@ -33,20 +36,21 @@ export function findBody(lines: Line[], target: Target): Table {
   const isHeader = ({ cells }: Line) => !numbered && header?.cells.every((cell, i) => cell === cells[i]);
   const body = lines.slice(start).filter((line) => !isComment(line, size) && !isHeader(line));
   if (body.length === 0) refuse("there is no row of numbers");
-  const footer = body.splice(Math.max(1, body.findLastIndex((line) => !isFooter(line, width)) + 1));
+  const footer = body.splice(Math.max(1, body.findLastIndex((line) => !isFooter(line, width, target)) + 1));
 
   for (const line of [...above, ...footer]) {
-    if (line !== header && !isComment(line, size)) target.note(`skipping line ${line.number}, ${show(line)}`);
+    if (line !== header && !isComment(line, size) && filledCells(line).length > 0)
+      target.note(`skipping line ${line.number}, ${show(line)}`);
   }
   return { header: header && uncommented(header, lines[start]), body };
 }
 
 /** The index of the first line that names every published feature, or -1. */
-function namedHeader(lines: Line[], { presentation }: Target): number {
-  const wanted = presentation.features?.map(nameKey);
+function namedHeader(lines: Line[], target: Target): number {
+  const wanted = featuresOf(target)?.map(bareKey);
   if (!wanted) return -1;
   return lines.slice(0, MAX_LINES_ABOVE_HEADER).findIndex(({ cells }) => {
-    const keys = new Set([...cells, cells[0].replace(/^#/, "")].map(nameKey));
+    const keys = new Set([...cells, cells[0].replace(/^#/, "")].map(bareKey));
     return wanted.every((key) => keys.has(key));
   });
 }
@@ -75,9 +79,10 @@ function isComment({ cells }: Line, size: number): boolean {
 }
 
 /** Errs toward data, so that a first row with a typing error is refused and not skipped as a title. */
-function isData(line: Line, size: number): boolean {
-  const cells = filledCells(line);
-  if (isNumber(cells[0])) return true;
+function isData(line: Line, target: Target): boolean {
+  const [cells, size] = [filledCells(line), sizeOf(target.shape)];
+  if (cells.length === 0) return false;
+  if (isNumber(cells[0]) || cells.some((cell) => isKnownText(target, cell))) return true;
   if (cells.length === 1 && size > 1) return false;
   const isValue = (cell: string) => [SPREADSHEET_ERROR, MISSING, NEAR_NUMBER].some((form) => form.test(cell));
   return cells.filter((cell) => isNumber(cell) || isValue(cell)).length * 2 >= Math.min(size, cells.length + 1);
@@ -96,8 +101,9 @@ function numbersItsColumns({ number, cells }: Line, next: Line | undefined, targ
   return isHeader;
 }
 
-function isFooter(line: Line, width: number): boolean {
+function isFooter(line: Line, width: number, target: Target): boolean {
   const cells = filledCells(line);
+  if (cells.length === 0 || isKnownText(target, cells[0])) return false;
   return SUMMARY.test(cells[0]) || (width > 2 && cells.length === 1 && /^\p{L}\S* /u.test(cells[0]));
 }
 

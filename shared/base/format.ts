@@ -25,3 +25,12 @@ export function table(rows: string[][], align = ""): string {
   const padded = (cell: string, k: number): string => cell[align[k] === "r" ? "padStart" : "padEnd"](widths[k]);
   return rows.map((row) => row.map(padded).join("  ").trimEnd()).join("\n");
 }
+
+/** Text from a file or a folder, with nothing left that a terminal would act on. */
+export const printable = (text: string): string => text.replace(/\p{Cc}/gu, "?");
+
+export const quote = (text: string): string => `"${printable(text.length > 40 ? `${text.slice(0, 40)}…` : text)}"`;
+
+export function quoteList(texts: readonly string[]): string {
+  return texts.slice(0, 8).map(quote).join(", ") + (texts.length > 8 ? ` and ${texts.length - 8} more` : "");
+}

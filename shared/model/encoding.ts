@@ -3,6 +3,8 @@ import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { finite, positive } from "../base/schema.ts";
+import { categoryOf, encodedSize, MAX_KEY, orderKey, readingAt, SampleSpecSchema, wordsPerValue } from "./codes.ts";
+import { describeValue, listCategories } from "./fields.ts";
 import { type Answer, answerFrom, OutputMeaningSchema } from "./outputs.ts";
 
 export type { Answer } from "./outputs.ts";
@@ -14,8 +16,7 @@ const perFeature = (item: v.GenericSchema<number>) => v.union([item, v.pipe(v.ar
 const scale = perFeature(v.pipe(finite, v.gtValue(0)));
 
 export const InputSpecSchema = v.object({
-  /** One sample's shape, without a batch axis. */
-  shape: v.array(positive),
+  ...SampleSpecSchema.entries,
   scale,
   min: perFeature(finite),
   max: perFeature(finite),
@@ -41,24 +42,66 @@ export function inputFeature(spec: InputSpec, index: number): Record<"min" | "ma
   return { min, max, origin: Math.min(max, Math.max(min, 0)), scale: featureValue(spec.scale, index, spec.run) };
 }
 
-/** Rounds one sample into the ring. Refuses a wrong length and any value outside the declared range. */
-export function encodeInput(spec: InputSpec, values: ArrayLike<number>): Uint32Array {
+/**
+ * Rounds one sample into the ring. Refuses a wrong length and any value outside the declared range, which it calls by
+ * its name among `features`.
+ */
+export function encodeInput(spec: InputSpec, values: ArrayLike<number>, features?: string[]): Uint32Array {
   const size = sizeOf(spec.shape);
   if (values.length !== size) {
     const wanted = `${size} (shape ${spec.shape.join("x")})`;
     throw new PrivateMdiError("bad-input", `the input has ${values.length} values, and the model takes ${wanted}`);
   }
-  const words = new Uint32Array(size);
+  const refuse = (i: number, why: string): never => {
+    throw new PrivateMdiError("bad-input", `${describeValue(spec, i, features)} is ${values[i]}, ${why}`);
+  };
+  const words = new Uint32Array(encodedSize(spec));
   for (let i = 0; i < size; i++) {
     const value = values[i];
     const { min, max, origin, scale } = inputFeature(spec, i);
-    if (!(Number.isFinite(value) && value >= min && value <= max)) {
+    const { unscaled, fillsGap } = readingAt(spec, i);
+    if (unscaled) {
+      if (Math.abs(value) === Infinity) refuse(i, "not a finite number");
+    } else if (fillsGap && Number.isNaN(value)) words[i] = Math.round((max - origin) * scale) + 1;
+    else if (Number.isFinite(value) && value >= min && value <= max) words[i] = Math.round((value - origin) * scale);
+    else {
       const advice = Number.isFinite(value) ? "; check its preprocessing, or ask the owner to widen the range" : "";
-      throw new PrivateMdiError("bad-input", `value ${i} is ${value}, outside the range ${min} to ${max}${advice}`);
+      refuse(i, `outside the range ${min} to ${max}${advice}`);
     }
-    words[i] = Math.round((value - origin) * scale);
+  }
+  let next = size;
+  for (const code of spec.codes ?? []) {
+    for (const i of code.at) {
+      if (code.kind === "order") words.set(Number.isNaN(values[i]) ? [0, 1] : [orderKey(values[i]), 0], next);
+      else {
+        const category = categoryOf(code, values[i]) ?? refuse(i, `not ${listCategories(code)}`);
+        if (category >= 0) words[next + category] = 1;
+      }
+      next += wordsPerValue(code);
+    }
   }
   return words;
+}
+
+/** The least and the greatest value of each word that `encodeInput` gives. */
+export function wordBounds(spec: InputSpec): { low: Int32Array; high: Int32Array } {
+  const [low, high] = [new Int32Array(encodedSize(spec)), new Int32Array(encodedSize(spec))];
+  let next = 0;
+  for (const size = sizeOf(spec.shape); next < size; next++) {
+    const { min, max, origin, scale } = inputFeature(spec, next);
+    const { unscaled, fillsGap } = readingAt(spec, next);
+    if (unscaled) continue;
+    low[next] = Math.round((min - origin) * scale);
+    high[next] = Math.round((max - origin) * scale) + (fillsGap ? 1 : 0);
+  }
+  high.fill(1, next);
+  for (const code of spec.codes ?? []) {
+    for (const _ of code.at) {
+      if (code.kind === "order") [low[next], high[next]] = [-MAX_KEY, MAX_KEY];
+      next += wordsPerValue(code);
+    }
+  }
+  return { low, high };
 }
 
 export function decodeOutput(spec: OutputSpec, words: Uint32Array): Answer {

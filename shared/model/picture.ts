@@ -1,6 +1,7 @@
 // From a decoded picture to a model's input, by the preprocessing that its owner published.
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
+import type { SampleSpec } from "./codes.ts";
 import type { Presentation } from "./presentation.ts";
 
 /** A decoded picture of any size. The owner's preprocessing turns it into the model's input. */
@@ -66,6 +67,15 @@ export function checkPresentation(presentation: Presentation, shape: readonly nu
     refuse(`the presentation names ${classes.length} classes, but the model has ${scores}`);
   }
   if (image) requireImageShape(shape, presentation);
+}
+
+/** The presentation to publish: pixels are not scaled for a model that takes them as they are. */
+export function withPixelScale(presentation: Presentation, { shape, rawPixels }: SampleSpec): Presentation {
+  const { image } = presentation;
+  const open = image?.scale === undefined && image?.mean === undefined && image?.deviation === undefined;
+  return rawPixels && open && imageShape(shape, presentation)
+    ? { ...presentation, image: { ...image, scale: 1 } }
+    : presentation;
 }
 
 /** Background, grey or channel order, resize, invert, then `(pixel * scale - mean) / deviation`. */

@@ -4,6 +4,7 @@ import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { checkVersion, parse } from "../base/schema.ts";
 import { CircuitSpecSchema, circuitFor } from "./circuits/catalogue.ts";
+import { checkSampleSpec, encodedSize } from "./codes.ts";
 import { ConvSchema, fanIn, inputSize, outputSize, TILE_WEIGHTS } from "./conv.ts";
 import { InputSpecSchema, OutputSpecSchema } from "./encoding.ts";
 import { checkOutputs, outputsNeedVersion2 } from "./outputs.ts";
@@ -53,7 +54,7 @@ export interface StageSize {
   outputs: number;
 }
 
-export const programInputSize = (program: Program): number => sizeOf(program.input.shape);
+export const programInputSize = (program: Program): number => encodedSize(program.input);
 export const programOutputSize = (program: Program): number => sizeOf(program.output.shape);
 
 const knownSizes = new WeakMap<Program, StageSize[]>();
@@ -106,13 +107,14 @@ export function tensorSize(program: Program, id: number): number {
 }
 
 /** A reader of version 1 drops the fields that it does not know, so a program that it would then misread has version 2. */
-export function versionFor({ output }: Pick<Program, "input" | "output">): number {
-  return outputsNeedVersion2(output) ? 2 : PROGRAM_VERSION;
+export function versionFor({ input, output }: Pick<Program, "input" | "output">): number {
+  return input.codes || input.unscaled || outputsNeedVersion2(output) ? 2 : PROGRAM_VERSION;
 }
 
 export function parseProgram(value: unknown): Program {
   checkVersion(value, PROGRAM_VERSIONS, "the program");
   const program = parse(ProgramSchema, value, "the program");
+  checkSampleSpec(program.input);
   if (tensorSize(program, program.stages.length) !== programOutputSize(program)) {
     throw new PrivateMdiError("malformed", "the program's last stage does not fit its output");
   }
