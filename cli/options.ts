@@ -1,6 +1,6 @@
 // Options that several commands take.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { HE_NAMES, OT_NAMES } from "../shared/model/settings.ts";
+import { ENGINE_NAMES, HE_NAMES, OT_NAMES } from "../shared/model/settings.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES } from "../shared/wire/roster.ts";
 
 export const examples = (...lines: string[]): string =>
@@ -29,6 +29,7 @@ export const colludingOption = (): Option =>
   new Option("--colluding <T>", "compute Workers in a cluster (default: 1)").argParser(wholeNumber(1, MAX_COMPUTES));
 
 export const protocolOptions = (): Option[] => [
+  new Option("--engine <engine>", "how circuits are computed (default: garbled)").choices(ENGINE_NAMES),
   new Option("--he <scheme>", "homomorphic encryption").choices(HE_NAMES).default("bfv"),
   new Option("--ot <mode>", "oblivious transfer").choices(OT_NAMES).default("extension"),
 ];

@@ -4,6 +4,7 @@ import type { Timing } from "../shared/plan/speeds.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import { garblerRole } from "../shared/roles/garbler/garbler.ts";
 import { GARBLER } from "../shared/roles/garbler/routes.ts";
+import { slotPrefix } from "../shared/storage/blobs.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
 import { expiryOf } from "../shared/wire/slot.ts";
@@ -25,8 +26,9 @@ export class Garbler extends SlotHolder<GarblerEnv> {
     return garblerRole(site, slots, r2Blobs(this.env.SHARES));
   }
 
-  /** Tells the evaluator to release a retired slot. An expired one needs no call: the evaluator clears it by itself. */
+  /** Also tells the evaluator to release a retired slot. An expired one needs no call: the evaluator clears it by itself. */
   protected async clear(slot: string): Promise<void> {
+    await r2Blobs(this.env.SHARES).deleteUnder(slotPrefix(slot));
     if (expiryOf(slot) <= Date.now()) return;
     const site = await siteOf(this.env, this.role);
     await callerFor(site).call(clusterNamed(site.roster, site.self.cluster).evaluator, EVALUATOR.release, { slot });

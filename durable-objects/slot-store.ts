@@ -1,7 +1,7 @@
 // A garbler's or evaluator's record of its slots, and the alarm that clears them out.
 //   slots  one row per slot until it expires, so that a late message cannot revive a retired one
 //   items  values by slot and name, in parts under SQLite's limit on a row
-//   uses   the SHA-256 of the one request that each step has answered
+//   uses   the SHA-256 of the one request that each step has answered, and the mark of a run that has started
 import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { spans } from "../shared/base/counting.ts";
@@ -15,10 +15,14 @@ const PART_BYTES = 2 ** 20;
 const TIDY_DELAY_MS = 1000;
 const TIDY_RETRY_MS = 30_000;
 const TIDY_BATCH = 32;
+/** The mark of a started run, or a step of one that an earlier release bound durably. */
+const RUN_HAS_STARTED = "step = 'started' OR step GLOB 'linear/*' OR step GLOB 'circuit/*' OR step GLOB 'evaluate/*'";
 
 export class SqlSlotStore implements SlotStore {
   readonly #db: Database;
   readonly #storage: DurableObjectStorage;
+  /** For each slot whose run started in this life of the object, the digest of each step's request. */
+  readonly #runs = new Map<string, Map<string, string>>();
 
   constructor(db: Database, storage: DurableObjectStorage) {
     this.#db = db;
@@ -64,9 +68,31 @@ export class SqlSlotStore implements SlotStore {
     const digest = digestOf(request);
     const use = this.#db.first<{ digest: string }>("SELECT digest FROM uses WHERE slot = ? AND step = ?", slot, step);
     if (!use) this.#db.run("INSERT INTO uses VALUES (?, ?, ?)", slot, step, digest);
-    else if (use.digest !== digest) {
-      throw new PrivateMdiError("already-used", `slot ${slot} has answered a different request for its step "${step}"`);
+    else if (use.digest !== digest) throw boundToAnother(slot, step);
+  }
+
+  bindInRun(slot: string, step: string, request: Uint8Array): void {
+    const [steps, digest] = [this.#stepsOf(slot), digestOf(request)];
+    if ((steps.get(step) ?? digest) !== digest) throw boundToAnother(slot, step);
+    steps.set(step, digest);
+  }
+
+  startRun(slot: string): void {
+    this.#stepsOf(slot);
+  }
+
+  #stepsOf(slot: string): Map<string, string> {
+    checkUnexpired(slot);
+    const known = this.#runs.get(slot);
+    if (known) return known;
+    this.checkOpen(slot);
+    if (this.#db.first(`SELECT 1 FROM uses WHERE slot = ? AND (${RUN_HAS_STARTED})`, slot)) {
+      throw new PrivateMdiError("already-used", `the run of slot ${slot} was cut off by a restart, and cannot go on`);
     }
+    this.#db.run("INSERT INTO uses VALUES (?, 'started', '')", slot);
+    const steps = new Map<string, string>();
+    this.#runs.set(slot, steps);
+    return steps;
   }
 
   retire(slot: string, last?: { request: Uint8Array; answer: Uint8Array }): void {
@@ -125,6 +151,7 @@ export class SqlSlotStore implements SlotStore {
   }
 
   #forget(slot: string): void {
+    this.#runs.delete(slot);
     for (const table of ["items", "uses"]) this.#db.run(`DELETE FROM ${table} WHERE slot = ?`, slot);
   }
 
@@ -136,3 +163,6 @@ export class SqlSlotStore implements SlotStore {
 }
 
 const digestOf = (request: Uint8Array): string => bytesToHex(sha256(request));
+
+const boundToAnother = (slot: string, step: string): PrivateMdiError =>
+  new PrivateMdiError("already-used", `slot ${slot} has answered a different request for its step "${step}"`);

@@ -22,6 +22,7 @@ export type SlotRecord = Record<string, unknown> & Pick<EngineChoice, "engine">;
 
 export interface GarblerPorts {
   slots: SlotStore;
+  blobs: Blobs;
   evaluator: Member;
 }
 
@@ -31,6 +32,8 @@ export interface GarblerEngine {
   start(slot: string, choice: EngineChoice, peers: Caller): Promise<EngineFields>;
   /** Takes a slot up from its record. A half may be dropped and resumed at any time, so it must not hold state. */
   resume(slot: HeldSlot, record: SlotRecord): GarblerHalf;
+  /** Frees the memory that is held for a slot, which need not be one of this engine's. */
+  forget(slot: string): void;
 }
 
 /** The garbler's half of one slot. Any step may be retried, and must then send the same bytes. */
@@ -45,6 +48,8 @@ export interface GarblerHalf {
   readonly onlineMemory: number;
   /** Whether the mask holder sends `y - e` for a stage with a circuit. Only three-party OT does without. */
   readonly takesOffset: boolean;
+  /** The slot has its masks, so an inference may come soon. */
+  expectRun(): void;
   /** Online: from A to `x' - f`. Must refuse a second, different A for the same stage. */
   evaluate(stage: number, a: Uint32Array, peers: Caller): Promise<Uint32Array>;
   readonly handlers: Partial<Handlers<typeof SLOT_ROUTES.garbler>>;

@@ -30,6 +30,9 @@ export function garblerEngines(
   return {
     start: (slot, choice, peers) => engines[engineOf(choice)].start(slot, choice, peers),
     resume: (slot, record) => engines[engineOf(record)].resume(slot, record),
+    forget(slot) {
+      for (const engine of Object.values(engines)) engine.forget(slot);
+    },
     handlers: handlersBySlot(SLOT_ROUTES.garbler, halfOf),
   };
 }

@@ -12,7 +12,7 @@ export interface Blobs {
   deleteUnder(prefix: string): Promise<void>;
 }
 
-/** Whatever an evaluator's engine stores for a slot lies under this, and is deleted with the slot. */
+/** Whatever an engine stores for a slot lies under this, and is deleted with the slot. */
 export const slotPrefix = (slot: string): string => `slots/${slot}/`;
 
 export const WordsSchema = v.object({ words });

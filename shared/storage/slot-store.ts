@@ -12,6 +12,13 @@ export interface SlotStore {
   write(slot: string, name: string, value: Uint8Array): void;
   /** Ties a step to one request for good. Throws `already-used` if it is tied to another. */
   bind(slot: string, step: string, request: Uint8Array): void;
+  /**
+   * Ties a step of the slot's one run to one request, in memory, so that a whole run costs one durable write: the first
+   * call, or `startRun`, marks the slot as started. Throws `already-used` if the step is tied to another request, or if
+   * the object has restarted since that mark and so cannot tell.
+   */
+  bindInRun(slot: string, step: string, request: Uint8Array): void;
+  startRun(slot: string): void;
   /** Forgets a slot's secrets and refuses it from now on. A retry of `last.request` can still get `last.answer`. */
   retire(slot: string, last?: { request: Uint8Array; answer: Uint8Array }): void;
   answerOf(slot: string, request: Uint8Array): Uint8Array | undefined;

@@ -92,7 +92,7 @@ function evaluatorHalf(
       // The step is bound to its labels. Were it bound to its answer, a garbler could send other labels, and learn
       // from being refused or not whether they change the activations.
       const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);
-      slots.bind(id, stepOf("evaluate", chunk), request);
+      slots.bindInRun(id, stepOf("evaluate", chunk), request);
       return { shares: subtractInto(shares, f) };
     },
 

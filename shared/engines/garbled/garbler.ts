@@ -42,6 +42,7 @@ export function garbledGarbler(ports: GarblerPorts, pairing: GarblerPairing): Ga
       return { secret, ot: await startSender(mode, pairing, { slot, delta: deltaOf(secret) }, peers) };
     },
     resume: (slot, record) => garblerHalf(ports, pairing, slot, record),
+    forget() {},
   };
 }
 
@@ -98,9 +99,11 @@ function garblerHalf(
 
     takesOffset: sender.takesOffset,
 
+    expectRun() {},
+
     async evaluate(stage, a, peers) {
       // Labels for two values of A would differ by `delta` wherever the values do.
-      slots.bind(slot, `circuit/${stage}`, asBytes(a));
+      slots.bindInRun(slot, `circuit/${stage}`, asBytes(a));
       const output = new Uint32Array(stageSizes(program)[stage].outputs);
       const ofStage = chunks.filter((chunk) => chunk.stage === stage);
       await inParallel(ofStage, CHUNKS_IN_FLIGHT, async (chunk) =>

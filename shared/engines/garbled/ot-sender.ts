@@ -27,7 +27,7 @@ export interface OtSender {
   transfer(chunk: Chunk, choices: Uint8Array): Promise<LabelPairs>;
 }
 
-export interface OtContext extends GarblerPorts {
+export interface OtContext extends Omit<GarblerPorts, "blobs"> {
   slot: string;
   delta: Uint8Array;
 }

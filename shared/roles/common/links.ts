@@ -1,4 +1,5 @@
 // Checks that one role can call another.
+
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { messageOf } from "../../base/errors.ts";
@@ -7,6 +8,7 @@ import { FORMAT_VERSION } from "../../wire/codec.ts";
 import type { Identity } from "../../wire/handlers.ts";
 import { clusterNamed, type Member } from "../../wire/roster.ts";
 import type { ReplyOf } from "../../wire/route.ts";
+import { FEATURES } from "./features.ts";
 import { health, type Link } from "./routes.ts";
 
 /** A hash of one cluster's URLs, by which a caller and a member check that their rosters agree on that cluster. */
@@ -17,11 +19,15 @@ function clusterDigest({ roster }: Identity, name: string | undefined): string {
 }
 
 export function describeSelf(identity: Identity): ReplyOf<typeof health> {
-  return { id: identity.self.id, format: FORMAT_VERSION, roster: clusterDigest(identity, identity.self.cluster) };
+  const { id, cluster } = identity.self;
+  return { id, format: FORMAT_VERSION, roster: clusterDigest(identity, cluster), features: FEATURES };
 }
 
-async function problemWith(identity: Identity, peers: Caller, member: Member): Promise<string | undefined> {
-  const { id, format, roster } = await peers.call(member, health, {});
+function problemWith(
+  identity: Identity,
+  member: Member,
+  { id, format, roster }: ReplyOf<typeof health>,
+): string | undefined {
   if (id !== member.id) return `${member.url} is ${id}, not ${member.id}`;
   if (format !== FORMAT_VERSION) return `${id} speaks format version ${format}, not ${FORMAT_VERSION}`;
   if (roster !== clusterDigest(identity, member.cluster)) {
@@ -33,7 +39,10 @@ export function checkLinks(identity: Identity, peers: Caller, members: Member[])
   const check = async (member: Member): Promise<Link> => ({
     from: identity.self.id,
     to: member.id,
-    problem: await problemWith(identity, peers, member).catch(messageOf),
+    ...(await peers.call(member, health, {}).then(
+      (answer) => ({ problem: problemWith(identity, member, answer), features: answer.features }),
+      (error: unknown) => ({ problem: messageOf(error) }),
+    )),
   });
   return Promise.all(members.map(check));
 }

@@ -9,6 +9,8 @@ export const LinkSchema = v.object({
   to: v.string(),
   /** Why the call failed. Absent if it worked. */
   problem: v.optional(v.string()),
+  /** The options that the called member supports beyond the first release, like `--engine shares`. */
+  features: v.optional(v.array(v.string())),
 });
 /** One role's attempt to call another. */
 export type Link = v.InferOutput<typeof LinkSchema>;
@@ -20,7 +22,12 @@ export const health = {
   phase: "manage",
   callers: ["cloud", "endpoint"],
   json: true,
-  reply: v.object({ id: v.string(), format: v.number(), roster: v.string() }),
+  reply: v.object({
+    id: v.string(),
+    format: v.number(),
+    roster: v.string(),
+    features: v.optional(v.array(v.string())),
+  }),
   patience: 0.25,
 } as const satisfies Route;
 

@@ -1,4 +1,5 @@
 // The garbler server, head of its cluster. It runs the stages, and sees only masked values.
+
 import { Cache } from "../../base/cache.ts";
 import { limiter, sleep } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
@@ -16,6 +17,7 @@ import type { Handlers, Identity, Incoming } from "../../wire/handlers.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
 import { sharingId } from "../../wire/slot.ts";
+import { checkFeatures, featuresOf } from "../common/features.ts";
 import { EVALUATOR } from "../evaluator/routes.ts";
 import { AFTER_REPLY_MS, checkRunnable, runLeg } from "./online.ts";
 import { GARBLER } from "./routes.ts";
@@ -32,7 +34,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
   const recent = new Cache<GarblerSlot>(16);
   const running = new Map<string, Promise<void>>();
   const oneAtATime = limiter(1);
-  const engines = garblerEngines({ slots, evaluator }, async (id) => (await slotOf(id)).engine);
+  const engines = garblerEngines({ slots, blobs, evaluator }, async (id) => (await slotOf(id)).engine);
 
   async function slotOf(id: string): Promise<GarblerSlot> {
     slots.checkOpen(id);
@@ -58,6 +60,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     await sleep(AFTER_REPLY_MS);
     slots.retire(slot, { request, answer });
     recent.delete(slot);
+    engines.forget(slot);
   }
 
   async function runOnce({ params, body, caller, peers }: Incoming<typeof GARBLER.run>): Promise<Turn> {
@@ -73,7 +76,9 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     const run = { slot, cluster, slots, blobs, peers };
     checkSharing(slot);
     checkRunnable(run, body.tensors);
+    // These two are one durable write, and the only one that the run waits for.
     slots.bind(slot.id, "run", request);
+    slots.startRun(slot.id);
     const reply = { tensors: await runLeg(run, body.tensors) };
     return { reply, retired: retireSoon(slot.id, request, await encode(reply)) };
   }
@@ -83,6 +88,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
 
     async open({ params, body, peers }) {
       await openSlot(identity, slots, params.slot, body);
+      await checkFeatures(peers, [evaluator], featuresOf(body));
       await oneAtATime(() => drawSecrets(body, peers));
       const slot = await slotOf(params.slot);
       checkSharing(slot);
@@ -99,6 +105,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     async prepare({ params, body, caller }) {
       bindClient(slots, params.slot, caller);
       await keepPrepared(slots, params.slot, "masks", body);
+      (await slotOf(params.slot)).engine.expectRun();
     },
 
     async putOffset({ params: { slot: id, stage }, body, caller }) {
@@ -124,6 +131,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     async release({ params }) {
       slots.retire(params.slot);
       recent.delete(params.slot);
+      engines.forget(params.slot);
     },
 
     async memoryFor(route, params, caller) {

@@ -65,7 +65,7 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
   const { slot, cluster, slots, blobs, peers } = run;
   const { sharing } = slot.leg;
   // Compute Workers cannot remember what they have answered, so the garbler does it for them.
-  slots.bind(slot.id, `linear/${stage}`, asBytes(masked));
+  slots.bindInRun(slot.id, `linear/${stage}`, asBytes(masked));
   const theirs = cluster.computes.map(async (compute) => {
     const { share } = await peers.call(compute, COMPUTE.multiply, { sharing, slot: slot.id, stage }, { masked });
     return share;

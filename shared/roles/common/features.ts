@@ -1,0 +1,35 @@
+// A member on an older release ignores a setting that it does not know. So each member lists what it can do, and is
+// asked before anything is made that needs more.
+import { allFinished } from "../../base/concurrency.ts";
+import { PrivateMdiError } from "../../base/errors.ts";
+import { ENGINE_NAMES, type EngineChoice, engineOf } from "../../model/settings.ts";
+import type { Caller } from "../../wire/caller.ts";
+import type { Peer } from "../../wire/roster.ts";
+import { health } from "./routes.ts";
+
+/** What a model with these settings needs beyond the first release, each as the option that asks for it. */
+export function featuresOf(choice: Pick<EngineChoice, "engine">): string[] {
+  return engineOf(choice) === engineOf({}) ? [] : [`--engine ${choice.engine}`];
+}
+
+export const FEATURES: string[] = ENGINE_NAMES.flatMap((engine) => featuresOf({ engine }));
+
+/** Throws `unknown-version`, naming each member that lacks any of `needed`. */
+export function refuseOlder(members: { id: string; features?: string[] }[], needed: string[]): void {
+  const lacking = (features: string[] = []): string[] => needed.filter((feature) => !features.includes(feature));
+  const older = members.filter(({ features }) => lacking(features).length > 0);
+  if (older.length === 0) return;
+  const names = [...new Set(older.map(({ id }) => id))];
+  const missing = [...new Set(older.flatMap(({ features }) => lacking(features)))].join(" and ");
+  const [runs, it] = names.length > 1 ? ["run", "them"] : ["runs", "it"];
+  throw new PrivateMdiError(
+    "unknown-version",
+    `${names.join(", ")} ${runs} an older release, without ${missing}; upgrade ${it} first`,
+    { role: names[0] },
+  );
+}
+
+export async function checkFeatures(peers: Caller, members: Peer[], needed: string[]): Promise<void> {
+  if (needed.length === 0) return;
+  refuseOlder(await allFinished(members.map((member) => peers.call(member, health, {}))), needed);
+}
