@@ -1,20 +1,24 @@
 // Walks the ONNX nodes, folding constants and building the compiler's graph.
 import { hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { multiplyAdds } from "../shared/model/conv.ts";
-import { describe, type Node, type Origin } from "./graph/node.ts";
+import type { Node, Origin } from "./graph/node.ts";
 import { type Constant, isConstant } from "./graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANTS, MAX_INTERMEDIATES, MAX_MULTIPLY_ADDS, MAX_NODES } from "./limits.ts";
+import { Obstacles } from "./obstacles.ts";
 import { isStandardDomain, neededInOrder, nodeName, type OnnxFile } from "./onnx/read.ts";
 import type { FunctionProto, GraphProto, NodeProto, TensorProto } from "./onnx/schema.ts";
 import { type ReadExternal, readTensor } from "./onnx/tensor.ts";
-import { Call, type Context, isLabel, type Value } from "./operators/call.ts";
+import { Call, type Context, isLabel, type Operator, type Value } from "./operators/call.ts";
+import { type Carried, CONTROL } from "./operators/control.ts";
 import { operatorFor } from "./operators/table.ts";
+import { standIn } from "./stand-ins.ts";
 
 const MAX_NESTING = 32;
+const FEWER_NODES = "each round of a loop counts, so shorten the sequence";
 
 /** Stands for the outputs of a refused node, so that the walk can go on and find the other refusals. */
 const REFUSED = Symbol("refused");
-type Binding = Value | typeof REFUSED | undefined;
+type Binding = Carried | typeof REFUSED | undefined;
 type Scope = (name: string) => Binding;
 
 export class Interpreter {
@@ -23,9 +27,9 @@ export class Interpreter {
   readonly #file: OnnxFile;
   readonly #context: Context;
   readonly #readExternal?: ReadExternal;
-  readonly #refusals = new Map<string, Origin[]>();
+  readonly #obstacles = new Obstacles();
+  readonly #stored = new WeakMap<TensorProto, Constant>();
   readonly #counted = new WeakSet<object>();
-  #onlyLimits = true;
   #constants = 0;
   #intermediates = 0;
   #multiplyAdds = 0;
@@ -37,15 +41,13 @@ export class Interpreter {
     this.#readExternal = readExternal;
   }
 
-  /** The graph's outputs. Throws one error that names every node that cannot be compiled. */
+  /** The graph's outputs. Throws one error that names all that cannot be compiled. */
   run(inputs: Map<string, Value>): Value[] {
     for (const [name, value] of inputs) this.record(value, { name, op: "Input" });
     const outputs = this.#runGraph(this.#file.graph, (name) => inputs.get(name), 0);
-    if (!this.#refusals.size) return outputs as Value[];
-    const lines = [...this.#refusals].map(([why, origins]) => `\n  ${origins.map(describe).join(", ")}: ${why}`);
-    throw new PrivateMdiError(
-      this.#onlyLimits ? "over-limit" : "bad-model",
-      `the model has nodes that cannot be compiled:${lines.join("")}`,
+    this.#obstacles.refuse();
+    return outputs.map((output) =>
+      Array.isArray(output) ? badModel("an output is a list of tensors; join them with Concat") : (output as Value),
     );
   }
 
@@ -71,7 +73,8 @@ export class Interpreter {
   }
 
   #read(tensor: TensorProto): Constant {
-    const value = readTensor(tensor, this.#readExternal);
+    const value = this.#stored.get(tensor) ?? readTensor(tensor, this.#readExternal);
+    this.#stored.set(tensor, value);
     this.record(value);
     return value;
   }
@@ -82,7 +85,7 @@ export class Interpreter {
   }
 
   #runNodes(nodes: NodeProto[], weights: TensorProto[], outputs: string[], outer: Scope, depth: number): Binding[] {
-    checkLimit("the depth of nested functions and branches", depth, MAX_NESTING);
+    checkLimit("the depth of nested functions, branches and loops", depth, MAX_NESTING);
     const stored = new Map(weights.map((tensor) => [tensor.name, tensor]));
     const bindings = new Map<string, Binding>();
     const scope: Scope = (name) => {
@@ -91,7 +94,7 @@ export class Interpreter {
       return bindings.get(name) ?? outer(name);
     };
     for (const node of neededInOrder(nodes, outputs)) {
-      checkLimit("the number of nodes", ++this.#calls, MAX_NODES);
+      checkLimit("the number of nodes", ++this.#calls, MAX_NODES, FEWER_NODES);
       const results = this.#runNode(node, scope, depth);
       for (const [k, name] of node.outputs.entries()) {
         const missing = k >= results.length && name && isRead(name, nodes, outputs);
@@ -109,27 +112,38 @@ export class Interpreter {
     const refused = node.outputs.map((): Binding => REFUSED);
     const stored = node.op === "Constant" && node.attributes[0]?.t;
     if (stored) return [this.#read(stored)];
-    const isBranch = node.op === "If" && isStandardDomain(node.domain);
-    let results: Value[];
+    const control = isStandardDomain(node.domain) ? CONTROL.get(node.op) : undefined;
+    const isKnown = !operands.includes(REFUSED);
+    const given = operands as (Carried | undefined)[];
+    const tensors = given.map((operand) => (Array.isArray(operand) ? undefined : operand));
+    let results: Carried[];
     try {
-      const operator = isBranch ? undefined : operatorFor(node);
-      if (operands.includes(REFUSED)) return refused;
-      const call = new Call(node, operands as (Value | undefined)[], this.#context);
-      const unknown = node.inputs.find((name, k) => name && !call.has(k));
+      const operator = control ? undefined : operatorFor(node);
+      if (!isKnown) return refused;
+      const unknown = node.inputs.find((name, k) => name && !operands[k]);
       if (unknown) badModel(`it reads "${unknown}", which nothing computes`);
-      if (!operator) {
-        const branch = call.attribute(call.constant(0).data[0] ? "then_branch" : "else_branch")?.g;
-        return this.#runGraph(branch ?? badModel("a branch is missing"), scope, depth + 1);
-      }
-      results = [operator(call)].flat();
+      if (node.op === "Identity" && Array.isArray(given[0])) return given;
+      const call = new Call(node, tensors, this.#context);
+      const run = (graph: GraphProto, inputs: Carried[]) => this.#runBody(graph, inputs, scope, depth + 1);
+      results = control?.(call, { operands: given, run }) ?? [(operator as Operator)(call)].flat();
     } catch (error) {
+      if (error === REFUSED) return refused;
       // A damaged attribute can make a typed array or an index fail in ways that no operator foresees.
       const why = error instanceof PrivateMdiError ? "" : "its operands or attributes are not valid: ";
       this.#refuse(node, why + messageOf(error), hasCode(error, "over-limit"));
-      return refused;
+      return node.outputs.map((name) => (isKnown && standIn(this.#file.graph, node, name, tensors)) || REFUSED);
     }
-    for (const value of results) this.record(value, { name: nodeName(node), op: node.op });
+    for (const value of results.flat()) this.record(value, { name: nodeName(node), op: node.op });
     return results;
+  }
+
+  /** A branch, or one round of a loop. Throws `REFUSED` if a node in it was. */
+  #runBody(graph: GraphProto, inputs: Carried[], outer: Scope, depth: number): Carried[] {
+    checkLimit("the number of nodes", ++this.#calls, MAX_NODES, FEWER_NODES);
+    const own = new Map(graph.inputs.map(({ name }, k) => [name, inputs[k]]));
+    const results = this.#runGraph(graph, (name) => own.get(name) ?? outer(name), depth);
+    if (results.includes(REFUSED)) throw REFUSED;
+    return results as Carried[];
   }
 
   #runFunction(body: FunctionProto, call: NodeProto, operands: Binding[], depth: number): Binding[] {
@@ -150,10 +164,7 @@ export class Interpreter {
   }
 
   #refuse(node: NodeProto, why: string, overLimit = false): void {
-    this.#onlyLimits &&= overLimit;
-    const origins = this.#refusals.get(why) ?? [];
-    origins.push({ name: nodeName(node), op: node.op });
-    this.#refusals.set(why, origins);
+    this.#obstacles.add({ name: nodeName(node), op: node.op }, why, overLimit);
   }
 }
 

@@ -11,7 +11,7 @@ message Function {
 }
 message Graph {
   repeated Node nodes = 1; string name = 2; repeated Tensor initializers = 5;
-  repeated ValueInfo inputs = 11; repeated ValueInfo outputs = 12;
+  repeated ValueInfo inputs = 11; repeated ValueInfo outputs = 12; repeated ValueInfo values = 13;
 }
 message Node {
   repeated string inputs = 1; repeated string outputs = 2; string name = 3; string op = 4;
@@ -57,6 +57,8 @@ export interface GraphProto {
   initializers: TensorProto[];
   inputs: ValueInfoProto[];
   outputs: ValueInfoProto[];
+  /** The shapes of inner tensors, where the exporter noted them. */
+  values: ValueInfoProto[];
 }
 
 export interface NodeProto {

@@ -3,7 +3,8 @@ import { asBytes } from "../../shared/base/ring.ts";
 import { ATTRIBUTE, codec, ELEMENT } from "./schema.ts";
 
 /** A whole number is written as an integer, so a float attribute that may be whole needs `{ float }` or `{ floats }`. */
-export type Attribute = number | string | number[] | string[] | { float: number } | { floats: number[] };
+export type Attribute =
+  number | string | number[] | string[] | { float: number } | { floats: number[] } | { graph: object };
 
 /** A size, or the name of a dynamic axis. */
 export type Dimension = number | string;
@@ -18,6 +19,7 @@ function attributeFields(value: Attribute): object {
     return Number.isInteger(value) ? { type: ATTRIBUTE.i, i: value } : { type: ATTRIBUTE.f, f: value };
   }
   if ("float" in value) return { type: ATTRIBUTE.f, f: value.float };
+  if ("graph" in value) return { type: ATTRIBUTE.g, g: value.graph };
   if ("floats" in value) return { type: ATTRIBUTE.floats, floats: value.floats };
   if (value.every((item) => typeof item === "number")) return { type: ATTRIBUTE.ints, ints: value };
   return { type: ATTRIBUTE.strings, strings: value.map(utf8) };
@@ -39,11 +41,11 @@ export class OnnxWriter {
     this.#opset = opset;
   }
 
-  /** A float input. The shape includes the batch axis. */
-  input(shape: Dimension[]): string {
+  /** The shape includes the batch axis. */
+  input(shape: Dimension[], element: number = ELEMENT.float): string {
     const name = `input_${this.#names++}`;
     const dims = shape.map((size) => (typeof size === "string" ? { name: size } : { size }));
-    this.#graph.inputs.push({ name, type: { tensor: { element: ELEMENT.float, shape: { dims } } } });
+    this.#graph.inputs.push({ name, type: { tensor: { element, shape: { dims } } } });
     return name;
   }
 
@@ -79,6 +81,20 @@ export class OnnxWriter {
       attributes: Object.entries(attributes).map(([name, value]) => ({ name, ...attributeFields(value) })),
     });
     return outputs;
+  }
+
+  /** The attribute for a branch or a loop's body. The inputs and nodes that `build` adds belong to it. */
+  body(build: () => string[]): { graph: object } {
+    const [inputs, nodes] = [this.#graph.inputs.length, this.#graph.nodes.length];
+    const outputs = build().map((name) => ({ name }));
+    return {
+      graph: {
+        name: "body",
+        inputs: this.#graph.inputs.splice(inputs),
+        nodes: this.#graph.nodes.splice(nodes),
+        outputs,
+      },
+    };
   }
 
   finish(...outputs: string[]): Uint8Array {

@@ -4,6 +4,7 @@ import { type Constant, isConstant, reshape, type Tensor, type Variable } from "
 import { badModel } from "../limits.ts";
 import { ATTRIBUTE, type AttributeProto, type NodeProto } from "../onnx/schema.ts";
 import { text } from "../onnx/tensor.ts";
+import { whyNotVariable } from "./advice.ts";
 
 /** The position of the largest score. It costs a circuit only if it is computed with, or is all that a client gets. */
 export interface Label {
@@ -75,7 +76,7 @@ export class Call {
   constant(index: number): Constant {
     const tensor = this.tensor(index);
     if (isConstant(tensor)) return tensor;
-    return badModel(`operand ${index + 1} depends on the model's input, and only a constant can stand there`);
+    return badModel(whyNotVariable(this.node.op, index));
   }
 
   variable(index: number): Variable {

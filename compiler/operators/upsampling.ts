@@ -91,7 +91,7 @@ function resize(call: Call): Tensor {
   const locate = COORDINATES[old ? "asymmetric" : transform];
   const plain = !call.number("antialias", 0) && call.text("keep_aspect_ratio_policy", "stretch") === "stretch";
   if (!locate || !plain || !["nearest", "linear"].includes(mode)) {
-    badModel("only nearest and linear resizing of the whole image are supported, without antialiasing");
+    badModel("only nearest and linear resizing of the whole image are supported; use those, without antialiasing");
   }
   const [scales, sizes] = [call.list("scales", old ? 1 : 2), call.list("sizes", 3)];
   const axes = call.list("axes") ?? [...call.tensor(0).shape.keys()];

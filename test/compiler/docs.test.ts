@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import * as limits from "../../compiler/limits.ts";
+import { CONTROL } from "../../compiler/operators/control.ts";
 import { OPERATORS } from "../../compiler/operators/table.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
 import { TILE_WEIGHTS } from "../../shared/model/conv.ts";
@@ -17,7 +18,7 @@ function table(heading) {
 
 test("the operator table lists each operator once", () => {
   const listed = table("Operators").flatMap(([names]) => names.match(/\w+/g));
-  expect(listed.sort()).toEqual([...OPERATORS.keys(), "If"].sort());
+  expect(listed.sort()).toEqual([...OPERATORS.keys(), ...CONTROL.keys()].sort());
 });
 
 test("the size limits are those in force", () => {

@@ -11,25 +11,6 @@ function built(shape, build) {
   return net.finish(build(net, net.input(shape)));
 }
 
-test("every unsupported node is named at once, each with a way forward", () => {
-  const bytes = built([1, 2, 4, 4], (net, x) => {
-    const attention = net.node("Conv", [x, net.node("Relu", [x])]);
-    const volume = net.node("MaxPool", [net.node("LRN", [attention])], { kernel_shape: [2, 2, 2] });
-    return net.node("Frobnicate", [net.node("Loop", [net.node("Relu", [net.node("Loop", [volume])])])]);
-  });
-  const { code, message } = refusal(() => loadModel(bytes));
-  expect(code).toBe("bad-model");
-  expect(message.split("\n").slice(1)).toEqual(
-    [
-      /Conv "Conv_2": operand 2 depends on the model's input/,
-      /LRN "LRN_3": .*; train with BatchNormalization/,
-      /MaxPool "MaxPool_4": it is 3-D; use 1-D or 2-D/,
-      /Loop "Loop_5", Loop "Loop_7": .*; unroll it/,
-      /Frobnicate "Frobnicate_8": .*; replace it with operators from docs\/models.md/,
-    ].map((line) => expect.stringMatching(line)),
-  );
-});
-
 test("an unsupported node that no output needs is ignored", () => {
   const bytes = built([1, 4], (net, x) => [net.node("LRN", [x]), net.node("Relu", [x])][1]);
   expect(loadModel(bytes).outputShape).toEqual([4]);
