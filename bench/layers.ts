@@ -70,6 +70,44 @@ export class Layers {
     return { name, shape: [x.shape[0], ...x.shape.slice(1).map((each) => Math.floor(each / side))] };
   }
 
+  /** A dense layer on each token of a [token, value] tensor. */
+  perToken(x: Tensor, outputs: number): Tensor {
+    const limit = Math.sqrt(3 / x.shape[1]);
+    const product = this.#writer.node("MatMul", [x.name, this.#constant([x.shape[1], outputs], -limit, limit)]);
+    const name = this.#writer.node("Add", [product, this.#constant([outputs], -0.1, 0.1)]);
+    return { name, shape: [x.shape[0], outputs] };
+  }
+
+  attention(x: Tensor, heads: number): Tensor {
+    const [[tokens, width], g] = [x.shape, this.#writer];
+    const projected = (...perm: number[]): string => {
+      const split = g.node("Reshape", [this.perToken(x, width).name, g.integers([-1, tokens, heads, width / heads])]);
+      return g.node("Transpose", [split], { perm });
+    };
+    const products = g.node("MatMul", [projected(0, 2, 1, 3), projected(0, 2, 3, 1)]);
+    const shares = g.node("Softmax", [g.node("Div", [products, g.floats([], [Math.sqrt(width / heads)])])]);
+    const mixed = g.node("Transpose", [g.node("MatMul", [shares, projected(0, 2, 1, 3)])], { perm: [0, 2, 1, 3] });
+    return this.perToken({ ...x, name: g.node("Reshape", [mixed, g.integers([-1, tokens, width])]) }, width);
+  }
+
+  layerNorm(x: Tensor): Tensor {
+    const trained = [this.#constant([x.shape[1]], 0.8, 1.2), this.#constant([x.shape[1]], -0.1, 0.1)];
+    return { ...x, name: this.#writer.node("LayerNormalization", [x.name, ...trained]) };
+  }
+
+  meanToken(x: Tensor): Tensor {
+    return { name: this.#writer.node("ReduceMean", [x.name], { axes: [1], keepdims: 0 }), shape: [x.shape[1]] };
+  }
+
+  /** The state after the last token. */
+  lstm(x: Tensor, hidden: number): Tensor {
+    const g = this.#writer;
+    const weights = [x.shape[1], hidden].map((inputs) => this.#constant([1, 4 * hidden, inputs], -0.3, 0.3));
+    const steps = g.node("Transpose", [x.name], { perm: [1, 0, 2] });
+    const [, last] = g.nodeWithOutputs(2, "LSTM", [steps, ...weights], { hidden_size: hidden });
+    return { name: g.node("Squeeze", [last, g.integers([0])]), shape: [hidden] };
+  }
+
   finish(output: Tensor, samples: number): Network {
     const inputs = Array.from({ length: samples }, () => this.#uniform(sizeOf(this.input.shape), -1, 1));
     return { bytes: this.#writer.finish(output.name), inputs };

@@ -14,3 +14,20 @@ export function hundredMegabytes(): Network {
   const net = new Layers("hundred-megabytes", [4096]);
   return net.finish(net.dense(net.relu(net.dense(net.input, 6144)), 10), 4);
 }
+
+/** Two encoder layers on 32 tokens of width 64, with four heads and 256 hidden units, then ten classes. */
+export function transformer(): Network {
+  const net = new Layers("transformer", [32, 64]);
+  let x = net.input;
+  for (let layer = 0; layer < 2; layer++) {
+    x = net.layerNorm(net.add(x, net.attention(x, 4)));
+    x = net.layerNorm(net.add(x, net.perToken(net.relu(net.perToken(x, 256)), 64)));
+  }
+  return net.finish(net.dense(net.meanToken(x), 10), 32);
+}
+
+/** 64 units on 32 steps of 16 values, then ten classes. */
+export function lstm(): Network {
+  const net = new Layers("lstm", [32, 16]);
+  return net.finish(net.dense(net.lstm(net.input, 64), 10), 32);
+}

@@ -12,6 +12,8 @@ export const MAX_STAGES = 1024;
 export const MAX_MULTIPLY_ADDS = 2 ** 35;
 /** Multiplications in one product of two matrices that both depend on the input. */
 export const MAX_PRODUCTS = 2 ** 20;
+/** Positions times choices, in one look-up at positions that the model computes. */
+export const MAX_COMPARISONS = 2 ** 18;
 
 export function checkLimit(what: string, found: number, limit: number, advice?: string): void {
   if (found <= limit) return;

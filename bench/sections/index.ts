@@ -9,10 +9,11 @@ import { links } from "./links.ts";
 import { networks } from "./networks.ts";
 import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
+import { sequences } from "./sequences.ts";
 import { start } from "./start.ts";
 
 export const SECTIONS: Record<string, Section> = {
   ...{ start, kernels, floor, networks, profile, links, rounds, trained, paillier },
   ...{ clusters, adapt, cost },
-  ...{ limits, burst, growth, large },
+  ...{ limits, burst, growth, large, sequences },
 };

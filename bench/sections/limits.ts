@@ -15,7 +15,7 @@ import { hundredMegabytes, stack } from "../shapes.ts";
 import { type Trace, trace, traceOf } from "../trace.ts";
 import { openTrial, warmUp, withNetwork } from "../trial.ts";
 
-interface Load {
+export interface Load {
   worst: Worst;
   memory: Record<Role, number>;
 }
@@ -28,7 +28,10 @@ function loadOf(observations: Observation[]): Load {
   };
 }
 
-const tracedLoad = ({ seen, ms }: Trace): Load & Pick<Trace, "ms"> => ({ ...loadOf(Object.values(seen).flat()), ms });
+export const tracedLoad = ({ seen, ms }: Trace): Load & Pick<Trace, "ms"> => ({
+  ...loadOf(Object.values(seen).flat()),
+  ms,
+});
 
 /** One cluster has the most to do, since it runs every stage. */
 function watchOnce(model: BenchModel, clusters = 1): Promise<Load & Pick<Trace, "ms">> {
@@ -38,7 +41,7 @@ function watchOnce(model: BenchModel, clusters = 1): Promise<Load & Pick<Trace, 
   });
 }
 
-function withinLimits(what: string, { worst }: Load): Target {
+export function withinLimits(what: string, { worst }: Load): Target {
   const over = broken(worst).map((name) => `${GAUGES[name].title}: ${GAUGES[name].format(worst[name].value)}`);
   const margins = `${size(worst.memoryBytes.value)}, CPU ${duration(worst.cpuMs.value)}`;
   return { what: `${what}: limits`, goal: "all held", measured: over.join("; ") || margins, met: over.length === 0 };
@@ -47,7 +50,7 @@ function withinLimits(what: string, { worst }: Load): Target {
 const MEMORY_COLUMNS = Object.fromEntries(
   ROLES.map((role) => [`Memory, ${role}`, ({ memory }: Load) => size(memory[role])]),
 );
-const TIME_COLUMNS = Object.fromEntries(
+export const TIME_COLUMNS = Object.fromEntries(
   PHASES.map((phase) => [phase[0].toUpperCase() + phase.slice(1), ({ ms }: Pick<Trace, "ms">) => duration(ms[phase])]),
 );
 

@@ -19,7 +19,7 @@ export interface Constant {
 export interface Variable {
   shape: number[];
   node: Node;
-  /** The ONNX element type, where an input or a cast has just given it. */
+  /** The ONNX element type, where an input, a cast or a comparison has given it and only moves have followed. */
   type?: number;
 }
 
@@ -84,7 +84,8 @@ function rearrange<T extends Tensor>(parts: T[], shape: number[], wrap: (views: 
       parts.map((part, k) => (isConstant(part) ? part.data : filled(sizes[k], 0))),
     );
   if (!variables.length) return { ...parts[0], shape, data: constants() };
-  if (variables.length === parts.length) return variable(shape, variables, { kind: "move", picks, wrap }) as T;
+  if (variables.length === parts.length)
+    return { ...variable(shape, variables, { kind: "move", picks, wrap }), type: parts[0].type } as T;
 
   // Constants may be trained, so the public view has zeros in their place and they are added after it.
   const withZeros = (views: View[]): View => {

@@ -1,4 +1,5 @@
 // The matrix product of two hidden tensors: one stage of `product` circuits, whose sums are free.
+import { sizeOf } from "../../shared/base/counting.ts";
 import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
 import type { View } from "../../shared/model/view.ts";
 import type { MatrixSizes, NodeOf, Reals } from "../graph/node.ts";
@@ -12,6 +13,7 @@ type Range = [number, number];
 
 /** Which numbers are multiplied, and how their products add up to the result. */
 interface Scheme {
+  lanes: number;
   factors: [View, View];
   ranges: [Range, Range];
   result(products: View): View;
@@ -32,6 +34,7 @@ const rangeOf = ({ low, high }: Bounds): Range => [Math.min(0, extent(low)[0]), 
 function directly({ stack, rows, columns, depth }: MatrixSizes, a: Held, b: Held): Scheme {
   const shape = [stack, rows, columns, depth];
   return {
+    lanes: sizeOf(shape),
     factors: [
       strided(a.view, shape, [rows * depth, depth, 0, 1]),
       strided(b.view, shape, [columns * depth, 0, depth, 1]),
@@ -60,6 +63,7 @@ function inPairs({ stack, rows, columns, depth }: MatrixSizes, a: Held, b: Held)
   const range: Range = [rangeOf(a)[0] + rangeOf(b)[0], rangeOf(a)[1] + rangeOf(b)[1]];
   const size = stack * rows * columns;
   return {
+    lanes: (size + stack * (rows + columns)) * pairs,
     factors: [factor(0), factor(1)],
     ranges: [range, range],
     result: (products) =>
@@ -76,12 +80,18 @@ function factorFor([low, high]: Range): Factor {
   return { bits: Math.max(2, low < 0 ? bits : bits - 1), signed: low < 0 };
 }
 
+/** In terms of a garbled table. Each bit of a factor takes an AND, which is as much as four terms. */
+function costOf({ lanes, ranges }: Scheme): number {
+  const [x, y] = ranges.map((range) => factorFor(range).bits);
+  return lanes * (x * y + 4 * (x + y));
+}
+
 /** Each term must have one gain for each of its rows. The result takes up to 32 bits, so a rescale has to follow. */
 export function matrixProduct(stages: Stages, node: NodeOf<"matmul">, [x, y]: Form[]): Form {
   const [a, b] = [x.held[0], y.held[0]];
   const { rows, columns, depth } = node.sizes;
-  const saves = depth % 2 === 0 && 2 * (rows + columns) <= rows * columns;
-  const { factors, ranges, result } = (saves ? inPairs : directly)(node.sizes, a, b);
+  const [plain, paired] = [directly, inPairs].map((scheme) => scheme(node.sizes, a, b));
+  const { factors, ranges, result } = depth % 2 === 0 && costOf(paired) < costOf(plain) ? paired : plain;
   const bound = depth * peak(rangeOf(a)) * peak(rangeOf(b));
   const slack = 2 * depth * PRODUCT_SLACK;
   const shift = Math.max(0, Math.ceil(Math.log2(bound / (2 ** 31 - 1 - slack))));
