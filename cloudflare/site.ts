@@ -15,6 +15,8 @@ export interface RoleEnv {
   ROSTER?: string;
   /** How long to wait for a route that makes no calls of its own. Other routes get a multiple. */
   TIMEOUT_SECONDS?: string;
+  /** Only where self-hosted: answers with the bytes that are free on the disk. */
+  DISK?: Fetcher;
 }
 
 export interface Site extends Identity {

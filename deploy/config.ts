@@ -4,7 +4,8 @@ import { rm } from "node:fs/promises";
 import { isIP } from "node:net";
 import { parse, stringify, type TomlError } from "smol-toml";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";
+import { membersOf, type Region, type Roster, rosterToVariables } from "../shared/wire/roster.ts";
+import { type BucketSetting, bucketsIn } from "./buckets.ts";
 import { workerBundles } from "./bundle.ts";
 import { readIfThere, replaceFile } from "./files.ts";
 import { CONFIG_FILE, type MemberFolder, SECRETS_FILE } from "./member-folder.ts";
@@ -54,19 +55,24 @@ async function readConfig(path: string): Promise<Config> {
   }
 }
 
-/** Brings the configuration and the code up to date with this release, the roster and any `changes`. */
+/** Brings the configuration and the code up to date with this release, the roster and any `changes`. Gives its buckets. */
 export async function writeWorker(
   member: MemberFolder,
   roster: Roster | undefined,
   changes: Config = {},
-): Promise<void> {
+): Promise<{ buckets: string[]; region?: Region }> {
   const { vars = {}, ...chosen } = { ...(await readConfig(member.file(CONFIG_FILE))), ...changes } as Config;
   const name = String(chosen.name ?? addressSettings((await member.entry()).url).name);
   const defaults = workerSettings(member.role, name);
   const modules = Object.entries((await workerBundles())[member.role]);
+  const region = roster && membersOf(roster).find(({ id }) => id === member.id)?.region;
+  const given = [chosen.r2_buckets ?? defaults.r2_buckets ?? []].flat() as BucketSetting[];
+  // The cloud's bucket holds the weights, so it never changes.
+  const buckets = member.role === "cloud" ? given : bucketsIn(region, name, given);
   const config = {
     ...defaults,
     ...chosen,
+    ...(buckets.length > 0 && { r2_buckets: buckets }),
     ...Object.fromEntries(MANAGED_SETTINGS.map((key) => [key, defaults[key]])),
     main: `worker/${modules[0][0]}`,
     // Wrangler must not bundle again, so that Cloudflare runs the same bytes as `run` and `dev`.
@@ -79,4 +85,5 @@ export async function writeWorker(
   await rm(member.file("worker"), { recursive: true, force: true });
   for (const [file, contents] of modules) await replaceFile(member.file(`worker/${file}`), contents);
   await replaceFile(member.file(CONFIG_FILE), `${HEADER}\n${stringify(config)}`);
+  return { buckets: buckets.flatMap(({ bucket_name }) => bucket_name ?? []), region };
 }

@@ -5,7 +5,7 @@ import { readJson } from "../inputs/settings-file.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { checkedOrigin, membersOf, parseRoster, ROLES, type Roster } from "../shared/wire/roster.ts";
 import { addressSettings, suitsCloudflare, writeWorker } from "./config.ts";
-import { changesBetween, type Entry } from "./entries.ts";
+import { changesBetween, type Entry, movesBetween, type Regions, regionsOf, rosterFrom } from "./entries.ts";
 import { createFile, jsonText, replaceFile } from "./files.ts";
 import { CONFIG_FILE, MemberFolder, SECRETS_FILE } from "./member-folder.ts";
 
@@ -54,9 +54,14 @@ export class Deployment {
     );
   }
 
-  /** The roster's entries, if there is a roster. */
-  async entries(): Promise<Entry[]> {
-    return existsSync(this.rosterFile) ? membersOf(await this.roster()) : [];
+  async rosterIfAny(): Promise<Roster | undefined> {
+    return existsSync(this.rosterFile) ? this.roster() : undefined;
+  }
+
+  /** The roster with these entries added or replaced, and with any of these regions. */
+  async rosterWith(entries: Entry[], regions: Regions = new Map()): Promise<Roster> {
+    const roster = await this.rosterIfAny();
+    return rosterFrom([...(roster ? membersOf(roster) : []), ...entries], new Map([...regionsOf(roster), ...regions]));
   }
 
   /** Sets a member up. One that is already here keeps its keys and settings. */
@@ -78,7 +83,7 @@ export class Deployment {
     await member.establish(url);
     if (address) {
       const moved = member.isSelfHosted || before?.url !== url;
-      const roster = existsSync(this.rosterFile) ? await this.roster() : undefined;
+      const roster = await this.rosterIfAny();
       await writeWorker(member, roster, { ...(moved && address), ...(account && { account_id: account }) });
     }
     return member;
@@ -89,10 +94,11 @@ export class Deployment {
     const listed = this.members().filter((member) => member.listingIn(roster));
     for (const member of listed) await member.checkListing(roster);
     // A damaged roster file must not keep a good one from replacing it.
-    const before = await this.entries().catch(() => []);
+    const before = await this.rosterIfAny().catch(() => undefined);
     await replaceFile(this.rosterFile, jsonText(roster));
     for (const member of listed) if (!member.isSelfHosted) await writeWorker(member, roster);
-    return changesBetween(before, membersOf(roster));
+    const changes = changesBetween(before ? membersOf(before) : [], membersOf(roster));
+    return [...changes, ...movesBetween(regionsOf(before), regionsOf(roster))];
   }
 
   /** What to tell an operator who holds the keys of more than one role. */

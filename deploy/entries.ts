@@ -11,6 +11,7 @@ import {
   membersOf,
   parseRoster,
   ROSTER_VERSION,
+  type Region,
   type Role,
   type Roster,
   RosterSchema,
@@ -20,6 +21,10 @@ export const ENTRY_VERSION = 1;
 
 const EntrySchema = v.object({ id: v.string(), ...RosterSchema.entries.cloud.entries });
 export type Entry = v.InferOutput<typeof EntrySchema>;
+
+/** By the cluster's name. */
+export type Regions = Map<string, Region | undefined>;
+export const regionsOf = (roster?: Roster): Regions => new Map(roster?.clusters.map(({ name, region }) => [name, region]));
 
 export function parseId(id: string): { role: Role; cluster?: string } {
   if (id === "cloud") return { role: id };
@@ -45,7 +50,7 @@ export function parseEntry(value: unknown): Entry {
  * Clusters are sorted by name, so that the same entries make the same roster in any order. Of two entries with one id,
  * the later wins.
  */
-export function rosterFrom(entries: Entry[]): Roster {
+export function rosterFrom(entries: Entry[], regions: Regions = new Map()): Roster {
   const byId = new Map(entries.map(({ id, url, keys }) => [id, { url, keys }]));
   const places = [...byId.keys()].map(parseId);
   const missing: string[] = [];
@@ -56,7 +61,8 @@ export function rosterFrom(entries: Entry[]): Roster {
     const ids = range(1, MAX_COMPUTES + 1).map((n) => `${name}-compute${n}`);
     const computes = ids.slice(0, Math.max(1, ids.findLastIndex((id) => byId.has(id)) + 1));
     const [garbler, evaluator] = [member(`${name}-garbler`), member(`${name}-evaluator`)];
-    return { name, garbler, evaluator, computes: computes.map(member) };
+    const region = regions.get(name);
+    return { name, ...(region && { region }), garbler, evaluator, computes: computes.map(member) };
   });
   if (clusters.length === 0) missing.push("any cluster");
   if (missing.length > 0) {
@@ -67,7 +73,7 @@ export function rosterFrom(entries: Entry[]): Roster {
 
 /** A 128-bit hash of a roster, for operators to compare over a channel that they trust. */
 export function fingerprint(roster: Roster): string {
-  const members = membersOf(roster).map(({ id, url, keys }) => [id, url, keys]);
+  const members = membersOf(roster).map(({ id, url, keys, region }) => [id, url, keys, ...(region ? [region] : [])]);
   const hash = createHash("sha256").update(JSON.stringify(members)).digest("hex");
   return range(0, 8)
     .map((group) => hash.slice(4 * group, 4 * group + 4))
@@ -86,4 +92,10 @@ export function changesBetween(before: Entry[], after: Entry[]): string[] {
     ];
   });
   return [...changes, ...gone];
+}
+
+export function movesBetween(before: Regions, after: Regions): string[] {
+  return [...after]
+    .filter(([name, region]) => before.get(name) !== region)
+    .map(([name, region]) => (region ? `${name} is placed in ${region}` : `${name} loses its region`));
 }

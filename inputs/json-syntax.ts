@@ -1,9 +1,28 @@
 // JSON with the line of any error. Comments and trailing commas pass; a key given twice does not.
-import { printParseErrorCode, visit } from "jsonc-parser";
+import { type JSONVisitor, type ParseErrorCode, printParseErrorCode, visit } from "jsonc-parser";
 import { quote, refuse } from "./refusal.ts";
 
 const MAX_DEPTH = 32;
 const MAX_CONTAINERS = 2_000_000;
+
+const causeOf = (code: ParseErrorCode): string =>
+  printParseErrorCode(code)
+    .replace(/(?<=.)[A-Z]/g, " $&")
+    .toLowerCase();
+
+/** The place and the kind of the first departure from strict JSON, with nothing of the text itself. */
+export function firstErrorIn(text: string): string | undefined {
+  let first: string | undefined;
+  const onError: JSONVisitor["onError"] = (code, _offset, _length, line, column) => {
+    first ??= `${causeOf(code)} at line ${line + 1}, column ${column + 1}`;
+  };
+  try {
+    visit(text, { onError }, { disallowComments: true });
+  } catch {
+    // It is nested too deeply to follow.
+  }
+  return first;
+}
 
 export function parseJson(text: string, firstLine = 1): unknown {
   const root: unknown[] = [];
@@ -33,9 +52,8 @@ export function parseJson(text: string, firstLine = 1): unknown {
         key = name;
       },
       onError: (code, offset, length, line, column) => {
-        const cause = printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, " $&");
         const found = offset < text.length ? `at ${quote(text.slice(offset, offset + length))}` : "at its end";
-        refuse(`line ${firstLine + line}, column ${column + 1}: not valid JSON (${cause.toLowerCase()} ${found})`);
+        refuse(`line ${firstLine + line}, column ${column + 1}: not valid JSON (${causeOf(code)} ${found})`);
       },
     },
     { allowTrailingComma: true },

@@ -16,6 +16,8 @@ export interface FrontOptions {
   tls?: { cert: string; key: string };
 }
 
+type InnerPort = () => Promise<number>;
+
 /** Longer than callers keep an idle connection, so that none is closed under a request. */
 const IDLE_MS = 100_000;
 const NOT_PASSED_ON = /^(mf-.*|cf-.*|connection|keep-alive|upgrade|expect|proxy-.*)$/;
@@ -38,8 +40,10 @@ class ReadsToTheEnd extends Socket {
 }
 
 const relayTo =
-  (port: number): RequestListener =>
-  (incoming, outgoing) => {
+  (innerPort: InnerPort): RequestListener =>
+  async (incoming, outgoing) => {
+    const port = await innerPort().catch(() => undefined);
+    if (!port || outgoing.closed) return void outgoing.writeHead(502).end();
     const { method, url: path } = incoming;
     const headers = { ...passedOn(incoming.headers), connection: "keep-alive" };
     const createConnection = (): Socket => new ReadsToTheEnd().setNoDelay().connect(port, LOOPBACK);
@@ -60,7 +64,7 @@ const relayTo =
   };
 
 /** Starts the proxy, and gives a function that stops it. */
-export async function openFront(innerPort: number, { host, port, tls }: FrontOptions): Promise<() => void> {
+export async function openFront(innerPort: InnerPort, { host, port, tls }: FrontOptions): Promise<() => void> {
   const server = tls ? createTlsServer(tls, relayTo(innerPort)) : createServer(relayTo(innerPort));
   server.keepAliveTimeout = IDLE_MS;
   await once(server.listen(port, host), "listening").catch(({ code }: NodeJS.ErrnoException) => {

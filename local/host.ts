@@ -1,4 +1,5 @@
 // One workerd process, run by Miniflare. Each Worker in it has its own port, isolate and storage.
+import { statfs } from "node:fs/promises";
 import type { Miniflare, V4MiniflareOptions, V4WorkerOptions } from "miniflare";
 import type { Bundle } from "../deploy/bundle.ts";
 import { COMPATIBILITY_DATE, CRON, QUEUE_BATCH_SIZE, RESOURCES } from "../deploy/resources.ts";
@@ -6,10 +7,12 @@ import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { freshId } from "../shared/base/names.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import { LOOPBACK } from "./layout.ts";
+import { watchWorkerds } from "./watchdog.ts";
 
 export interface HostedWorker {
   id: string;
   role: Role;
+  /** With 0 the system picks one. */
   port: number;
   bundle: Bundle;
   /** Variables and secrets. */
@@ -24,7 +27,15 @@ export interface HostOptions {
   adjust?(options: V4MiniflareOptions): V4MiniflareOptions;
 }
 
-function workerOptions({ id, role, port, bundle, variables }: HostedWorker): V4WorkerOptions {
+async function freeSpace(folder: string): Promise<Response> {
+  const { bavail, bsize } = await statfs(folder);
+  return Response.json(bavail * bsize);
+}
+
+/** A role's own lines have a time. This gives one to the runtime's. */
+const timed = (line: string): string => (line.startsWith('{"time":') ? line : `${new Date().toISOString()} ${line}`);
+
+function workerOptions({ id, role, port, bundle, variables }: HostedWorker, state?: string): V4WorkerOptions {
   const { object, bucket, kv, queue } = RESOURCES[role];
   // Workers in one process share any store whose name they share.
   const own = (binding?: string): Record<string, string> =>
@@ -41,6 +52,7 @@ function workerOptions({ id, role, port, bundle, variables }: HostedWorker): V4W
     // Miniflare keeps its queues in memory, so the ledger has to know when it has a new one.
     bindings: { ...variables, ...(queue && { QUEUE_ID: freshId() }) },
     durableObjects: object ? { [object.binding]: { className: object.className, useSQLite: true } } : {},
+    serviceBindings: state ? { DISK: () => freeSpace(state) } : {},
     r2Buckets: own(bucket),
     kvNamespaces: own(kv),
     queueProducers: own(queue),
@@ -51,23 +63,27 @@ function workerOptions({ id, role, port, bundle, variables }: HostedWorker): V4W
   };
 }
 
+/** Miniflare crashes an older Node while loading. The command switches to a newer one, so only a program meets this. */
+export function checkNode(): void {
+  if (Number.parseInt(process.versions.node, 10) < 22) {
+    throw new PrivateMdiError("bad-usage", `a local deployment needs Node 22.19 or later, not ${process.version}`);
+  }
+}
+
 export async function startHost(
   workers: HostedWorker[],
   { state, onLog, adjust }: HostOptions = {},
 ): Promise<Miniflare> {
-  // Miniflare crashes an older Node while loading. The command switches to a newer Node first, so only a program that
-  // imports the package meets this.
-  if (Number.parseInt(process.versions.node, 10) < 22) {
-    throw new PrivateMdiError("bad-usage", `a local deployment needs Node 22.19 or later, not ${process.version}`);
-  }
+  checkNode();
+  watchWorkerds();
   const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
   const options: V4MiniflareOptions = {
     host: LOOPBACK,
     port: 0,
     cf: false,
     resourcePersistencePath: state,
-    handleStructuredLogs: ({ message }) => onLog?.(message),
-    workers: workers.map(workerOptions),
+    handleStructuredLogs: ({ message }) => onLog?.(timed(message)),
+    workers: workers.map((worker) => workerOptions(worker, state)),
   };
   const miniflare = new Miniflare(convertV4MiniflareOptions(adjust?.(options) ?? options));
   try {

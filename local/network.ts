@@ -8,8 +8,9 @@ import { allFinished, sleep } from "../shared/base/concurrency.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Member, membersOf, type Roster, rosterToVariables } from "../shared/wire/roster.ts";
 import { freshSecret } from "../shared/wire/signing.ts";
-import { fireCron, type HostOptions, startHost } from "./host.ts";
+import { checkNode, fireCron, type HostOptions, startHost } from "./host.ts";
 import { isFree, type Layout, localUrl, readLayout, resized, rosterOf, writeLayout } from "./layout.ts";
+import { lockState } from "./state-lock.ts";
 
 /** The size of a local deployment, and where it keeps its state and listens. */
 export interface LocalOptions {
@@ -81,6 +82,18 @@ function processOf({ id, role, cluster }: Member, { apart, state }: RigOptions):
 }
 
 export async function startNetwork(options: RigOptions = {}): Promise<Network> {
+  checkNode();
+  const unlock = options.state ? await lockState(options.state, "a local deployment") : () => undefined;
+  try {
+    const network = await startMembers(options);
+    return { ...network, stop: () => network.stop().finally(unlock) };
+  } catch (error) {
+    unlock();
+    throw error;
+  }
+}
+
+async function startMembers(options: RigOptions): Promise<Network> {
   const { state, port, advertise = (_, url) => url, timeoutSeconds, onLog, adjust } = options;
   const layout = resized(state ? await readLayout(state) : undefined, options.clusters, options.colluding);
   if (port) layout.members.cloud = { secret: layout.members.cloud?.secret ?? freshSecret(), port };

@@ -1,10 +1,11 @@
 // One member of a real deployment on this machine, in a workerd of its own.
+import type { Miniflare } from "miniflare";
 import { workerBundles } from "../deploy/bundle.ts";
 import type { MemberFolder } from "../deploy/member-folder.ts";
 import { type Roster, rosterToVariables } from "../shared/wire/roster.ts";
 import { type FrontOptions, openFront } from "./front.ts";
 import { fireCron, startHost } from "./host.ts";
-import { freePort } from "./layout.ts";
+import { lockState } from "./state-lock.ts";
 
 export interface SingleRoleOptions extends FrontOptions {
   timeoutSeconds?: number;
@@ -30,21 +31,25 @@ export async function startSingleRole(
     ...(await member.secrets()),
     ...(timeoutSeconds && { TIMEOUT_SECONDS: String(timeoutSeconds) }),
   };
-  const port = await freePort([options.port]);
-  // The port is taken first, so that a second start of the same member ends before it opens the storage.
-  const closeFront = await openFront(port, options);
+  const state = await member.storage();
+  const unlock = await lockState(state, id);
+  let host: Miniflare | undefined;
   try {
-    const worker = { id, role, port, bundle: (await workerBundles())[role], variables };
-    const host = await startHost([worker], { state: await member.storage(), onLog });
+    const worker = { id, role, port: 0, bundle: (await workerBundles())[role], variables };
+    const started = await startHost([worker], { state, onLog });
+    host = started;
+    // Asked each time, since a workerd that has crashed comes back on another port.
+    const closeFront = await openFront(async () => Number((await started.unsafeGetDirectURL(id)).port), options);
     return {
-      tick: async () => (role === "cloud" ? fireCron(host) : undefined),
+      tick: async () => (role === "cloud" ? fireCron(started) : undefined),
       stop() {
         closeFront();
-        return host.dispose();
+        return started.dispose().finally(unlock);
       },
     };
   } catch (error) {
-    closeFront();
+    await host?.dispose();
+    unlock();
     throw error;
   }
 }

@@ -1,8 +1,10 @@
 import type { Command } from "commander";
+import { ensureBucket } from "../../deploy/buckets.ts";
 import { writeWorker } from "../../deploy/config.ts";
 import { Deployment } from "../../deploy/deployment.ts";
 import { fingerprint } from "../../deploy/entries.ts";
 import { CONFIG_FILE, type MemberFolder, SECRETS_FILE } from "../../deploy/member-folder.ts";
+import { beyondReach } from "../../deploy/reach.ts";
 import { runWrangler } from "../../deploy/wrangler.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
@@ -42,7 +44,10 @@ async function deploy(names: string[], { dir, dryRun }: DeployFlags): Promise<vo
     throw new PrivateMdiError("bad-usage", `nothing was deployed: ${obstacles.join("; ")}`);
   }
   for (const member of members) await member.checkListing(roster);
-  for (const member of members) await writeWorker(member, roster);
+  const unreachable = members.flatMap(({ id }) => beyondReach(id, roster) ?? []);
+  if (unreachable.length > 0) throw new PrivateMdiError("bad-usage", `nothing was deployed: ${unreachable.join("; ")}`);
+  const stores = [];
+  for (const member of members) stores.push(await writeWorker(member, roster));
   for (const reason of obstacles) note(`Skipped: ${reason}.`);
   const warning = deployment.pooledWarning();
   if (warning) note(warning);
@@ -51,7 +56,10 @@ async function deploy(names: string[], { dir, dryRun }: DeployFlags): Promise<vo
   const args = ["deploy", "--config", CONFIG_FILE, "--secrets-file", SECRETS_FILE, ...(dryRun ? ["--dry-run"] : [])];
   for (const [index, member] of members.entries()) {
     note(`\n${member.id}, at ${member.listingIn(roster)?.url}:`);
-    if (await runWrangler(args, member.folder)) continue;
+    const { buckets, region } = stores[index];
+    let hasBuckets = true;
+    if (region && !dryRun) for (const name of buckets) hasBuckets &&= await ensureBucket(name, region, member.folder);
+    if (hasBuckets && (await runWrangler(args, member.folder))) continue;
     const left = members.slice(index).map(({ id }) => id);
     throw new PrivateMdiError(
       "unreachable",

@@ -1,11 +1,15 @@
 // `dev --role`: one member of a real deployment, hosted here in place of on Cloudflare.
 import { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
+import { userInfo } from "node:os";
+import { resolve } from "node:path";
 import { createSecureContext } from "node:tls";
 import { Option } from "commander";
 import { Deployment } from "../../deploy/deployment.ts";
 import { fingerprint } from "../../deploy/entries.ts";
 import { readText } from "../../deploy/files.ts";
+import type { MemberFolder } from "../../deploy/member-folder.ts";
+import { serviceUnit } from "../../deploy/service-unit.ts";
 import type { FrontOptions } from "../../local/front.ts";
 import { LOOPBACK } from "../../local/layout.ts";
 import { messageOf, PrivateMdiError } from "../../shared/base/errors.ts";
@@ -21,6 +25,7 @@ export interface RoleFlags extends FolderFlags {
   tlsCert?: string;
   tlsKey?: string;
   timeout?: number;
+  printUnit?: boolean;
   tick: number;
 }
 
@@ -37,11 +42,12 @@ export const roleOptions = (): Option[] =>
     new Option("--tls-cert <file>", "a certificate chain in PEM; without it, put an HTTPS proxy in front"),
     new Option("--tls-key <file>", "its private key in PEM"),
     new Option("--timeout <seconds>", "how long to wait for another role").argParser(wholeNumber(1, 600)),
+    new Option("--print-unit", "print a systemd unit that runs this command, in place of running it"),
   ].map((option) => option.helpGroup("Self-hosting one member:"));
 
-export function refuseRoleFlags({ host, tlsCert, tlsKey, timeout }: RoleFlags): void {
-  if (host ?? tlsCert ?? tlsKey ?? timeout) {
-    throw new PrivateMdiError("bad-usage", "--host, --tls-cert, --tls-key and --timeout need --role");
+export function refuseRoleFlags({ host, tlsCert, tlsKey, timeout, printUnit }: RoleFlags): void {
+  if (host ?? tlsCert ?? tlsKey ?? timeout ?? printUnit) {
+    throw new PrivateMdiError("bad-usage", "--host, --tls-cert, --tls-key, --timeout and --print-unit need --role");
   }
 }
 
@@ -66,6 +72,15 @@ async function readTls({ tlsCert, tlsKey }: RoleFlags, url: URL): Promise<FrontO
   return tls;
 }
 
+async function unitFor(member: MemberFolder, flags: RoleFlags): Promise<string> {
+  const { dir, host, port, tlsCert, tlsKey, timeout, tick } = flags;
+  const options = { role: member.id, dir, host, port, "tls-cert": tlsCert, "tls-key": tlsKey, timeout, tick };
+  const args = Object.entries(options).flatMap(([name, value]) => (value ? [`--${name}`, String(value)] : []));
+  const command = [process.execPath, process.argv[1], "dev", ...args];
+  const storage = resolve(await member.storage());
+  return serviceUnit({ id: member.id, command, folder: process.cwd(), storage, user: userInfo().username });
+}
+
 export async function devRole(name: string, flags: RoleFlags, proxiedPort: number): Promise<void> {
   const deployment = new Deployment(flags.dir);
   const [member, roster] = [deployment.member(name), await deployment.roster()];
@@ -76,6 +91,7 @@ export async function devRole(name: string, flags: RoleFlags, proxiedPort: numbe
   if (!tls && !isLoopback(host)) {
     note(`warning: ${host} gets plain HTTP, with keys and shares in it. Let nothing but your HTTPS proxy reach it.`);
   }
+  if (flags.printUnit) return print(await unitFor(member, { ...flags, host, port }));
   const { startSingleRole } = await import("../../local/single-role.ts");
   const role = await startSingleRole(member, roster, { host, port, tls, timeoutSeconds: flags.timeout, onLog: note });
   try {

@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { Deployment, type Placement } from "../../deploy/deployment.ts";
-import { rosterFrom } from "../../deploy/entries.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../../deploy/member-folder.ts";
 import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
+import { REGIONS, type Region } from "../../shared/wire/roster.ts";
 import { examples, type FolderFlags, folderOption, sizeOptions, withOptions } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
@@ -13,6 +13,7 @@ interface InitFlags extends FolderFlags, Placement {
   subdomain?: string;
   clusters?: number;
   colluding?: number;
+  region?: Region;
 }
 
 const like =
@@ -34,6 +35,7 @@ export function addInit(program: Command): void {
       like(/^[0-9a-f]{32}$/, "It must be 32 hexadecimal digits."),
     ),
     ...sizeOptions(),
+    new Option("--region <name>", "where a trial's clusters keep their objects and buckets").choices(REGIONS),
     folderOption(),
   )
     .description("make a member's key, roster entry and wrangler.toml; with no member, all of them for a trial")
@@ -55,6 +57,9 @@ async function initMember(id: string, flags: InitFlags): Promise<void> {
   if (flags.clusters || flags.colluding) {
     throw new PrivateMdiError("bad-usage", "--clusters and --colluding are for a trial, which names no member");
   }
+  if (flags.region) {
+    throw new PrivateMdiError("bad-usage", "a region is a whole cluster's, and the owner sets it with `roster place`");
+  }
   const url = flags.url ?? (flags.subdomain && urlUnder(flags.subdomain, id));
   if (!url) throw new PrivateMdiError("bad-usage", `say where ${id} will answer, with --url or --subdomain`);
   const deployment = new Deployment(flags.dir);
@@ -69,16 +74,19 @@ async function initMember(id: string, flags: InitFlags): Promise<void> {
   if (warning) note(warning);
 }
 
-async function initTrial({ subdomain, clusters = 2, colluding = 1, ...flags }: InitFlags): Promise<void> {
+async function initTrial({ subdomain, clusters = 2, colluding = 1, region, ...flags }: InitFlags): Promise<void> {
   if (!subdomain) {
     throw new PrivateMdiError("bad-usage", "name the member that you run, or give --subdomain for a one-account trial");
   }
   const deployment = new Deployment(flags.dir);
   const roles = ["garbler", "evaluator", ...range(1, colluding + 1).map((n) => `compute${n}`)];
-  const ids = ["cloud", ...range(1, clusters + 1).flatMap((n) => roles.map((role) => `c${n}-${role}`))];
-  const entries = await deployment.entries();
+  const names = range(1, clusters + 1).map((n) => `c${n}`);
+  const ids = ["cloud", ...names.flatMap((name) => roles.map((role) => `${name}-${role}`))];
+  // A roster that cannot be read is reported before anything is written.
+  await deployment.rosterIfAny();
+  const entries = [];
   for (const id of ids) entries.push(await (await deployment.establish(id, urlUnder(subdomain, id), flags)).entry());
-  const roster = rosterFrom(entries);
+  const roster = await deployment.rosterWith(entries, new Map(region && names.map((name) => [name, region])));
   await deployment.adopt(roster);
   print(`${flags.dir} has the cloud at ${roster.cloud.url}, and ${counted(roster.clusters.length, "cluster")}.`);
   print("Next: `deploy`.");

@@ -1,10 +1,11 @@
-import type { Command } from "commander";
+import { Argument, type Command } from "commander";
 import { Deployment } from "../../deploy/deployment.ts";
-import { changesBetween, type Entry, fingerprint, parseEntry, rosterFrom } from "../../deploy/entries.ts";
+import { changesBetween, type Entry, fingerprint, parseEntry, regionsOf, rosterFrom } from "../../deploy/entries.ts";
+import { beyondReach } from "../../deploy/reach.ts";
 import { readJson } from "../../inputs/settings-file.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { table } from "../../shared/base/format.ts";
-import { membersOf, parseRoster, type Roster } from "../../shared/wire/roster.ts";
+import { membersOf, parseRoster, REGIONS, type Region, type Roster } from "../../shared/wire/roster.ts";
 import { examples, type FolderFlags, folderOption } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
@@ -16,6 +17,7 @@ export function addRoster(program: Command): void {
       "after",
       examples(
         "roster add deployment/cloud/cloud.entry.json inbox/*.entry.json",
+        "roster place east enam",
         "roster use roster.json",
         "roster remove east",
         "roster show",
@@ -27,18 +29,30 @@ export function addRoster(program: Command): void {
     .description("add or replace members; a cluster joins with all its entries at once")
     .action(async (paths: string[], { dir }: FolderFlags) => {
       const deployment = new Deployment(dir);
-      await adopt(deployment, rosterFrom([...(await deployment.entries()), ...(await readEntries(paths))]));
+      await adopt(deployment, await deployment.rosterWith(await readEntries(paths)));
     });
 
   command("remove <names...>")
     .description("take out whole clusters, or a cluster's last compute Worker")
     .action(async (names: string[], { dir }: FolderFlags) => {
       const deployment = new Deployment(dir);
-      const members = membersOf(await deployment.roster());
+      const current = await deployment.roster();
+      const members = membersOf(current);
       const unknown = names.find((name) => !members.some(({ id, cluster }) => name === id || name === cluster));
       if (unknown !== undefined) throw new PrivateMdiError("bad-usage", `the roster has no ${unknown}`);
       const staying = members.filter(({ id, cluster }) => !names.some((name) => name === id || name === cluster));
-      await adopt(deployment, rosterFrom(staying));
+      await adopt(deployment, rosterFrom(staying, regionsOf(current)));
+    });
+
+  command("place <cluster>")
+    .addArgument(new Argument("<region>").choices(REGIONS))
+    .description("keep a cluster's objects and buckets in one region; one that is running starts afresh there")
+    .action(async (name: string, region: Region, { dir }: FolderFlags) => {
+      const deployment = new Deployment(dir);
+      const current = await deployment.roster();
+      if (!regionsOf(current).has(name)) throw new PrivateMdiError("bad-usage", `the roster has no cluster ${name}`);
+      const clusters = current.clusters.map((cluster) => (cluster.name === name ? { ...cluster, region } : cluster));
+      await adopt(deployment, { ...current, clusters });
     });
 
   command("use <file>")
@@ -51,8 +65,8 @@ export function addRoster(program: Command): void {
     .description("list the members, and the fingerprint that all operators should have")
     .action(async ({ dir }: FolderFlags) => {
       const current = await new Deployment(dir).roster();
-      const rows = membersOf(current).map(({ id, url, keys }) => [id, url, keys.join(" ")]);
-      print(`${table([["member", "URL", "public keys"], ...rows], "lll")}\n\nFingerprint: ${fingerprint(current)}`);
+      const rows = membersOf(current).map(({ id, url, cluster, region, keys }) => [id, url, (cluster && region) ?? "-", keys.join(" ")]);
+      print(`${table([["member", "URL", "region", "public keys"], ...rows], "llll")}\n\nFingerprint: ${fingerprint(current)}`);
     });
 }
 
@@ -75,6 +89,8 @@ async function adopt(deployment: Deployment, roster: Roster): Promise<void> {
   print(`\n${deployment.rosterFile} has the fingerprint ${fingerprint(roster)}.`);
   for (const member of deployment.members()) {
     if (!member.listingIn(roster)) note(`warning: the roster does not list your ${member.id}`);
+    const problem = !member.isSelfHosted && beyondReach(member.id, roster);
+    if (problem) note(`warning: ${problem}`);
   }
   if (changes.length > 0) note("It takes effect as each operator deploys it, or restarts `dev --role` with it.");
 }

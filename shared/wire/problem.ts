@@ -1,6 +1,7 @@
 // Errors on the wire, as application/problem+json (RFC 9457).
 import * as v from "valibot";
 import { ERROR_STATUS, type ErrorCode, PrivateMdiError } from "../base/errors.ts";
+import { withRuntimeCode } from "./foreign-errors.ts";
 
 export const PROBLEM_TYPE = "application/problem+json";
 
@@ -16,9 +17,11 @@ export const ProblemSchema = v.object({
 export type Problem = v.InferOutput<typeof ProblemSchema>;
 
 /** The text of an unexpected error could hold anything, so it stays inside the role. */
+export const unexpected = (error: unknown): string => withRuntimeCode("an unexpected error occurred", error);
+
 export function toProblem(error: unknown, self: string): Problem {
   const known =
-    error instanceof PrivateMdiError ? error : new PrivateMdiError("internal", "an unexpected error occurred");
+    error instanceof PrivateMdiError ? error : new PrivateMdiError("internal", unexpected(error));
   const { code, message, role, retryAfter } = known;
   const detail = role ? message : `${self}: ${message}`;
   return {

@@ -10,6 +10,10 @@ export const MAX_CLUSTERS = 32;
 export const MAX_COMPUTES = 16;
 export const MAX_KEYS = 4;
 
+/** The places that both Durable Objects and R2 can be asked for. */
+export const REGIONS = ["wnam", "enam", "weur", "eeur", "apac", "oc"] as const;
+export type Region = (typeof REGIONS)[number];
+
 /** An Ed25519 key in base64url. */
 export const KeySchema = matching(/^[\w-]{43}$/);
 export const KeysSchema = v.pipe(v.array(KeySchema), v.nonEmpty(), v.maxLength(MAX_KEYS));
@@ -24,6 +28,8 @@ const MemberSchema = v.object({
 const ClusterSchema = v.object({
   /** The start of its members' ids, as `east` is of `east-garbler`. */
   name: NameSchema,
+  /** Where Cloudflare is asked to keep its objects and buckets. Without one, each stays where it was first used. */
+  region: v.optional(v.picklist(REGIONS)),
   /** Garbles the circuits, and holds one share of the weights. */
   garbler: MemberSchema,
   /** Stores the garbled circuits, and evaluates them. */
@@ -56,27 +62,32 @@ export interface Peer {
 export interface Member extends Peer {
   keys: string[];
   cluster?: string;
+  region?: Region;
 }
 
 export interface Cluster {
   name: string;
+  region?: Region;
   garbler: Member;
   evaluator: Member;
   computes: Member[];
 }
 
-export const cloudOf = (roster: Roster): Member => ({ ...roster.cloud, id: "cloud", role: "cloud" });
+export /** The cloud cannot move, so the first cluster's region counts for it only when it is first deployed. */
+const cloudOf = ({ cloud, clusters }: Roster): Member => ({ ...cloud, id: "cloud", role: "cloud", region: clusters[0].region });
 
 export function clustersOf(roster: Roster): Cluster[] {
-  return roster.clusters.map(({ name, garbler, evaluator, computes }) => ({
+  return roster.clusters.map(({ name, region, garbler, evaluator, computes }) => ({
     name,
-    garbler: { ...garbler, id: `${name}-garbler`, role: "garbler", cluster: name },
-    evaluator: { ...evaluator, id: `${name}-evaluator`, role: "evaluator", cluster: name },
+    region,
+    garbler: { ...garbler, id: `${name}-garbler`, role: "garbler", cluster: name, region },
+    evaluator: { ...evaluator, id: `${name}-evaluator`, role: "evaluator", cluster: name, region },
     computes: computes.map((compute, i) => ({
       ...compute,
       id: `${name}-compute${i + 1}`,
       role: "compute",
       cluster: name,
+      region,
     })),
   }));
 }

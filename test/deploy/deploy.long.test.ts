@@ -62,7 +62,7 @@ describe("with a stand-in for wrangler", () => {
       standIn,
       `const id = require("node:path").basename(process.cwd());
        require("node:fs").appendFileSync(${JSON.stringify(log)}, [id, ...process.argv.slice(2)].join(" ") + "\\n");
-       process.exit(id === process.env.FAIL_AT ? 1 : 0);`,
+       process.exit(id === process.env.FAIL_AT || process.argv.includes(process.env.MISSING) && process.argv.includes("info") ? 1 : 0);`,
     );
     rmSync(log, { force: true });
     vi.stubEnv("PRIVATEMDI_WRANGLER", standIn);
@@ -83,6 +83,20 @@ describe("with a stand-in for wrangler", () => {
     const ids = ["c1-compute1", "c1-evaluator", "c1-garbler", "cloud"];
     expect(calls()).toEqual(ids.map((id) => `${id} deploy --config wrangler.toml --secrets-file secrets.json`));
     expect(files()).toEqual(before);
+  });
+
+  test("a bucket that is missing is made in its cluster's region before the Worker goes up", async () => {
+    const who = await trial("placed", "--region", "oc");
+    vi.stubEnv("MISSING", "privatemdi-c1-garbler-oc");
+    await who.run("deploy", "garbler", "evaluator", "compute");
+    expect(calls().map((line) => line.replace(/ --config.*/, ""))).toEqual([
+      "c1-garbler r2 bucket info privatemdi-c1-garbler-oc",
+      "c1-garbler r2 bucket create privatemdi-c1-garbler-oc --location oc --update-config=false",
+      "c1-garbler deploy",
+      "c1-evaluator r2 bucket info privatemdi-c1-evaluator-oc",
+      "c1-evaluator deploy",
+      "c1-compute1 deploy",
+    ]);
   });
 
   test("a member that is self-hosted or has left is never uploaded", async () => {

@@ -86,7 +86,8 @@ describe("init", () => {
     const who = operator();
     mkdirSync(join(who.dir, "cloud"), { recursive: true });
     writeFileSync(join(who.dir, "cloud", "secrets.json"), '{"ROLE_KEY": "cut sho');
-    await expect(who.run("init", "cloud", "--subdomain", "acme")).rejects.toThrow(/secrets.json: it is not JSON/);
+    await expect(who.run("init", "cloud", "--subdomain", "acme")).rejects.toThrow(
+/secrets.json: it is not JSON: unexpected end of string at line 1, column 14$/);
     expect(who.text("cloud", "secrets.json")).toBe('{"ROLE_KEY": "cut sho');
   });
 
@@ -149,6 +150,10 @@ describe("roster", () => {
       [["remove", "east-garbler"], /no entry for east-garbler/],
       [["remove", "west"], /has no west/],
       [["use", fileWith("<html>")], /not JSON/],
+      [["use", fileWith('\n{\n  "version": 1\n  "cloud": {}\n}')], /not JSON: comma expected at line 4, column 3/],
+      [["add", fileWith('{\r\n"id": "cloud",\r\n}')], /not JSON: .* at line 3, column 1/],
+      [["place", "west", "weur"], /has no cluster west/],
+      [["place", "east", "mars"], /Allowed choices/],
       [["use", withCloud({ keys: [...roster.cloud.keys, freshSecret()] })], /key for cloud that was not made here/],
       [["use", withCloud({ url: "https://elsewhere.example" })], /has cloud at https:\/\/elsewhere/],
     ]) {
@@ -156,6 +161,53 @@ describe("roster", () => {
       expect(owner.json("roster.json")).toEqual(roster);
     }
   });
+});
+
+describe("a region", () => {
+  const bucketOf = (who, id) => parse(who.text(id, "wrangler.toml")).r2_buckets[0].bucket_name;
+
+  test("gives a cluster new buckets, changes the fingerprint, and outlasts other changes", async () => {
+    const who = operator();
+    await who.run("init", "--subdomain", "acme");
+    const [before] = (await who.run("roster", "show")).match(/Fingerprint: .*/);
+    expect(await who.run("roster", "place", "c1", "weur")).toContain("c1 is placed in weur");
+    expect(await who.run("roster", "show")).not.toContain(before);
+    await who.run("roster", "add", ...cluster("c3"));
+    await who.run("roster", "remove", "c3");
+    expect(who.json("roster.json").clusters.map(({ region }) => region)).toEqual(["weur", undefined]);
+    expect(["c1-garbler", "c1-evaluator", "c2-garbler", "cloud"].map((id) => bucketOf(who, id))).toEqual([
+      "privatemdi-c1-garbler-weur",
+      "privatemdi-c1-evaluator-weur",
+      "privatemdi-c2-garbler-shares",
+      "privatemdi-cloud-models",
+    ]);
+
+    const own = who.text("c1-garbler", "wrangler.toml").replace("privatemdi-c1-garbler-weur", "mine");
+    writeFileSync(join(who.dir, "c1-garbler", "wrangler.toml"), own);
+    await who.run("roster", "place", "c1", "apac");
+    expect([bucketOf(who, "c1-garbler"), bucketOf(who, "c1-evaluator")]).toEqual(["mine", "privatemdi-c1-evaluator-apac"]);
+  });
+});
+
+test.for(["https://192.0.2.7", "https://[2001:db8::7]:8443", "http://localhost:9000"])(
+  "a Worker that would have to call %s is warned of, and not deployed",
+  async (url) => {
+    const owner = await ownerWithCluster();
+    const reason = `cloud has to call east-garbler at ${url}`;
+    expect(await owner.run("roster", "add", entryOf("east-evaluator", { url }))).not.toContain("warning");
+    await owner.run("roster", "add", entryOf("east-evaluator"));
+    expect(await owner.run("roster", "add", entryOf("east-garbler", { url }))).toContain(`warning: ${reason}`);
+    await expect(owner.run("deploy", "--dry-run")).rejects.toThrow(reason);
+  },
+);
+
+test("the service unit runs the same command, and may write only to the member's storage", async () => {
+  const who = operatorAt(join(scratch, "100% my $folder"));
+  await who.run("init", "cloud", "--url", "https://cloud.example", "--self-hosted");
+  await who.run("roster", "add", who.entryFile("cloud"), ...cluster("east"));
+  const unit = await who.run("dev", "--role", "cloud", "--port", 9000, "--print-unit");
+  expect(unit).toContain(` dev --role cloud --dir "${scratch}/100%% my $$folder" --host 127.0.0.1 --port 9000 --tick 5\n`);
+  expect(unit).toContain(`ReadWritePaths="${scratch}/100%% my $folder/cloud/storage"\n`);
 });
 
 describe("keys", () => {

@@ -1,15 +1,24 @@
 // The cloud's side of Paillier: each output is a product of powers of the inputs, times a fresh encryption.
+import { Cache } from "../../base/cache.ts";
 import { spans } from "../../base/counting.ts";
 import { derive, expandWords } from "../../base/random.ts";
 import { type Conv, fanIn, outputSize, TILE_WEIGHTS } from "../../model/conv.ts";
 import { malformed } from "../frame.ts";
 import { channelsRead, checkTensors, checkTicketOutputs, integersIn, readFilters } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
+import { flawIn } from "./modulus.ts";
 import { inverses, multiPower, power } from "./numbers.ts";
 import { boxesOf, indicesOf, positionsRead } from "./plan.ts";
 import { sampleBelow, sampleCover } from "./sample.ts";
 import { packSlots, SLOTS, SUM_OFFSET } from "./slots.ts";
 import { readCiphertexts, readPublicKey, writeCiphertexts } from "./wire.ts";
+
+const checked = new Cache<string>(64);
+
+async function checkModulus(n: bigint): Promise<void> {
+  const flaw = await checked.get(n.toString(16), () => flawIn(n) ?? "");
+  if (flaw) throw malformed("Paillier public key", flaw);
+}
 
 export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   const { job, addends } = evaluation;
@@ -18,6 +27,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   checkTensors("addends", addends, outputSize(conv), SLOTS);
   const { inputs, outputs } = boxesOf(conv, job.index);
   const n = readPublicKey(evaluation.publicKey);
+  await checkModulus(n);
   const square = n * n;
   const inputIndices = indicesOf(inputs, conv.rows.input, conv.columns.input);
   const ciphertexts = readCiphertexts("Paillier request", evaluation.request, inputIndices.length, n);

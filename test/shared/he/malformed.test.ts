@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { generatePrimeSync } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { Scope } from "../../../shared/he/bfv/seal-wrapper.ts";
 import { closeFrame, FRAME_BYTES } from "../../../shared/he/frame.ts";
+import { writePublicKey } from "../../../shared/he/paillier/wire.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense } from "../../../shared/model/conv.ts";
 import { HE_NAMES } from "../../../shared/model/settings.ts";
@@ -84,6 +86,27 @@ describe.each(HE_NAMES)("%s", async (name) => {
         const message = messages[kind].slice().fill(0, -2 * modulus.length);
         message.set(modulus, message.length - modulus.length);
         await refuses("malformed", () => decoders[kind](closeFrame(`Paillier ${kind}`, message)));
+      }
+    });
+
+  if (name === "paillier")
+    test("a modulus with a small factor, or with only one prime, is refused", async () => {
+      const primeOver = (least) => generatePrimeSync(least.toString(2).length, { bigint: true });
+      const ofFullSize = (make) => {
+        for (;;) {
+          const n = make();
+          if (n >> 2047n === 1n) return n;
+        }
+      };
+      const p = primeOver(2n ** 1023n);
+      for (const [n, flaw] of [
+        [2n ** 2048n - 1n, "a factor below"],
+        [ofFullSize(() => 65521n * p * primeOver(2n ** 1007n)), "a factor below"],
+        [ofFullSize(() => primeOver(2n ** 255n) ** 8n), "a power of one"],
+        // The largest prime of 2,048 bits.
+        [2n ** 2048n - 1557n, "is a prime"],
+      ]) {
+        await expect(decoders["public key"](writePublicKey(n))).rejects.toThrow(flaw);
       }
     });
 
