@@ -10,8 +10,8 @@ import {
   MAX_COMPUTES,
   membersOf,
   parseRoster,
-  ROSTER_VERSION,
   type Region,
+  ROSTER_VERSION,
   type Role,
   type Roster,
   RosterSchema,
@@ -24,7 +24,8 @@ export type Entry = v.InferOutput<typeof EntrySchema>;
 
 /** By the cluster's name. */
 export type Regions = Map<string, Region | undefined>;
-export const regionsOf = (roster?: Roster): Regions => new Map(roster?.clusters.map(({ name, region }) => [name, region]));
+export const regionsOf = (roster?: Roster): Regions =>
+  new Map(roster?.clusters.map(({ name, region }) => [name, region]));
 
 export function parseId(id: string): { role: Role; cluster?: string } {
   if (id === "cloud") return { role: id };

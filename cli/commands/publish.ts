@@ -57,7 +57,9 @@ async function publish(path: string, flags: PublishFlags): Promise<void> {
   const version = await owner.publish(name, built, { ...settings, presentation, onProgress: showProgress });
   const { storedBytes } = estimateCost(program, settings, 1);
   if (settings.he === "paillier") {
-    note("warning: use Paillier only with clients whom you trust. A modified one can read the weights in a few tickets.");
+    note(
+      "warning: use Paillier only with clients whom you trust. A modified one can read the weights in a few tickets.",
+    );
   }
   print(`Published ${name}, version ${version}.`);
   note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready.`);

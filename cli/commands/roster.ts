@@ -65,8 +65,15 @@ export function addRoster(program: Command): void {
     .description("list the members, and the fingerprint that all operators should have")
     .action(async ({ dir }: FolderFlags) => {
       const current = await new Deployment(dir).roster();
-      const rows = membersOf(current).map(({ id, url, cluster, region, keys }) => [id, url, (cluster && region) ?? "-", keys.join(" ")]);
-      print(`${table([["member", "URL", "region", "public keys"], ...rows], "llll")}\n\nFingerprint: ${fingerprint(current)}`);
+      const rows = membersOf(current).map(({ id, url, cluster, region, keys }) => [
+        id,
+        url,
+        (cluster && region) ?? "-",
+        keys.join(" "),
+      ]);
+      print(
+        `${table([["member", "URL", "region", "public keys"], ...rows], "llll")}\n\nFingerprint: ${fingerprint(current)}`,
+      );
     });
 }
 

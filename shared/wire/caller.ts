@@ -33,8 +33,9 @@ const isWorker = (): boolean => Reflect.get(globalThis, "navigator")?.userAgent 
  * One invocation of a Worker may have six calls awaiting their headers, and Cloudflare queues the rest unseen. They
  * queue here instead, so that a call's time starts only when it is sent.
  */
+export const WORKER_CONNECTIONS = 6;
 export type Connections = ReturnType<typeof limiter>;
-export const workerConnections = (): Connections => limiter(6);
+export const workerConnections = (): Connections => limiter(WORKER_CONNECTIONS);
 
 export interface CallerOptions {
   role: Role | "client";

@@ -20,8 +20,7 @@ export type Problem = v.InferOutput<typeof ProblemSchema>;
 export const unexpected = (error: unknown): string => withRuntimeCode("an unexpected error occurred", error);
 
 export function toProblem(error: unknown, self: string): Problem {
-  const known =
-    error instanceof PrivateMdiError ? error : new PrivateMdiError("internal", unexpected(error));
+  const known = error instanceof PrivateMdiError ? error : new PrivateMdiError("internal", unexpected(error));
   const { code, message, role, retryAfter } = known;
   const detail = role ? message : `${self}: ${message}`;
   return {

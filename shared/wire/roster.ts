@@ -74,7 +74,12 @@ export interface Cluster {
 }
 
 export /** The cloud cannot move, so the first cluster's region counts for it only when it is first deployed. */
-const cloudOf = ({ cloud, clusters }: Roster): Member => ({ ...cloud, id: "cloud", role: "cloud", region: clusters[0].region });
+const cloudOf = ({ cloud, clusters }: Roster): Member => ({
+  ...cloud,
+  id: "cloud",
+  role: "cloud",
+  region: clusters[0].region,
+});
 
 export function clustersOf(roster: Roster): Cluster[] {
   return roster.clusters.map(({ name, region, garbler, evaluator, computes }) => ({

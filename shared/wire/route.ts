@@ -27,6 +27,8 @@ export interface Route {
   json?: true;
   /** Each field of the reply is a large array that nothing else holds, so it is freed as soon as it is encoded. */
   freshReply?: true;
+  /** It is refused while the role could not work, as when its disk is full. */
+  checksFitness?: true;
   /** The largest body; SMALL_BODY if absent. */
   maxBytes?: number;
   /**

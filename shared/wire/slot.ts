@@ -53,14 +53,24 @@ export function legOf(slot: Slot, cluster: string | undefined): Leg {
   return leg;
 }
 
+/** The last hexadecimal digits of a sharing's id count its renewals. */
+const RENEWAL_DIGITS = 4;
+
 /**
  * The id of a version's weight shares on a cluster. It changes with the holders' URLs, so that new holders get fresh
- * shares: two sharings with a seed in common would leak.
+ * shares: two sharings with a seed in common would leak. It changes with the region too, where the stores are new, and
+ * each time that damaged shares are renewed.
  */
-export function sharingId(model: string, { name, garbler, computes }: Cluster): string {
+export function sharingId(model: string, { name, region, garbler, computes }: Cluster, renewals = 0): string {
   const holders = [garbler, ...computes].map((member) => member.url);
-  return bytesToHex(sha256(utf8ToBytes(JSON.stringify([model, name, holders]))).subarray(0, 12));
+  const named = JSON.stringify([model, name, holders, ...(region ? [region] : [])]);
+  const first = BigInt(`0x${bytesToHex(sha256(utf8ToBytes(named)).subarray(0, 12))}`);
+  return (first ^ BigInt(renewals % 16 ** RENEWAL_DIGITS)).toString(16).padStart(24, "0");
 }
+
+/** Whether shares were made for the cluster as it is now, in whichever renewal. */
+export const isSharingOf = (id: string, model: string, cluster: Cluster): boolean =>
+  id.slice(0, -RENEWAL_DIGITS) === sharingId(model, cluster).slice(0, -RENEWAL_DIGITS);
 
 /** The id under which the cloud keeps an HE public key. */
 export const heKeyId = (publicKey: Uint8Array): string => bytesToHex(sha256(publicKey).subarray(0, 12));

@@ -87,7 +87,8 @@ describe("init", () => {
     mkdirSync(join(who.dir, "cloud"), { recursive: true });
     writeFileSync(join(who.dir, "cloud", "secrets.json"), '{"ROLE_KEY": "cut sho');
     await expect(who.run("init", "cloud", "--subdomain", "acme")).rejects.toThrow(
-/secrets.json: it is not JSON: unexpected end of string at line 1, column 14$/);
+      /secrets.json: it is not JSON: unexpected end of string at line 1, column 14$/,
+    );
     expect(who.text("cloud", "secrets.json")).toBe('{"ROLE_KEY": "cut sho');
   });
 
@@ -185,7 +186,10 @@ describe("a region", () => {
     const own = who.text("c1-garbler", "wrangler.toml").replace("privatemdi-c1-garbler-weur", "mine");
     writeFileSync(join(who.dir, "c1-garbler", "wrangler.toml"), own);
     await who.run("roster", "place", "c1", "apac");
-    expect([bucketOf(who, "c1-garbler"), bucketOf(who, "c1-evaluator")]).toEqual(["mine", "privatemdi-c1-evaluator-apac"]);
+    expect([bucketOf(who, "c1-garbler"), bucketOf(who, "c1-evaluator")]).toEqual([
+      "mine",
+      "privatemdi-c1-evaluator-apac",
+    ]);
   });
 });
 
@@ -206,7 +210,9 @@ test("the service unit runs the same command, and may write only to the member's
   await who.run("init", "cloud", "--url", "https://cloud.example", "--self-hosted");
   await who.run("roster", "add", who.entryFile("cloud"), ...cluster("east"));
   const unit = await who.run("dev", "--role", "cloud", "--port", 9000, "--print-unit");
-  expect(unit).toContain(` dev --role cloud --dir "${scratch}/100%% my $$folder" --host 127.0.0.1 --port 9000 --tick 5\n`);
+  expect(unit).toContain(
+    ` dev --role cloud --dir "${scratch}/100%% my $$folder" --host 127.0.0.1 --port 9000 --tick 5\n`,
+  );
   expect(unit).toContain(`ReadWritePaths="${scratch}/100%% my $folder/cloud/storage"\n`);
 });
 

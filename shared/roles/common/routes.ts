@@ -9,6 +9,8 @@ export const LinkSchema = v.object({
   to: v.string(),
   /** Why the call failed. Absent if it worked. */
   problem: v.optional(v.string()),
+  /** The round trip of a call that worked, in milliseconds. A caller on the first release does not say. */
+  ms: v.optional(v.number()),
   /** The options that the called member supports beyond the first release, like `--engine shares`. */
   features: v.optional(v.array(v.string())),
 });
@@ -29,6 +31,7 @@ export const health = {
     features: v.optional(v.array(v.string())),
   }),
   patience: 0.25,
+  checksFitness: true,
 } as const satisfies Route;
 
 export const dropShare = {
