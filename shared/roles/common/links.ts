@@ -40,7 +40,11 @@ export async function checkLinks(identity: Identity, peers: Caller, members: Mem
   const check = async (member: Member): Promise<Link> => {
     const start = Date.now();
     const found = await peers.call(member, health, {}).then(
-      (answer) => ({ problem: problemWith(identity, member, answer), features: answer.features, ms: Date.now() - start }),
+      (answer) => ({
+        problem: problemWith(identity, member, answer),
+        features: answer.features,
+        ms: Date.now() - start,
+      }),
       (error: unknown) => ({ problem: messageOf(error) }),
     );
     return { from: identity.self.id, to: member.id, ...found };
