@@ -1,35 +1,46 @@
 // Compares the integers with the float model.
-import { total } from "../shared/base/counting.ts";
+import { sizeOf, total } from "../shared/base/counting.ts";
 import { multiplyAdds } from "../shared/model/conv.ts";
-import { applyTail, decodeOutput, encodeInput, largestAt, type TailStep } from "../shared/model/encoding.ts";
+import { decodeScores, encodeInput } from "../shared/model/encoding.ts";
+import { answerFrom, type OutputMeaning, type Part } from "../shared/model/outputs.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
-import { simulate, simulateTensors } from "../shared/model/simulate.ts";
+import { simulateTensors } from "../shared/model/simulate.ts";
 import { applyView } from "../shared/model/view.ts";
+import type { Example } from "./calibrate.ts";
+import { type Guarded, simulateGuarded } from "./clipping.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import { describe, type Graph, type Node, type Origin, type Reals } from "./graph/node.ts";
-import { extent, filled, joined, peak } from "./graph/reals.ts";
+import { extent, joined, peak, tabulate } from "./graph/reals.ts";
 import type { Form } from "./lower/form.ts";
 
-export interface Example {
-  input: Reals;
-  scores: Reals;
+/** What the integers gave for an example. */
+export interface Outcome extends Example {
+  given: Reals;
+  clipped: boolean;
 }
 
-export interface Agreement {
-  /** How many of the calibration samples were compared: at most 256. */
-  samples: number;
-  /** The largest error, as a share of the range of the float model's scores. Both are taken before a final Softmax. */
+export interface OutputError {
+  /** The output's name in the ONNX file. */
+  name: string;
+  /**
+   * The largest error, as a share of this output's own range, and before a final Softmax. For an output of whole
+   * numbers, such as a map of labels, it is the share of them that are wrong.
+   */
   worstError: number;
-  /** The share of those samples, from 0 to 1, for which both models have their largest score in the same place. */
-  sameDecisions: number;
 }
 
-export interface Comparison extends Agreement {
-  /** The largest error of any output as a share of that output's own range. */
+export interface Comparison {
+  outputs: OutputError[];
+  /** The largest of those, and for each outcome its own largest. */
+  worstError: number;
+  errors: number[];
+  sameDecisions: number;
+  /** The largest error as a share of the range of all outputs together. */
+  worstJointError: number;
+  /** The largest error of any one value as a share of that value's own range. */
   worstOwnError: number;
   /** The largest error after the tail, as a share of the range there. A Softmax can magnify it. */
   worstFinalError: number;
-  worstExample: Example;
 }
 
 /** How many samples to compare: a few seconds' work, counted in multiply-adds. */
@@ -38,39 +49,79 @@ export function affordable(graph: Graph): number {
   return Math.min(256, Math.max(8, Math.floor(2 ** 32 / work)));
 }
 
+/** `model` must give scores. */
+export const outcomesOf = (model: Guarded, examples: Example[]): Outcome[] =>
+  examples.map((example) => {
+    const { words, clipped } = simulateGuarded(model, encodeInput(model.program.input, example.input));
+    return { ...example, given: Float64Array.from(decodeScores(model.program.output, words)), clipped };
+  });
+
 /** The span of some values. Fewer than 8 say little about a range, so theirs is widened to include zero. */
 function rangeOf(values: Reals): number {
   const [min, max] = extent(values);
   return (values.length < 8 ? Math.max(max, 0) - Math.min(min, 0) : max - min) || peak(values) || 1;
 }
 
-/** `model` must give scores, from which `tail` leads to what a client sees. */
-export function compare(model: CompiledModel, examples: Example[], tail: TailStep[]): Comparison {
-  const errors = filled(examples[0].scores.length, 0);
-  let [same, worst, worstExample] = [0, 0, examples[0]];
-  const finals = examples.map(({ scores }) => Float64Array.from(applyTail(tail, [...scores])));
-  let worstFinal = 0;
-  for (const [k, example] of examples.entries()) {
-    const words = simulate(model, encodeInput(model.program.input, example.input));
-    const { output, label } = decodeOutput(model.program.output, words);
-    if (example.scores[label] === example.scores[largestAt(example.scores)]) same++;
-    worstFinal = Math.max(worstFinal, peak(applyTail(tail, output).map((value, i) => value - finals[k][i])));
-    for (const [i, value] of output.entries()) {
-      const error = Math.abs(value - example.scores[i]);
-      errors[i] = Math.max(errors[i], error);
-      if (error > worst) [worst, worstExample] = [error, example];
-    }
-  }
-  const ownErrors = errors.map((error, i) => error / rangeOf(Float64Array.from(examples, ({ scores }) => scores[i])));
+const gaps = (a: Reals, b: Reals): Reals => a.map((value, i) => Math.abs(value - b[i]));
+
+/** Each row's error in one part. The range is that of the `usual` rows, and of the row itself. */
+function partErrors({ kind }: Part, given: Reals[], wanted: Reals[], usual: Reals[]): number[] {
+  const all = joined(usual);
+  const [range, ends] = [rangeOf(all), extent(all)];
+  return given.map((row, k) => {
+    const [low, high] = extent([...ends, ...extent(wanted[k])]);
+    const errors = gaps(row, wanted[k]).map((gap) => gap / Math.max(range, high - low));
+    if (kind !== "whole") return peak(errors);
+    return (
+      errors.filter((error, i) => error > 0.01 && Math.round(row[i]) !== Math.round(wanted[k][i])).length / row.length
+    );
+  });
+}
+
+/** Errors count against the range of the outputs for `usual` inputs, which are the outcomes' own unless given. */
+export function compare(meaning: Meaning, outcomes: Outcome[], usual: Example[] = outcomes): Comparison {
+  const answer = (scores: Reals) => answerFrom(meaning, [...scores]);
+  const rows = [
+    outcomes.map(({ given }) => given),
+    ...[outcomes, usual].map((list) => list.map(({ scores }) => scores)),
+  ];
+  const answers = rows.map((list) => list.map(answer));
+  const finals = answers.map((list) => list.map(({ output }) => Float64Array.from(output)));
+  let start = 0;
+  const parts = meaning.parts.map((part) => {
+    const [from, to] = [start, start + sizeOf(part.shape)];
+    start = to;
+    const errorsIn = (lists: Reals[][]): number[] => {
+      const [given, wanted, typical] = lists.map((list) => list.map((row) => row.subarray(from, to)));
+      return partErrors(part, given, wanted, typical);
+    };
+    const worst = (errors: number[]) => (part.kind === "whole" ? total(errors) / errors.length : peak(errors));
+    // After an exponential, an error in a score is that share of the answer's own size.
+    const grows = [...(meaning.tail ?? []), ...(part.tail ?? [])][0]?.op === "exp";
+    const ownSize = grows ? rows[0].map((row, k) => peak(gaps(row, rows[1][k]).subarray(from, to))) : [0];
+    const errors = errorsIn(rows);
+    return {
+      name: part.name,
+      errors,
+      worstError: worst(errors),
+      final: Math.max(worst(errorsIn(finals)), peak(ownSize)),
+    };
+  });
+
+  const rowGaps = outcomes.map(({ given, scores }) => gaps(given, scores).subarray(0, start));
+  const column = (list: Reals[], i: number): Reals => tabulate(list.length, (k) => list[k][i]);
   return {
-    samples: examples.length,
-    worstError: worst / rangeOf(joined(examples.map(({ scores }) => scores))),
-    sameDecisions: same / examples.length,
-    worstOwnError: peak(ownErrors),
-    worstFinalError: worstFinal / rangeOf(joined(finals)),
-    worstExample,
+    outputs: parts.map(({ name, worstError }) => ({ name, worstError })),
+    worstError: peak(parts.map(({ worstError }) => worstError)),
+    errors: outcomes.map((_, k) => peak(parts.map(({ errors }) => errors[k]))),
+    sameDecisions: answers[0].filter(({ label }, k) => label === answers[1][k].label).length / outcomes.length,
+    worstJointError: peak(...rowGaps) / rangeOf(joined(rows[2])),
+    worstOwnError: peak(tabulate(start, (i) => peak(column(rowGaps, i)) / rangeOf(column(rows[2], i)))),
+    worstFinalError: peak(parts.map(({ final }) => final)),
   };
 }
+
+export type Meaning = OutputMeaning & { parts: Part[] };
 
 /** Names the first layer at which the integers have strayed half as far from the float model as they ever do. */
 export function weakestLayer(
@@ -78,7 +129,8 @@ export function weakestLayer(
   graph: Graph,
   results: Map<Node, Form>,
   layersOf: (tensor: number) => Origin[],
-  { worstExample, worstError }: Comparison,
+  worstExample: Example,
+  worstError: number,
 ): string {
   const tensors = simulateTensors(model, encodeInput(model.program.input, worstExample.input));
   const strays: { tensor: number; error: number }[] = [];

@@ -1,32 +1,40 @@
 // The compiler: an ONNX model and some samples of its input become a public program and secret integer weights.
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import type { InputSpec, OutputSpec } from "../shared/model/encoding.ts";
-import { type CompiledModel, parseProgram, versionFor } from "../shared/model/program.ts";
-import { type Agreement, affordable, type Comparison, compare, type Example, weakestLayer } from "./agreement.ts";
-import { FEW_SAMPLES, observe, readSamples, type Seen, type Statistics } from "./calibrate.ts";
-import type { Graph, Node, Reals } from "./graph/node.ts";
-import { tabulate } from "./graph/reals.ts";
-import { stridesOf } from "./graph/tensor.ts";
-import { badModel } from "./limits.ts";
-import type { Setting } from "./lower/circuits.ts";
-import { emitScores, inputForm, inputSpec, withArgMax } from "./lower/ends.ts";
-import { Lookahead, spareBits } from "./lower/lookahead.ts";
-import { Lowering } from "./lower/lower.ts";
-import { type Draft, type StageNote, Stages } from "./lower/stages.ts";
+import type { OutputSpec } from "../shared/model/encoding.ts";
+import { describeValue } from "../shared/model/fields.ts";
+import { compare, type OutputError } from "./agreement.ts";
+import {
+  type Attempt,
+  assemble,
+  cheapest,
+  GOOD_ENOUGH,
+  type Job,
+  type Probing,
+  probed,
+  TOLERATED,
+} from "./attempts.ts";
+import { FEW_SAMPLES, readSamples } from "./calibrate.ts";
+import type { Guarded } from "./clipping.ts";
+import { evaluate } from "./graph/evaluate.ts";
+import type { Reals } from "./graph/node.ts";
+import { peak } from "./graph/reals.ts";
+import { withArgMax } from "./lower/ends.ts";
+import { withMark } from "./lower/mark.ts";
+import type { StageNote } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
 import { labelAlone } from "./outputs.ts";
+import { constantColumns, findStrays } from "./strays.ts";
+import { divide, type Samples, study } from "./study.ts";
 import {
-  type Features,
-  featureOf,
-  type Ranges,
-  seenRanges,
-  spread,
-  stretched,
-  usualMargin,
-  WHOLE,
-  widened,
-} from "./ranges.ts";
+  judgeConstants,
+  judgeHeldOut,
+  judgePrecision,
+  judgeProbes,
+  judgeSimplified,
+  judgeStrays,
+  type Places,
+} from "./verdict.ts";
 
 export { type LoadOptions, loadModel, type Model } from "./model.ts";
 
@@ -44,14 +52,31 @@ export interface CompileOptions {
    * 1 where each feature gets a range of its own. It has no effect with `inputRange`.
    */
   inputMargin?: number;
+  /**
+   * Each private answer says whether it is `clipped`. That costs more circuits, and lets a client find where the model
+   * saturates.
+   */
+  reportClipping?: boolean;
 }
 
 /**
- * How well a compiled model agrees with the float model. It is derived from the weights, so it is for the owner alone
- * and is never published.
+ * How well a compiled model agrees with the ONNX file. It is derived from the weights, so it is for the owner alone and
+ * is never published.
  */
-export interface Report extends Agreement {
-  /** What the owner should know, in sentences: lost precision, too few samples, or a part of the model left out. */
+export interface Report {
+  /** How many of the calibration samples were compared: at most 256. */
+  samples: number;
+  /** How many of those set no scale: a quarter, given at least 8 samples. */
+  heldOut: number;
+  /** The largest `worstError` among `outputs`. */
+  worstError: number;
+  /** The error of each of the file's outputs. */
+  outputs: OutputError[];
+  /** The share of the compared samples, from 0 to 1, for which the model and the file choose the same class. */
+  sameDecisions: number;
+  /** The same for inputs that the compiler made up. */
+  probes: Probing;
+  /** What the owner should know, in sentences: lost precision, faults in the samples, or a part of the model left out. */
   warnings: string[];
   /** The class names that the ONNX file holds, if any. Clients see them only if the presentation repeats them. */
   classes?: string[];
@@ -59,64 +84,96 @@ export interface Report extends Agreement {
   stages: StageNote[];
 }
 
-/** A range per feature makes the program larger, so it is for at most this many. */
-const MAX_FEATURES = 4096;
-/** Errors below this share of the range are not worth a second attempt. */
-const GOOD_ENOUGH = 5e-4;
-/** Errors above this share of the range draw a warning. */
-const TOLERATED = 0.01;
+export type Compiled = Guarded & { report: Report };
 
-interface Job {
-  model: Model;
-  options: CompileOptions;
-  labelOnly: boolean;
-  samples: Reals[];
-  examples: Example[];
-  setting: Omit<Setting, "stages">;
+interface Fit {
+  job: Job;
+  best: Attempt;
+  probes: Probing;
+  warnings: string[];
 }
 
-/** One way to compile the model, up to its scores. */
-interface Attempt {
-  scoring: CompiledModel;
-  scoreBits: number;
-  drafts: Draft[];
-  lowering: Lowering;
-  comparison: Comparison;
-}
-
-export function compile(model: Model, options: CompileOptions): CompiledModel & { report: Report } {
-  const { graph, outputShape, tail } = model;
-  const { bits = 32 } = options;
-  const labelOnly = Boolean(options.labelOnly || model.labelOnly);
+/** Without `places`, messages count samples and values from 0. */
+export function compile(model: Model, options: CompileOptions, places?: Partial<Places>): Compiled {
   checkOptions(options);
-  if (labelOnly) checkHasLabel(model);
+  if (options.labelOnly || model.labelOnly) checkHasLabel(model);
   const samples = readSamples(options.calibration, sizeOf(model.inputShape));
-  const statistics: Statistics = new Map();
-  const every = Math.ceil(samples.length / affordable(graph));
-  const examples = samples.flatMap((input, index) => {
-    const scores = observe(graph, input, statistics);
-    return index % every ? [] : [{ input, scores }];
-  });
-  const headroom = samples.length < FEW_SAMPLES ? 4 : 2;
-  const best = cheapest(graph, (spare, curveError) => {
-    const setting = {
-      bits,
-      headroom,
-      curveError,
-      statistics,
-      lookahead: new Lookahead(graph, bits, statistics, spare),
-    };
-    return bestAttempt({ model, options, labelOnly, samples, examples, setting });
-  });
-  const warnings = [...model.warnings, ...judge(model, best, bits, samples.length)];
-
+  const strays = findStrays(model.graph, samples);
+  const { job, best, probes, warnings } = fitDespite(
+    new Set(strays.map(({ sample }) => samples[sample])),
+    samples,
+    model,
+    options,
+  );
   const { input, output: scores } = best.scoring.program;
-  const drafts = labelOnly ? withArgMax(best.drafts, sizeOf(outputShape), best.scoreBits) : best.drafts;
-  const output = labelOnly ? labelAlone(model.naming) : { ...scores, ...(tail.length && { tail }), ...model.naming };
-  const { samples: compared, worstError, sameDecisions } = best.comparison;
-  const stages = drafts.map((draft) => draft.note);
-  const report = { samples: compared, worstError, sameDecisions, warnings, classes: model.classes, stages };
+  const named: Places = {
+    sample: (index) => `row ${index}`,
+    value: (index) => describeValue(input, index),
+    ...places,
+  };
+  const { reference } = model;
+  const asWritten = reference && best.outcomes.map((each) => ({ ...each, scores: evaluate(reference, each.input) }));
+  const comparison = asWritten ? compare(job.meaning, asWritten) : best.comparison;
+  warnings.push(
+    ...judgeStrays(strays, job.samples.all.length === samples.length, named),
+    ...judgeConstants(constantColumns(model.inputShape, samples), named),
+    ...judgePrecision(job, best),
+    ...(reference ? judgeSimplified(comparison) : []),
+    ...judgeProbes(job.model.graph, probes, best.comparison),
+  );
+  if (samples.length < FEW_SAMPLES) {
+    warnings.push(
+      `Calibrated on only ${samples.length} sample(s): inputs unlike them may be refused, or saturate a layer.`,
+    );
+  }
+
+  let drafts = job.labelOnly ? withArgMax(best.drafts, sizeOf(model.outputShape), best.scoreBits) : best.drafts;
+  let output: OutputSpec = job.labelOnly ? labelAlone(model.naming) : { ...scores, ...job.meaning };
+  if (options.reportClipping && drafts.some(({ guard }) => guard)) {
+    [drafts, output] = [withMark(drafts, assemble(input, drafts, output).program), { ...output, marked: true }];
+  }
+  const report: Report = {
+    samples: job.examples.length,
+    heldOut: job.samples.heldOut.size,
+    worstError: comparison.worstError,
+    outputs: comparison.outputs,
+    sameDecisions: comparison.sameDecisions,
+    probes,
+    warnings: [...model.warnings, ...warnings],
+    classes: model.classes,
+    stages: drafts.map((draft) => draft.note),
+  };
   return { ...assemble(input, drafts, output), report };
+}
+
+/** Samples with stray values may be real, so they stay in the accepted range if that costs the others little. */
+function fitDespite(strays: Set<Reals>, samples: Reals[], model: Model, options: CompileOptions): Fit {
+  const fitTo = (all: Reals[]): Fit => fitChecked(model, options, divide(model.graph, all, strays));
+  const whole = fitTo(samples);
+  if (!strays.size || strays.size === samples.length || whole.best.comparison.worstError < 2 * GOOD_ENOUGH)
+    return whole;
+  const ordinary = fitTo(samples.filter((sample) => !strays.has(sample)));
+  return whole.best.comparison.worstError < 2 * ordinary.best.comparison.worstError ? whole : ordinary;
+}
+
+/** A held-out sample that is clipped, or far less exact than the rest, joins those that set the scales. */
+function fitChecked(model: Model, options: CompileOptions, samples: Samples): Fit {
+  const { bits = 32, inputRange, inputMargin } = options;
+  const labelOnly = Boolean(options.labelOnly || model.labelOnly);
+  const [heldOut, few] = [new Set(samples.heldOut), samples.all.length < FEW_SAMPLES];
+  for (let headroom = few ? 4 : 2; ; headroom = 4) {
+    const job = { ...study(model, { ...samples, heldOut }), bits, labelOnly, headroom, inputRange, inputMargin };
+    const { best, probes } = probed(job, cheapest(job));
+    const { outcomes, comparison } = best;
+    const usual = peak([0, ...comparison.errors.filter((_, k) => !heldOut.has(outcomes[k].input))]);
+    const surprises = outcomes.filter(
+      ({ input, clipped }, k) =>
+        heldOut.has(input) && (clipped || comparison.errors[k] > Math.max(TOLERATED, 4 * usual)),
+    );
+    const { size } = samples.heldOut;
+    if (!surprises.length) return { job, best, probes, warnings: judgeHeldOut(size - heldOut.size, size) };
+    for (const { input } of surprises) heldOut.delete(input);
+  }
 }
 
 function badUsage(why: string): never {
@@ -141,143 +198,4 @@ function checkHasLabel({ outputShape, tail, naming }: Model): void {
   if (tail.some((step) => "length" in step && step.length !== classes)) {
     badUsage("label-only needs one list of scores, and this model normalises several");
   }
-}
-
-function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): CompiledModel {
-  const version = versionFor({ input, output });
-  const program = parseProgram({ version, input, stages: drafts.map(({ stage }) => stage), output });
-  return { program, weights: drafts.map(({ weights }) => weights) };
-}
-
-/**
- * Compiles with narrowed circuits and short activation tables. If the error is then large, it tries full widths and
- * finer tables, and keeps those if they are clearly more exact.
- */
-function cheapest(graph: Graph, attemptWith: (spare: Map<Node, number>, curveError: number) => Attempt): Attempt {
-  const spare = spareBits(graph);
-  const thrifty = attemptWith(spare, 2 ** -10);
-  const saved = spare.size > 0 || thrifty.drafts.some(({ stage }) => stage.circuit?.kind === "curve");
-  if (!saved || thrifty.comparison.worstError < 0.4 * TOLERATED) return thrifty;
-  const careful = attemptWith(new Map(), 2 ** -13);
-  return careful.comparison.worstError < 0.7 * thrifty.comparison.worstError ? careful : thrifty;
-}
-
-/** Starts with one scale for all inputs and one for all outputs, and tries one per feature if that halves the error. */
-function bestAttempt(job: Job): Attempt {
-  const { graph, outputShape } = job.model;
-  const [input, output] = [graph[0], graph[graph.length - 1]].map((node) => ({
-    ...(job.setting.statistics.get(node) as Seen),
-  }));
-  const [seenIn, seenOut] = [input, output].map(({ min, max }) => ({ min: min.slice(), max: max.slice() }));
-  const uneven = (ranges: Ranges): boolean => spread(widened(ranges, 0)) > 8;
-  const features = job.options.inputRange
-    ? undefined
-    : inputFeatures(job).find((each) => uneven(seenRanges(seenIn, each)));
-  const outputs = seenRanges(seenOut, { count: sizeOf(outputShape), run: 1 });
-  const ownOutputs = !job.labelOnly && !job.model.tail.length && outputs.min.length <= MAX_FEATURES && uneven(outputs);
-  const errorOf = ({ comparison }: Attempt): number => (ownOutputs ? comparison.worstOwnError : comparison.worstError);
-
-  const inputChoices = [WHOLE, ...(features ? [features] : [])].map((each) => seenRanges(seenIn, each));
-  const outputChoices = [undefined, ...(ownOutputs ? [widened(outputs, 0)] : [])];
-  let best: Attempt | undefined;
-  for (const seen of inputChoices) {
-    for (const outputRanges of outputChoices) {
-      if (best && errorOf(best) < GOOD_ENOUGH) return best;
-      const next = attempt(job, seen, outputRanges);
-      const harmless = next.comparison.worstError < Math.max(GOOD_ENOUGH, 2 * (best?.comparison.worstError ?? 0));
-      if (!best || (harmless && errorOf(next) < errorOf(best) / 2)) best = next;
-    }
-  }
-  return best as Attempt;
-}
-
-/**
- * The ways to group input values into features, finest first: by element, or along one axis. Where the first layer's
- * weights can absorb a scale per feature for some of them, it gives only those.
- */
-function inputFeatures({ model: { graph, inputShape }, setting }: Job): Features[] {
-  const size = sizeOf(inputShape);
-  const axes = stridesOf(inputShape).map((run, axis) => ({ count: inputShape[axis], run }));
-  const ways = [{ count: size, run: 1 }, ...axes].filter(({ count }) => count <= MAX_FEATURES);
-  const free = ways.filter((way) =>
-    setting.lookahead.absorbs(
-      graph[0],
-      tabulate(size, (i) => featureOf(way, i) + 1),
-    ),
-  );
-  return free.length ? free : ways;
-}
-
-/** The declared input range, and statistics that cover it. */
-function declare({ model, options, samples, setting }: Job, seen: Ranges): { ranges: Ranges; statistics: Statistics } {
-  const { inputRange, inputMargin = usualMargin(seen) } = options;
-  const ranges = inputRange ? { min: [inputRange[0]], max: [inputRange[1]], run: 1 } : widened(seen, inputMargin);
-  if (seen.min[0] < ranges.min[0] || seen.max[0] > ranges.max[0]) {
-    badUsage(
-      `calibration has values from ${seen.min[0]} to ${seen.max[0]}, outside the range ${inputRange?.join(" to ")}`,
-    );
-  }
-  const usual = widened(seen, usualMargin(seen));
-  if (ranges.min.every((min, k) => min >= usual.min[k] && ranges.max[k] <= usual.max[k])) {
-    return { ranges, statistics: setting.statistics };
-  }
-  // Inputs from a wider range would saturate the circuits, so some samples are stretched to fill it.
-  const statistics: Statistics = new Map();
-  for (const [node, own] of setting.statistics)
-    statistics.set(node, { ...own, min: own.min.slice(), max: own.max.slice(), total: own.total.slice() });
-  const tight = widened(seen, 0);
-  for (const sample of samples.slice(0, FEW_SAMPLES))
-    observe(model.graph, stretched(sample, tight, ranges), statistics);
-  return { ranges, statistics };
-}
-
-function attempt(job: Job, seen: Ranges, outputRanges?: Ranges): Attempt {
-  const { graph, inputShape, outputShape } = job.model;
-  const { ranges, statistics } = declare(job, seen);
-  const setting = { ...job.setting, statistics, stages: new Stages() };
-  const input = inputSpec(inputShape, ranges, setting.lookahead.width(graph[0]));
-  const lowering = new Lowering(setting);
-  const form = lowering.run(graph, inputForm(input));
-  const { bits: scoreBits, ...encoding } = emitScores(setting, form, job.labelOnly ? setting.bits : 32, outputRanges);
-  const { drafts } = setting.stages;
-  const scoring = assemble(input, drafts, { shape: outputShape, ...encoding });
-  return {
-    scoring,
-    scoreBits,
-    drafts,
-    lowering,
-    comparison: compare(scoring, job.examples, job.labelOnly ? [] : job.model.tail),
-  };
-}
-
-/** Refuses a useless result, and returns warnings about a doubtful one. */
-function judge(
-  { graph, outputShape }: Model,
-  { scoring, drafts, lowering, comparison }: Attempt,
-  bits: number,
-  samples: number,
-): string[] {
-  const { worstError, worstFinalError, sameDecisions } = comparison;
-  const warnings: string[] = [];
-  // Near ties go either way at any precision, so changed decisions count only together with a sizeable error.
-  const decidesOtherwise = sameDecisions < 0.99 && worstError > TOLERATED / 4;
-  if (worstError > TOLERATED || worstFinalError > 2 * TOLERATED || decidesOtherwise) {
-    const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
-    const layer = weakestLayer(scoring, graph, lowering.results, (tensor) => drafts[tensor - 1].note.nodes, comparison);
-    const advice = bits < 32 ? "use more bits" : "narrow the input range, or normalise that layer's inputs";
-    const finding =
-      `errors reach ${percent(Math.max(worstError, worstFinalError))} of the output range and ${percent(sameDecisions)} of decisions agree with ` +
-      `the float model. Precision is first lost at ${layer}; ${advice}`;
-    // A larger error is accepted if most decisions still agree. A single output makes no decision, so gets no such
-    // leeway.
-    const decides = sizeOf(outputShape) > 1 && sameDecisions >= 0.9;
-    if (worstError > (decides ? 0.25 : 0.05)) {
-      badModel(`the model is useless at ${bits} bits: ${finding}`);
-    }
-    warnings.push(`At ${bits} bits, ${finding}.`);
-  }
-  if (samples < FEW_SAMPLES) {
-    warnings.push(`Calibrated on only ${samples} sample(s): inputs unlike them may be refused, or saturate a layer.`);
-  }
-  return warnings;
 }

@@ -34,6 +34,8 @@ export interface Model {
   /** Ends at the scores, from which `tail` leads to the model's output. */
   graph: Graph;
   tail: TailStep[];
+  /** The graph as the file has it, where `graph` is a simpler one. The report compares with this. */
+  reference?: Graph;
   /** Which of those values are which of the file's outputs. */
   naming: Naming;
   /** The model's only output is a label. */
@@ -98,8 +100,9 @@ function build(
   shapes: Map<string, number[]>,
   { readExternal, labelOnly: labelWanted }: LoadOptions,
   batch?: Context["batch"],
+  asWritten = false,
 ): Model {
-  const context: Context = { opset: file.opset, warnings: new Set(), batch };
+  const context: Context = { opset: file.opset, warnings: new Set(), batch, asWritten };
   const sizes = [...shapes.values()].map(sizeOf);
   const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input" });
   const parts = [...shapes].map(([name, shape], k): [string, Value] => {
@@ -124,6 +127,9 @@ function build(
     outputShape: withoutBatch(scores.shape),
     graph: simplify([...interpreter.nodes], node),
     tail,
+    reference: context.simplified
+      ? build(file, shapes, { readExternal, labelOnly: labelWanted }, batch, true).graph
+      : undefined,
     naming,
     labelOnly,
     classes: classNames(outputs, naming, context),

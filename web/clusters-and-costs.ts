@@ -16,6 +16,7 @@ const CIRCUIT_NAMES: Record<CircuitSpec["kind"], string> = {
   product: "product",
   argmax: "best class",
   clamp: "input limits",
+  outside: "check for clipping",
 };
 
 function linearName({ inputs, outputs, groups, rows, columns }: Conv): string {

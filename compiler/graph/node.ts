@@ -7,6 +7,8 @@ export type Reals = Float64Array;
 /** Large constants stay in single precision, which halves the memory that a model takes. */
 export type Weights = Reals | Float32Array;
 export type Unary = (x: number) => number;
+/** Holds both of its ends. */
+export type Interval = [min: number, max: number];
 
 /** The ONNX node that a step came from. */
 export interface Origin {
@@ -24,7 +26,13 @@ export interface Window {
 export interface Activation {
   fn: Unary;
   /** Set where `fn` only cuts to a range, which needs no table. */
-  clip?: [min: number, max: number];
+  clip?: Interval;
+  /** For a clip that stands in for something else: the operands for which it does. Others mark the answer. */
+  trusted?: Interval[];
+  /** Set where `fn` rounds to the whole numbers of this range, as quantisation does. */
+  levels?: Interval;
+  /** Set where `fn` jumps. It lists the operands at which it does, as far as they are known. */
+  jumps?: number[];
   /** `fn` never falls, so a maximum can be taken before it. */
   rising?: boolean;
 }
@@ -42,7 +50,8 @@ export type Step =
   | { kind: "input" }
   /** Element `i` is number `picks[i]`, from 1, of the inputs laid end to end, or zero where that is 0. */
   | { kind: "move"; picks: Uint32Array; wrap(views: View[]): View }
-  | { kind: "affine"; gain: Reals; offset: Reals }
+  /** A `trained` gain stays out of public multipliers, even if it is a single number. */
+  | { kind: "affine"; gain: Reals; offset: Reals; trained?: boolean }
   | { kind: "conv"; conv: Conv; weights: Weights }
   | { kind: "sum-pool"; window: Window }
   | { kind: "add" }
@@ -59,7 +68,7 @@ export type Node = Step & {
   size: number;
   origins: Origin[];
   /** Set where this is one function of each element of `of`. `cost` counts the operators in that function. */
-  pointwise?: { of: Node; fn: Unary; cost: number };
+  pointwise?: { of: Node; fn: Unary; cost: number; jumps?: number[] };
   /** Set where the client could compute this from `of`. */
   tail?: { of: Node; step: TailStep };
 };

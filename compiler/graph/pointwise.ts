@@ -27,17 +27,27 @@ interface Path {
   fn: Unary;
   cost: number;
   origins: Origin[];
+  jumps?: number[];
 }
+
+const allJumps = (...lists: (number[] | undefined)[]): number[] | undefined =>
+  lists.some(Boolean) ? [...new Set(lists.flatMap((list) => list ?? []))] : undefined;
 
 /** From the node itself to its furthest such ancestor. */
 function pathsTo(node: Node): Path[] {
   const paths: Path[] = [{ from: node, fn: (x) => x, cost: 0, origins: [] }];
   for (;;) {
-    const { from, fn, cost, origins } = paths[paths.length - 1];
+    const { from, fn, cost, origins, jumps } = paths[paths.length - 1];
     const link = from.pointwise;
     if (!link || cost + link.cost > MAX_COST) return paths;
     const all = [...new Set([...from.origins, ...origins])];
-    paths.push({ from: link.of, fn: (x) => fn(link.fn(x)), cost: cost + link.cost, origins: all });
+    paths.push({
+      from: link.of,
+      fn: (x) => fn(link.fn(x)),
+      cost: cost + link.cost,
+      origins: all,
+      jumps: allJumps(jumps, link.jumps),
+    });
   }
 }
 
@@ -59,11 +69,11 @@ export function activate(x: Tensor, activation: Activation, cost = 1): Tensor {
     whole =
       earlier && activation.clip
         ? clipping(activation.fn(earlier[0]), activation.fn(earlier[1]))
-        : { fn: (value) => activation.fn(path.fn(value)) };
+        : { fn: (value) => activation.fn(path.fn(value)), jumps: allJumps(path.jumps, activation.jumps) };
   }
   const result = variable(x.shape, [{ ...x, node: path.from }], { kind: "activation", activation: whole });
   result.node.origins.push(...path.origins);
-  result.node.pointwise = { of: x.node, fn: activation.fn, cost };
+  result.node.pointwise = { of: x.node, fn: activation.fn, cost, jumps: activation.jumps };
   return result;
 }
 
@@ -75,7 +85,7 @@ function fold(inputs: Constant[], formula: Formula): Constant {
 }
 
 /** The formula as one activation, if every operand is a single number or a function of one and the same tensor. */
-function asActivation(inputs: Tensor[], formula: Formula): Tensor | undefined {
+function asActivation(inputs: Tensor[], formula: Formula, compares = false): Tensor | undefined {
   const shape = broadcastShape(inputs.map((input) => input.shape));
   const numbers = inputs.map(uniformValue);
   const routes = inputs.map((input) => (isConstant(input) ? undefined : pathsTo(input.node)));
@@ -86,17 +96,23 @@ function asActivation(inputs: Tensor[], formula: Formula): Tensor | undefined {
   const paths = routes.map((route) => route?.find((path) => path.from === root));
   const [a, b = () => 0, c = () => 0] = paths.map((path, k): Unary => path?.fn ?? (() => numbers[k] as number));
   const cost = paths.reduce((sum, path) => sum + (path?.cost ?? 0), 1);
-  const result = activate({ shape, node: root }, { fn: (x) => formula(a(x), b(x), c(x)) }, cost) as Variable;
+  const thresholds = compares ? [0, ...numbers.filter((value) => value !== undefined)] : undefined;
+  const jumps = allJumps(thresholds, ...paths.map((path) => path?.jumps));
+  const result = activate({ shape, node: root }, { fn: (x) => formula(a(x), b(x), c(x)), jumps }, cost) as Variable;
   result.node.origins.push(...paths.flatMap((path) => path?.origins ?? []));
   return result;
 }
 
-/** A formula of up to three operands that has no step of its own. */
-export function combine(inputs: Tensor[], formula: Formula): Tensor {
+/** A formula of up to three operands that has no step of its own. One that `compares` may jump at its constants. */
+export function combine(inputs: Tensor[], formula: Formula, compares = false): Tensor {
   if (inputs.every(isConstant)) return fold(inputs, formula);
   const need = "its operands must be single numbers and functions of one tensor; use Add, Mul, Max or Min instead";
-  return asActivation(inputs, formula) ?? badModel(need);
+  return asActivation(inputs, formula, compares) ?? badModel(need);
 }
+
+/** A mask may be spelled with minus infinity. The least number of single precision hides a score as well. */
+const finiteMask = (k: Constant): Constant =>
+  k.data.includes(-Infinity) ? { ...k, data: k.data.map((value) => Math.max(value, -3.4e38)) } : k;
 
 function scaleAndShift(x: Variable, gain: Constant, offset: Constant): Variable {
   const shape = broadcastShape([x.shape, gain.shape, offset.shape]);
@@ -127,7 +143,7 @@ function symmetric(
 
 export const add = symmetric(
   (a, b) => a + b,
-  (x, k) => scaleAndShift(x, scalar(1), k),
+  (x, k) => scaleAndShift(x, scalar(1), finiteMask(k)),
   (x, y) => variable(x.shape, [x, y], { kind: "add" }),
   // A weighted sum of clips is how some exporters spell PRelu, whose slope must stay out of a public table.
   (x) => pathsTo(x.node).some(({ from }) => from.kind === "activation" && !from.activation.clip),
@@ -135,7 +151,7 @@ export const add = symmetric(
 
 export const multiply = symmetric(
   (a, b) => a * b,
-  (x, k) => scaleAndShift(x, k, scalar(0)),
+  (x, k) => scaleAndShift(x, finiteMask(k), scalar(0)),
   (x, y) => variable(x.shape, [x, y], { kind: "multiply" }),
 );
 

@@ -37,6 +37,8 @@ export interface Accumulator extends Bounds {
 interface Fitting {
   bits: number;
   powerOfTwo?: boolean;
+  /** Any scale that it has to choose is a power of two, so that whole numbers and whole weights stay exact. */
+  keepsWholes?: boolean;
   /** How many low bits the reader drops at a given scale. Half of that step is added, so that it rounds. */
   shiftAt?(scale: number): number;
 }
@@ -128,8 +130,25 @@ function round({ held, pending, offset }: Form, scale: number, half: number): Ac
   return { ...total, maps, skips, scale, bits: signedBits(total) };
 }
 
+/** A public multiplier may be off by this share before a smaller scale is sought. */
+const SKIP_ERROR = 2 ** -13;
+const MAX_SCALES_TRIED = 512;
+
+/** A scale of up to `most` at which the first skip's multiplier is whole, and the others' are nearly so. */
+function scaleForSkips(gains: number[], most: number): number {
+  const usable = gains.filter((gain) => gain * most >= 1);
+  if (!usable.length) return most;
+  const errorAt = (scale: number): number => peak(usable.map((gain) => Math.round(gain * scale) / (gain * scale) - 1));
+  const top = Math.floor(usable[0] * most);
+  let best = top / usable[0];
+  for (let k = top; k > Math.max(top / 2, top - MAX_SCALES_TRIED) && errorAt(best) > SKIP_ERROR; k--) {
+    if (errorAt(k / usable[0]) < errorAt(best)) best = k / usable[0];
+  }
+  return best;
+}
+
 /** The form at the largest scale at which no input in the declared range can take it beyond `bits`. */
-export function accumulate(given: Form, { bits, powerOfTwo, shiftAt }: Fitting): Accumulator {
+export function accumulate(given: Form, { bits, powerOfTwo, keepsWholes, shiftAt }: Fitting): Accumulator {
   const form = withSecretsPending(given);
   const gains = form.held.map((term) => Math.abs(singleGain(term) as number)).filter((gain) => gain > 0);
   if (!form.pending.length && form.held.length === 1 && gains.length && !powerOfTwo) {
@@ -141,8 +160,7 @@ export function accumulate(given: Form, { bits, powerOfTwo, shiftAt }: Fitting):
   const reach = peak(reachOf(form));
   if (!Number.isFinite(reach)) badModel(`the weights of ${form.origins.map(describe).join(", ")} are out of all range`);
   for (let most = (0.998 * capacity) / (reach || 1); ; ) {
-    const skip = gains.find((gain) => gain * most >= 1);
-    const scale = powerOfTwo ? powerOfTwoBelow(most) : skip ? Math.floor(skip * most) / skip : most;
+    const scale = powerOfTwo || keepsWholes ? powerOfTwoBelow(most) : scaleForSkips(gains, most);
     const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));
     if (result.bits <= bits) return result;
     most = scale * Math.max(0.5, (0.98 * capacity) / peak(result.low, result.high));

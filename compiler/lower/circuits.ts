@@ -1,15 +1,13 @@
-// Chooses each circuit's scale, shift and width, and adds its stage.
-import { curveRange } from "../../shared/model/circuits/curve.ts";
 import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
 import type { View } from "../../shared/model/view.ts";
-import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
+import type { Seen, Statistics } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
-import type { MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
+import type { Interval, MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
 import { accumulate, reachOf, signedBits } from "./accumulate.ts";
 import { bitsFor, channelOf, type Form, type Held, heldForm, scaled, times } from "./form.ts";
+import { type Guard, guarding, overlap, shiftedRange } from "./guards.ts";
 import type { Lookahead } from "./lookahead.ts";
-import { fitPieces } from "./pieces.ts";
 import type { Stages } from "./stages.ts";
 
 export interface Setting {
@@ -23,7 +21,7 @@ export interface Setting {
   stages: Stages;
 }
 
-const seenAt = ({ statistics }: Setting, node: Node): Seen => statistics.get(node) as Seen;
+export const seenAt = ({ statistics }: Setting, node: Node): Seen => statistics.get(node) as Seen;
 const sizesAt = (setting: Setting, node: Node): Reals => {
   const { min, max } = seenAt(setting, node);
   return max.map((high, i) => Math.max(high, -min[i]));
@@ -33,18 +31,18 @@ const sizesAt = (setting: Setting, node: Node): Reals => {
  * The largest calibrated magnitude. A clip such as ReLU may have given almost only zeros in calibration, so it counts
  * as at least 1/16 of its input's.
  */
-function peakAt(setting: Setting, node: Node): number {
+export function peakAt(setting: Setting, node: Node): number {
   const awake = node.kind === "activation" && node.activation.clip ? peak(sizesAt(setting, node.inputs[0])) / 16 : 0;
   return Math.max(peak(sizesAt(setting, node)), awake) || 1;
 }
 
-const windowsOf = (pool?: MaxPool) => (of: View) =>
+export const windowsOf = (pool?: MaxPool) => (of: View) =>
   pool ? ({ op: "windows", of, rows: pool.rows, columns: pool.columns } as const) : of;
 const perLane = (values: Reals, pool?: MaxPool): Reals => (pool ? poolMaxima(pool, values) : values);
-const tapsField = (pool?: MaxPool): { taps?: number } => (pool ? { taps: pool.taps } : {});
+export const tapsField = (pool?: MaxPool): { taps?: number } => (pool ? { taps: pool.taps } : {});
 
 /** Which bits of a `bits`-bit accumulator hold magnitudes up to `limit`, keeping at most `most` of them. */
-function bitWindow(limit: number, most: number, bits: number): { shift: number; width: number } {
+export function bitWindow(limit: number, most: number, bits: number): { shift: number; width: number } {
   const top = Math.max(1, Math.min(bits - 1, Math.ceil(Math.log2(limit) - 1e-9)));
   return { shift: Math.max(0, top - most), width: Math.min(top, most) };
 }
@@ -65,7 +63,7 @@ function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool):
     ) !== undefined;
   if (held.length === 1 && !pending.length && isZero(offset)) {
     const { gain } = held[0];
-    return extent(gain)[0] > 0 && sameInWindows(gain) ? gain : undefined;
+    return !held[0].secret && extent(gain)[0] > 0 && sameInWindows(gain) ? gain : undefined;
   }
   if (held.length || pending.length !== 1) return undefined;
   const channels = offset.map((_, i) => channelOf(pending[0], i) + 1);
@@ -82,35 +80,45 @@ function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool):
 }
 
 interface Cut {
-  range: [min: number, max: number];
+  range: Interval;
+  trusted?: Interval[];
   pool?: MaxPool;
   /** Forbids a scale per channel. */
   evenly?: boolean;
+  /** In place of the width that the node's readers ask for. */
+  width?: number;
 }
 
 /** `node` is `form`, after the pool if there is one, cut to a range. With no bounds this only rescales. */
-export function clip(setting: Setting, node: Node, form: Form, { range: [min, max], pool, evenly }: Cut): Form {
+export function clip(
+  setting: Setting,
+  node: Node,
+  form: Form,
+  { range: [min, max], trusted, pool, evenly, ...given }: Cut,
+): Form {
   const { headroom, lookahead, stages } = setting;
-  const bits = bitsFor(form, setting.bits);
-  const room = headroom * peakAt(setting, node);
+  const exact = lookahead.needs.exact.has(node);
+  const bits = exact ? setting.bits : bitsFor(form, setting.bits);
+  const seen = headroom * peakAt(setting, node);
+  const room = exact ? 2 * powerOfTwoBelow(seen) : seen;
   const signed = min <= -room && max >= room;
   const floor = signed ? 0 : Math.max(min, -room);
   const capped = max < room && max > floor;
-  const most = lookahead.width(node) - (capped ? 1 : 0);
+  const most = (given.width ?? lookahead.width(node)) - (capped ? 1 : 0);
   const size = form.offset.length;
 
   // An upper bound, as in ReLU6, is met exactly: the scale puts it at the value at which the circuit saturates.
-  const own = capped || floor || evenly ? undefined : channelUnits(setting, node, form, pool);
+  const own = capped || floor || evenly || exact || trusted ? undefined : channelUnits(setting, node, form, pool);
   const units = own ?? filled(size, capped ? (max - floor) / (1 - 2 ** -most) : room - floor);
   const laneUnits = perLane(units, pool);
-  const limit = own ? headroom * peak(sizesAt(setting, node).map((seen, i) => seen / laneUnits[i])) || Infinity : 1;
+  const limit = own ? headroom * peak(sizesAt(setting, node).map((value, i) => value / laneUnits[i])) || Infinity : 1;
   const inUnits = scaled(
     form,
     units.map((unit) => 1 / unit),
     units.map((unit) => -floor / unit),
   );
   const shiftAt = (scale: number): number => bitWindow(limit * scale, most, bits).shift;
-  const sum = accumulate(inUnits, { bits, powerOfTwo: capped, shiftAt });
+  const sum = accumulate(inUnits, { bits, powerOfTwo: capped, keepsWholes: exact, shiftAt });
   const { shift, width } = bitWindow(limit * sum.scale, most, sum.bits);
 
   const gain = laneUnits.map((unit) => (unit * 2 ** shift) / sum.scale);
@@ -121,6 +129,28 @@ export function clip(setting: Setting, node: Node, form: Form, { range: [min, ma
     );
   const circuit = { kind: signed ? "rescale" : "relu", bits: sum.bits, shift, width, ...tapsField(pool) } as const;
   const view = stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / peak(gain) }, windowsOf(pool));
+
+  // Where the circuit saturates and the model does not, or the reverse, the answer is marked.
+  const level = (x: number): number => Math.floor((x - floor) / peak(gain));
+  const possible = shiftedRange(sum, shift);
+  const [bottom, top] = [signed ? -(2 ** width) : 0, 2 ** width - 1];
+  const faithful: Interval = [
+    Math.max(possible[0] < bottom && (signed || floor > min) ? bottom + 1 : -Infinity, signed ? level(min) : -Infinity),
+    capped || !ceiling ? Infinity : Math.min(possible[1] > top ? top - 1 : Infinity, level(max)),
+  ];
+  const guard: Guard = trusted
+    ? {
+        reads: "operands",
+        bits: sum.bits,
+        shift,
+        ...tapsField(pool),
+        spans: overlap(
+          trusted.map(([first, last]) => [level(first), level(last)]),
+          faithful,
+        ),
+      }
+    : { reads: "output", bits: width + 2, shift: 0, spans: [faithful] };
+  stages.guardLast(guarding(guard, possible));
   const term = { view, gain: ceiling ? gain : gain.fill(0), low: cut(sum.low), high: cut(sum.high) };
   return heldForm(term, filled(node.size, Math.min(floor, max)));
 }
@@ -136,6 +166,9 @@ export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form
   const step = 2 ** shift / sum.scale;
   const circuit = { kind: "halves", bits: sum.bits, shift, width } as const;
   const of = setting.stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / step });
+  const [lowest, highest] = shiftedRange(sum, shift);
+  const guard: Guard = { reads: "output", bits: width + 2, shift: 0, spans: [[0, 2 ** width - 2]] };
+  if (lowest < -(2 ** width) || highest >= 2 ** width) setting.stages.guardLast(guard);
   const half = (word: number, gain: Reals): Held => ({
     view: { op: "strided", of, offset: word * size, shape: [size], strides: [1] },
     gain,
@@ -145,39 +178,6 @@ export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form
   });
   const negative = slopes.map((slope) => -slope * step);
   return { held: [half(0, filled(size, step)), half(1, negative)], pending: [], offset: filled(size, 0), origins: [] };
-}
-
-/** Any other function of one variable, as a table of straight pieces. */
-export function curve(setting: Setting, node: NodeOf<"activation">, form: Form): Form {
-  const { headroom, lookahead, stages } = setting;
-  const bits = bitsFor(form, setting.bits);
-  const { activation, pool, size } = node;
-  const before = seenAt(setting, node.inputs[0]);
-  const [from, to] = [extent(before.min)[0], extent(before.max)[1]];
-  const most = lookahead.width(node);
-  const sum = accumulate(form, { bits });
-  const { shift, width } = bitWindow(headroom * (peak([from, to]) || 1) * sum.scale, most + 5, sum.bits);
-  const step = 2 ** shift / sum.scale;
-
-  // Beyond the calibrated range the function may be huge or undefined.
-  const room = 2 * headroom * peakAt(setting, node);
-  const tamed = (x: number): number => {
-    const y = activation.fn(x);
-    const defined = Number.isNaN(y) ? activation.fn(Math.min(to, Math.max(from, x))) || 0 : y;
-    return Math.min(room, Math.max(-room, defined));
-  };
-  const sampled = tabulate(257, (k) => tamed((k / 128 - 1) * 2 ** width * step));
-  // The output's step is a power of two times the input's, so that a slope of 1 is exact.
-  const outputStep =
-    step / powerOfTwoBelow((2 ** (most + 0.5) * step) / Math.max(peak(sampled), peakAt(setting, node)));
-  const allowed = Math.max(0.75, (setting.curveError * rootMeanSquare(seenAt(setting, node))) / outputStep);
-  const tolerance = (first: number, last: number) => (last * step < from || first * step > to ? 4 * allowed : allowed);
-  const pieces = fitPieces((at) => tamed(at * step) / outputStep, width, tolerance);
-
-  const circuit = { kind: "curve", bits: sum.bits, shift, width, ...tapsField(pool), pieces } as const;
-  const view = stages.addSum(sum, circuit, { nodes: form.origins, scale: 1 / outputStep }, windowsOf(pool));
-  const [low, high] = curveRange(pieces).map((bound) => filled(size, bound));
-  return heldForm({ view, gain: filled(size, outputStep), low, high });
 }
 
 /** The product of two tensors. It is `loose` if its bound is so far above its values that a rescale should follow. */
@@ -205,5 +205,5 @@ export function product(setting: Setting, node: Node, [x, y]: Form[]): { form: F
     { kind: "product", factors: [factor(a), factor(b)], shift },
     { nodes: [...x.origins, ...y.origins, ...node.origins], scale: 1 / peak(gain) },
   );
-  return { form: heldForm({ view, gain, low, high }), loose };
+  return { form: heldForm({ view, gain, low, high, secret: a.secret || b.secret }), loose };
 }

@@ -5,6 +5,7 @@ import { rootMeanSquare, type Seen, type Statistics } from "../calibrate.ts";
 import { planeOf, tapsOf } from "../graph/convolve.ts";
 import { type Graph, type Node, type NodeOf, type Reals, readersOf } from "../graph/node.ts";
 import { filled, peak, pick, sharedBy, tabulate } from "../graph/reals.ts";
+import { Needs } from "./needs.ts";
 
 /** A sum pool over more values than this is rescaled by a circuit, so that the next layer regains the bits it took. */
 export const MAX_FREE_POOL = 16;
@@ -14,6 +15,9 @@ const MAX_DEPTH = 8;
 const MIN_TERMS = 16;
 /** A product of hidden matrices costs the square of their width, so they are as narrow as for a sum this long. */
 const MATMUL_TERMS = 1024;
+
+/** A tensor that needs more bits than its share gets at most all but these, which sums and multipliers take. */
+const KEPT_BITS = 8;
 
 /** Narrowing may add this share to the variance of the model's rounding errors. */
 const NARROWING_BUDGET = 1 / 4;
@@ -35,6 +39,7 @@ export function spareBits(graph: Graph): Map<Node, number> {
 }
 
 export class Lookahead {
+  readonly needs: Needs;
   readonly #readers: Map<Node, Node[]>;
   readonly #fanIns = new Map<Node, number>();
   readonly #spare: Map<Node, number>;
@@ -42,6 +47,7 @@ export class Lookahead {
   readonly #statistics: Statistics;
 
   constructor(graph: Graph, bits: number, statistics: Statistics, spare: Map<Node, number>) {
+    this.needs = new Needs(graph, statistics);
     this.#spare = spare;
     this.#statistics = statistics;
     this.#readers = readersOf(graph);
@@ -73,12 +79,26 @@ export class Lookahead {
   }
 
   /** The bits of a tensor's magnitude at which its rounding costs about as much as that of the weights after it. */
-  width(node: Node): number {
+  balancedWidth(node: Node): number {
     const terms = Math.max(MIN_TERMS, this.#fanIns.get(node) as number);
     const seen = this.#statistics.get(node) as Seen;
     const crest = Math.min(64, peak(seen.min, seen.max) / rootMeanSquare(seen) || 1);
     const balance = (this.#bits + 1 + Math.log2(crest) - Math.log2(terms)) / 2;
     return Math.max(3, Math.round(balance));
+  }
+
+  /** That, or more where a reader needs finer steps. */
+  width(node: Node): number {
+    const pooled = Math.max(1, ...this.readers(node).map((reader) => this.#valuesPooled(reader)));
+    const most = this.#bits - Math.max(KEPT_BITS, 2 + Math.ceil(Math.log2(pooled)));
+    return Math.max(this.balancedWidth(node), Math.min(most, this.needs.bits(node)));
+  }
+
+  /** How many values of its input a sum pool adds up, here or after steps that need no circuit. */
+  #valuesPooled(reader: Node, depth = 0): number {
+    if (reader.kind === "sum-pool") return tapsOf(reader.window);
+    if (depth === MAX_DEPTH || !["move", "affine"].includes(reader.kind)) return 1;
+    return Math.max(1, ...this.readers(reader).map((next) => this.#valuesPooled(next, depth + 1)));
   }
 
   /** Whether weights can absorb a scale that differs between groups. Groups count from 1, and 0 goes with any. */

@@ -6,11 +6,13 @@ import type { Graph, Node, NodeOf } from "../graph/node.ts";
 import { filled, isZero, peak } from "../graph/reals.ts";
 import { signedBits } from "./accumulate.ts";
 import { positionOfLargest } from "./argmax.ts";
-import { clip, curve, prelu, product, type Setting } from "./circuits.ts";
+import { clip, prelu, product, type Setting } from "./circuits.ts";
 import { channelGains, type Form, type Held, moved, pooled, runGains, scaled, summed } from "./form.ts";
 import { convolved } from "./layers.ts";
+import { rounded } from "./levels.ts";
 import { MAX_FREE_POOL } from "./lookahead.ts";
 import { matrixProduct } from "./matmul.ts";
+import { curve } from "./tables.ts";
 
 /** Beyond these a form is computed into a tensor, so that the program stays small. */
 const MAX_TERMS = 8;
@@ -22,6 +24,8 @@ export class Lowering {
   /** The form of each node that came straight out of a circuit, to compare with the float model. */
   readonly results = new Map<Node, Form>();
   readonly #setting: Setting;
+  /** Nodes whose integers have more bits than a layer's weights can spare, for the sake of another reader. */
+  readonly #wide = new Set<Node>();
   readonly #forms = new Map<Node, Form>();
 
   constructor(setting: Setting) {
@@ -34,6 +38,10 @@ export class Lowering {
     for (const node of graph) {
       const form = node.kind === "input" ? this.#result(node, input) : this.#lower(node);
       this.#forms.set(node, { ...form, held: form.held.map((term) => this.#shortened(term)) });
+      const carried = !this.results.has(node) && node.inputs.some((read) => this.#wide.has(read));
+      const fresh = node.kind === "input" || this.results.has(node);
+      if (carried || (fresh && lookahead.width(node) > lookahead.balancedWidth(node) + 1)) this.#wide.add(node);
+      if (form.pending.length) this.#wide.delete(node);
       const shared = form.pending.length > 0 && lookahead.readers(node).length > 1;
       if (shared || form.held.length + form.pending.length > MAX_TERMS) this.#settle(node);
       for (const read of node.inputs) if (lookahead.readers(read).at(-1) === node) this.#forms.delete(read);
@@ -54,7 +62,7 @@ export class Lowering {
   #result(node: Node, form: Form): Form {
     if (node.kind !== "input") this.results.set(node, form);
     const { total, samples } = this.#setting.statistics.get(node) as Seen;
-    if (samples < FEW_SAMPLES || form.held.length > 1) return form;
+    if (samples < FEW_SAMPLES / 2 || form.held.length > 1) return form;
     const [term] = form.held;
     const mean = total.map((sum, i) => (sum / samples - form.offset[i]) / (term.gain[i] || Infinity));
     return { ...form, held: [{ ...term, mean }] };
@@ -72,6 +80,17 @@ export class Lowering {
     return step(this.#form(input)) ?? (step(this.#settle(input, this.#form(input), true)) as Form);
   }
 
+  /** A layer on a narrower copy of a wide node, which its other readers keep. */
+  #narrowed(node: Node, layer: (form: Form) => Form | undefined): Form | undefined {
+    const form = this.#form(node);
+    const width = this.#setting.lookahead.balancedWidth(node);
+    const spared =
+      form.held.every((term) => signedBits(term) <= width + 4) || this.#setting.lookahead.needs.exact.has(node);
+    if (!this.#wide.has(node) || spared) return undefined;
+    const cut = (evenly: boolean) => clip(this.#setting, node, form, { range: [-Infinity, Infinity], width, evenly });
+    return layer(cut(!layer(form)));
+  }
+
   #lower(node: Exclude<Node, { kind: "input" }>): Form {
     const [input] = node.inputs;
     const named = (form: Form): Form => ({ ...form, origins: [...new Set([...form.origins, ...node.origins])] });
@@ -80,17 +99,21 @@ export class Lowering {
         return named(this.#move(node));
       case "add":
         return named(summed(this.#form(input), this.#form(node.inputs[1])));
-      case "conv":
-        return named(this.#step(input, (form) => convolved(form, node, this.#setting.lookahead.spareBits(node))));
+      case "conv": {
+        const layer = (form: Form) => convolved(form, node, this.#setting.lookahead.spareBits(node));
+        return named(this.#narrowed(input, layer) ?? this.#step(input, layer));
+      }
       case "affine":
         return named(
           this.#step(input, (form) => {
             const result = scaled(form, node.gain, node.offset);
+            if (node.trained) result.held = result.held.map((term) => ({ ...term, secret: true }));
             return result.pending.every(channelGains) ? result : undefined;
           }),
         );
       case "sum-pool": {
-        const sums = named(this.#step(input, (form) => pooled(form, node.window)));
+        const fitting = (sums?: Form) => (sums?.held.every((term) => signedBits(term) <= 32) ? sums : undefined);
+        const sums = named(this.#step(input, (form) => fitting(pooled(form, node.window))));
         return tapsOf(node.window) > MAX_FREE_POOL ? this.#settle(node, sums) : sums;
       }
       case "multiply": {
@@ -106,15 +129,18 @@ export class Lowering {
         return positionOfLargest(this.#setting, node, named(this.#form(input)));
       case "prelu":
         return this.#result(node, prelu(this.#setting, node, named(this.#form(input))));
-      case "activation": {
-        const [form, range] = [named(this.#form(input)), node.activation.clip];
-        const setting = this.#setting;
-        return this.#result(
-          node,
-          range ? clip(setting, node, form, { range, pool: node.pool }) : curve(setting, node, form),
-        );
-      }
+      case "activation":
+        return this.#result(node, this.#activate(node, named(this.#form(input))));
     }
+  }
+
+  #activate(node: NodeOf<"activation">, form: Form): Form {
+    const setting = this.#setting;
+    const { clip: range, levels, trusted } = node.activation;
+    if (levels) return rounded(setting, node, form, levels);
+    // A circuit meets an upper bound by its choice of scale, at which whole numbers would not stay exact.
+    const needsTable = !range || (setting.lookahead.needs.exact.has(node) && range[1] < Infinity && !trusted);
+    return needsTable ? curve(setting, node, form) : clip(setting, node, form, { range, trusted, pool: node.pool });
   }
 
   /** Pending maps pass through a move only if each element still has a bias of its own. */
@@ -131,7 +157,8 @@ export class Lowering {
     const form = this.#form(node);
     const { held, pending, offset } = form;
     const plain = held.length === 1 && !pending.length && isZero(offset);
-    return plain && signedBits(held[0]) <= this.#setting.bits / 2 + 4 ? form : this.#settle(node);
+    const most = Math.max(this.#setting.bits / 2 + 4, this.#setting.lookahead.width(node) + 3);
+    return plain && signedBits(held[0]) <= most ? form : this.#settle(node);
   }
 
   /** Likewise, with one gain for each row, so that products along it can be added. */

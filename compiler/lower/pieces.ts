@@ -6,7 +6,7 @@ import type { Unary } from "../graph/node.ts";
 const PROBES = 16;
 
 /** The piece from `first` with no mean error, and its worst error. */
-function straighten(fn: Unary, first: number, level: number): { piece: Piece; error: number } {
+function straighten(fn: Unary, first: number, level: number, landmarks: number[]): { piece: Piece; error: number } {
   const last = 2 ** level - 1;
   const start = fn(first);
   const slope = last ? (fn(first + last) - start) / last : 0;
@@ -16,25 +16,51 @@ function straighten(fn: Unary, first: number, level: number): { piece: Piece; er
   // Also probe close to both ends, since a long piece can end at zero, where most activations bend.
   const nearEnds = Array.from({ length: level }, (_, k) => [gap(2 ** k), gap(last - 2 ** k)]).flat();
   const mean = even.reduce((a, b) => a + b) / PROBES;
-  const error = Math.max(...[0, ...even, ...nearEnds].map((value) => Math.abs(value - mean)));
+  const error = Math.max(
+    ...[0, ...even, ...nearEnds, ...landmarks.map((at) => gap(at - first))].map((value) => Math.abs(value - mean)),
+  );
   return { piece: [level, Math.round(start + mean) + 0, Math.round(slope * 2 ** level) + 0], error };
 }
 
-/**
- * Pieces for `-2^width <= x < 2^width`. `tolerance` gives the error allowed between two integers, and is relaxed if
- * that takes too many pieces.
- */
-export function fitPieces(fn: Unary, width: number, tolerance: (first: number, last: number) => number): Piece[] {
+/** The error allowed on a piece from one integer to another. */
+export type Tolerance = (first: number, last: number) => number;
+
+/** Pieces for `-2^width <= x < 2^width`, unless it takes too many. Each is also checked at the `landmarks` in it. */
+export function tryPieces(fn: Unary, width: number, tolerance: Tolerance, landmarks: number[]): Piece[] | undefined {
+  const pieces: Piece[] = [];
+  const cover = (first: number, level: number, near: number[]): void => {
+    if (pieces.length > MAX_PIECES) return;
+    const last = first + 2 ** level - 1;
+    const inside = near.filter((at) => at >= first && at <= last);
+    const { piece, error } = straighten(fn, first, level, inside);
+    if (!level || error <= tolerance(first, last)) pieces.push(piece);
+    else for (const half of [0, 1]) cover(first + half * 2 ** (level - 1), level - 1, inside);
+  };
+  cover(-(2 ** width), width, landmarks);
+  cover(0, width, landmarks);
+  return pieces.length <= MAX_PIECES ? pieces : undefined;
+}
+
+/** Likewise, with the tolerance relaxed by as much `slack` as it takes. */
+export function fitPieces(
+  fn: Unary,
+  width: number,
+  tolerance: Tolerance,
+  landmarks: number[] = [],
+): { pieces: Piece[]; slack: number } {
   for (let slack = 1; ; slack *= 1.5) {
-    const pieces: Piece[] = [];
-    const cover = (first: number, level: number): void => {
-      if (pieces.length > MAX_PIECES) return;
-      const { piece, error } = straighten(fn, first, level);
-      if (error <= slack * tolerance(first, first + 2 ** level - 1)) pieces.push(piece);
-      else for (const half of [0, 1]) cover(first + half * 2 ** (level - 1), level - 1);
-    };
-    cover(-(2 ** width), width);
-    cover(0, width);
-    if (pieces.length <= MAX_PIECES) return pieces;
+    const pieces = tryPieces(fn, width, (first, last) => slack * tolerance(first, last), landmarks);
+    if (pieces) return { pieces, slack };
   }
+}
+
+/** The function that the pieces make, but for the circuit's rounding. */
+export function tableAt(pieces: Piece[], width: number): Unary {
+  return (at) => {
+    let rest = Math.min(2 ** width - 1, Math.max(-(2 ** width), at)) + 2 ** width;
+    let k = 0;
+    while (rest >= 2 ** pieces[k][0]) rest -= 2 ** pieces[k++][0];
+    const [level, start, rise] = pieces[k];
+    return start + (rise * rest) / 2 ** level;
+  };
 }

@@ -4,6 +4,7 @@ import type { View } from "../../shared/model/view.ts";
 import type { Origin } from "../graph/node.ts";
 import { checkLimit, MAX_STAGES } from "../limits.ts";
 import type { Accumulator, Rounded } from "./accumulate.ts";
+import type { Guard } from "./guards.ts";
 
 /** What the owner may know about a stage. It is not published. */
 export interface StageNote {
@@ -17,6 +18,7 @@ export interface Draft {
   stage: Stage;
   weights?: StageWeights;
   note: StageNote;
+  guard?: Guard;
 }
 
 /** The program's stages so far. Each method returns the tensor that it adds. */
@@ -28,6 +30,10 @@ export class Stages {
     const stage = { ...(map && { linear: map.linear }), operands, ...(circuit && { circuit }) };
     const nodes = [...new Set(note.nodes)].filter(({ op }) => op !== "Input");
     return { op: "tensor", id: this.drafts.push({ stage, weights: map?.weights, note: { ...note, nodes } }) };
+  }
+
+  guardLast(guard?: Guard): void {
+    this.drafts[this.drafts.length - 1].guard = guard;
   }
 
   /** A stage has one private map, so all but the last get a stage of their own, with no circuit. */

@@ -8,6 +8,7 @@ import type { Call, Operator, Operators } from "./call.ts";
 import { perChannel } from "./linear.ts";
 
 const rising = (fn: Unary): Activation => ({ fn, rising: true });
+const staircase = (fn: Unary): Activation => ({ fn, rising: true, jumps: [0] });
 const sigmoid: Unary = (x) => 1 / (1 + Math.exp(-x));
 const softplus: Unary = (x) => Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x)));
 
@@ -29,9 +30,10 @@ function elu(alpha: number, gamma = 1, stretch = 1): Activation {
 }
 
 const leaky = (alpha: number): Activation => ({ fn: (x) => (x < 0 ? alpha * x : x), rising: alpha >= 0 });
-const thresholded = (alpha: number): Activation => ({ fn: (x) => (x > alpha ? x : 0) });
+const thresholded = (alpha: number): Activation => ({ fn: (x) => (x > alpha ? x : 0), jumps: [alpha] });
 const shrink = (gap: number, bias: number): Activation => ({
   fn: (x) => (Math.abs(x) > gap ? x - Math.sign(x) * bias : 0),
+  jumps: [-gap, gap],
 });
 const swish = (alpha: number): Activation => ({ fn: (x) => x * sigmoid(alpha * x) });
 
@@ -59,10 +61,10 @@ const ACTIVATIONS: Record<string, (call: Call) => Activation> = {
   Sqrt: () => rising(Math.sqrt),
   Reciprocal: () => ({ fn: (x) => 1 / x }),
   Abs: () => ({ fn: Math.abs }),
-  Sign: () => rising(Math.sign),
-  Floor: () => rising(Math.floor),
-  Ceil: () => rising(Math.ceil),
-  Round: () => rising(roundHalfEven),
+  Sign: () => staircase(Math.sign),
+  Floor: () => staircase(Math.floor),
+  Ceil: () => staircase(Math.ceil),
+  Round: () => staircase(roundHalfEven),
   Sin: () => ({ fn: Math.sin }),
   Cos: () => ({ fn: Math.cos }),
   Atan: () => rising(Math.atan),

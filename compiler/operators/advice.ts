@@ -1,7 +1,6 @@
 // What a refusal says about an operator, in the words of someone who built the model rather than the file.
 const UNSUPPORTED: [RegExp, string][] = [
   [/^(TreeEnsemble|SVM)/, "train a linear model or an MLP instead"],
-  [/^(QLinear|DynamicQuantize)|Integer$/, "export the float model, or quantize in the QDQ format"],
   [/^(OneHotEncoder|LabelEncoder|CategoryMapper|DictVectorizer)$/, "do this to the data before the model"],
   [
     /^(NonMaxSuppression|NonZero|Compress|Unique)$/,

@@ -1,4 +1,3 @@
-import { clipping } from "../graph/node.ts";
 import {
   activate,
   add,
@@ -11,28 +10,21 @@ import {
   negate,
   subtract,
 } from "../graph/pointwise.ts";
-import { type Constant, isConstant, reshape, scalar, type Tensor, take } from "../graph/tensor.ts";
+import { isConstant, scalar, type Tensor } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
 import { isNumeric } from "../onnx/tensor.ts";
-import { roundHalfEven } from "./activations.ts";
-import { axisIn, type Call, isLabel, type Operator, type Operators, type Value } from "./call.ts";
+import { isLabel, type Operator, type Operators, type Value } from "./call.ts";
+import { quantised } from "./quantised.ts";
 
 const REAL_TYPES: number[] = [ELEMENT.float, ELEMENT.double, ELEMENT.float16, ELEMENT.bfloat16];
-
-const QUANTIZED_RANGES: Record<number, [number, number]> = {
-  [ELEMENT.uint8]: [0, 255],
-  [ELEMENT.int8]: [-128, 127],
-  [ELEMENT.uint16]: [0, 65535],
-  [ELEMENT.int16]: [-32768, 32767],
-};
 
 const typed = (tensor: Tensor, type: number): Tensor => ({ ...tensor, type });
 
 const formula =
   (fn: Formula): Operator =>
   (call) =>
-    combine(call.tensors().slice(0, 3), fn);
+    combine(call.tensors().slice(0, 3), fn, true);
 const condition = (holds: (a: number, b: number) => boolean): Operator => formula((a, b) => Number(holds(a, b)));
 
 function cast(value: Value, type: number): Value {
@@ -40,31 +32,7 @@ function cast(value: Value, type: number): Value {
   if (value.type === ELEMENT.string) badModel("it casts strings; store numbers as numbers");
   if (!isNumeric(type)) badModel(`it casts to ONNX element type ${type}; keep the model in float32`);
   if (REAL_TYPES.includes(type)) return typed(value, type);
-  return typed(activate(value, { fn: type === ELEMENT.bool ? (x) => Number(x !== 0) : Math.trunc }), type);
-}
-
-/** The scale or zero point of a quantized tensor, shaped to broadcast against it. */
-function quantization(call: Call, index: number): Constant {
-  const { shape } = call.tensor(0);
-  const values = call.has(index) ? call.constant(index) : { ...scalar(0), type: ELEMENT.uint8 };
-  if (values.data.length === 1) return reshape(values, []);
-  const axis = axisIn(shape.length, call.number("axis", 1));
-  const block = call.number("block_size", 0);
-  if (!block) return reshape(values, shape.map(() => 1).with(axis, values.data.length));
-  const blocks = Array.from({ length: shape[axis] }, (_, i) => Math.floor(i / block));
-  return take(values, axis, blocks);
-}
-
-function quantize(call: Call): Tensor {
-  const [x, scale, zero] = [call.tensor(0), quantization(call, 1), quantization(call, 2)];
-  const type = call.number("output_dtype", 0) || zero.type;
-  const [min, max] = QUANTIZED_RANGES[type] ?? badModel("it quantizes to a type other than 8- or 16-bit integers");
-  if (isConstant(x)) {
-    return combine([x, scale, zero], (v, s, z) => clipping(min, max).fn(roundHalfEven(v / s) + z));
-  }
-  call.context.warnings.add("Quantized activations are cut to their range but not rounded, as in the float model.");
-  const real = (level: number): Tensor => multiply(subtract(scalar(level), zero), scale);
-  return add(divide(minimum(maximum(x, real(min)), real(max)), scale), zero);
+  return typed(activate(value, { fn: type === ELEMENT.bool ? (x) => Number(x !== 0) : Math.trunc, jumps: [0] }), type);
 }
 
 export const arithmetic: Operators = {
@@ -104,7 +72,5 @@ export const arithmetic: Operators = {
     const like = call.tensor(1);
     return cast(call.value(0), isConstant(like) ? like.type : ELEMENT.float);
   },
-  QuantizeLinear: quantize,
-  DequantizeLinear: (call) =>
-    typed(multiply(subtract(call.tensor(0), quantization(call, 2)), quantization(call, 1)), ELEMENT.float),
+  ...quantised,
 };

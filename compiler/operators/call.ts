@@ -35,6 +35,9 @@ export interface Context {
   classes?: string[];
   /** An operator has said that its results are quantities, not class scores. */
   regression?: boolean;
+  /** An operator was replaced by a simpler one, unless the file is to be read `asWritten`. */
+  simplified?: boolean;
+  asWritten?: boolean;
   /** Set while a model that was exported for batches of `was` is read for batches of `now`. */
   batch?: { was: number; now: number };
 }

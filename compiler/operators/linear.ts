@@ -23,10 +23,11 @@ export function perChannel<T extends Tensor>(values: T, x: Tensor): T {
   return values.shape.length > 1 ? values : reshape(values, [sizeOf(values.shape), ...x.shape.slice(2).map(() => 1)]);
 }
 
-/** `gain * x + offset` for values known to be trained, which must never become part of an activation's table. */
+/** `gain * x + offset` for values known to be trained, which must never become part of a table or a public multiplier. */
 export function trainedAffine(x: Tensor, gain: Tensor, offset: Tensor): Tensor {
   if (isConstant(x) || !isConstant(gain) || !isConstant(offset)) return add(multiply(x, gain), offset);
-  return affine(x, broadcast(gain, x.shape).data, broadcast(offset, x.shape).data);
+  const y = affine(x, broadcast(gain, x.shape).data, broadcast(offset, x.shape).data);
+  return { ...y, node: Object.assign(y.node, { trained: true }) };
 }
 
 /** Slides `kernels`, as [output, input / groups, ...], over `x` and adds the call's bias. */

@@ -28,6 +28,8 @@ export type InputSpec = v.InferOutput<typeof InputSpecSchema>;
 export const OutputSpecSchema = v.object({
   scale,
   offset: v.optional(perFeature(finite)),
+  /** One more word follows the output: 1 if a saturated layer may have changed it, and otherwise 0. */
+  marked: v.optional(v.boolean()),
   ...OutputMeaningSchema.entries,
 });
 export type OutputSpec = v.InferOutput<typeof OutputSpecSchema>;
@@ -65,7 +67,9 @@ export function encodeInput(spec: InputSpec, values: ArrayLike<number>, features
     } else if (fillsGap && Number.isNaN(value)) words[i] = Math.round((max - origin) * scale) + 1;
     else if (Number.isFinite(value) && value >= min && value <= max) words[i] = Math.round((value - origin) * scale);
     else {
-      const advice = Number.isFinite(value) ? "; check its preprocessing, or ask the owner to widen the range" : "";
+      const advice = Number.isFinite(value)
+        ? "; check its preprocessing, or ask the owner to widen the range with --input-margin"
+        : "";
       refuse(i, `outside the range ${min} to ${max}${advice}`);
     }
   }
@@ -104,10 +108,13 @@ export function wordBounds(spec: InputSpec): { low: Int32Array; high: Int32Array
   return { low, high };
 }
 
+/** The output in real units, before any tail. */
+export const decodeScores = (spec: OutputSpec, words: Uint32Array): number[] =>
+  Array.from(words, (word, i) => (word | 0) / featureValue(spec.scale, i) + featureValue(spec.offset ?? 0, i));
+
+export const outputWords = ({ shape, marked }: OutputSpec): number => sizeOf(shape) + (marked ? 1 : 0);
+
 export function decodeOutput(spec: OutputSpec, words: Uint32Array): Answer {
-  const scores = Array.from(
-    words,
-    (word, i) => (word | 0) / featureValue(spec.scale, i) + featureValue(spec.offset ?? 0, i),
-  );
-  return answerFrom(spec, scores);
+  if (!spec.marked) return answerFrom(spec, decodeScores(spec, words));
+  return { ...answerFrom(spec, decodeScores(spec, words.subarray(0, -1))), ...(words.at(-1) ? { clipped: true } : {}) };
 }

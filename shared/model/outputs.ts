@@ -46,6 +46,8 @@ export interface Answer {
   outputs: Record<string, (number | string)[]>;
   /** With no class scores, it is the index of the largest value of a single part, and -1 among several. */
   label: number;
+  /** A saturated layer may have changed the answer. */
+  clipped?: true;
 }
 
 /** The parts and labels, also of a program from a release that wrote none. */

@@ -1,12 +1,11 @@
 // The public part of a compiled model. Every role and every client sees it, so it holds no trained value.
 import * as v from "valibot";
-import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { checkVersion, parse } from "../base/schema.ts";
 import { CircuitSpecSchema, circuitFor } from "./circuits/catalogue.ts";
 import { checkSampleSpec, encodedSize } from "./codes.ts";
 import { ConvSchema, fanIn, inputSize, outputSize, TILE_WEIGHTS } from "./conv.ts";
-import { InputSpecSchema, OutputSpecSchema } from "./encoding.ts";
+import { InputSpecSchema, OutputSpecSchema, outputWords } from "./encoding.ts";
 import { checkOutputs, outputsNeedVersion2 } from "./outputs.ts";
 import { applyView, MAX_ELEMENTS, type Source, tensorsRead, ViewSchema, viewSize } from "./view.ts";
 
@@ -55,7 +54,7 @@ export interface StageSize {
 }
 
 export const programInputSize = (program: Program): number => encodedSize(program.input);
-export const programOutputSize = (program: Program): number => sizeOf(program.output.shape);
+export const programOutputSize = (program: Program): number => outputWords(program.output);
 
 const knownSizes = new WeakMap<Program, StageSize[]>();
 
@@ -108,7 +107,7 @@ export function tensorSize(program: Program, id: number): number {
 
 /** A reader of version 1 drops the fields that it does not know, so a program that it would then misread has version 2. */
 export function versionFor({ input, output }: Pick<Program, "input" | "output">): number {
-  return input.codes || input.unscaled || outputsNeedVersion2(output) ? 2 : PROGRAM_VERSION;
+  return input.codes || input.unscaled || output.marked || outputsNeedVersion2(output) ? 2 : PROGRAM_VERSION;
 }
 
 export function parseProgram(value: unknown): Program {

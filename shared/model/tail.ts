@@ -1,10 +1,11 @@
 // A model's last steps, such as a Softmax. They need no secret, so the client applies them to the answer.
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
-import { positive } from "../base/schema.ts";
+import { finite, positive } from "../base/schema.ts";
 
 const TailStepSchema = v.variant("op", [
   v.object({ op: v.picklist(["sigmoid", "exp", "log"]) }),
+  v.object({ op: v.literal("affine"), gain: finite, offset: finite }),
   /** These work on each line of `length` values that lie `stride` apart. `l1`, `l2` and `max` divide by that norm. */
   v.object({ op: v.picklist(["softmax", "log-softmax", "l1", "l2", "max"]), length: positive, stride: positive }),
 ]);
@@ -29,6 +30,7 @@ const POINTWISE = {
 };
 
 function applyTailStep(values: number[], step: TailStep): number[] {
+  if (step.op === "affine") return values.map((value) => step.gain * value + step.offset);
   if (!("length" in step)) return values.map(POINTWISE[step.op]);
   const { op, length, stride } = step;
   if (values.length % (length * stride)) throw new PrivateMdiError("malformed", `${op} does not fit the output`);

@@ -53,6 +53,15 @@ export function children(view: View): View[] {
   return view.op === "sum" ? view.terms.map((term) => term.of) : [];
 }
 
+/** The view, with other views in place of what it reads. */
+export function withSources(view: View, replace: (source: Source) => View): View {
+  const again = (child: View): View => withSources(child, replace);
+  if (view.op === "tensor" || view.op === "product") return replace(view);
+  if (view.op === "concat") return { ...view, parts: view.parts.map(again) };
+  if (view.op === "sum") return { ...view, terms: view.terms.map((term) => ({ ...term, of: again(term.of) })) };
+  return view.op === "zeros" ? view : { ...view, of: again(view.of) };
+}
+
 /** The ids of the tensors that a view reads. */
 export function tensorsRead(view: View): number[] {
   return view.op === "tensor" ? [view.id] : children(view).flatMap(tensorsRead);

@@ -48,7 +48,7 @@ describe.skipIf(!hasReference)("published models (set PRIVATEMDI_REFERENCE)", ()
     const labels = rows("mnist-zoo", "expected")
       .slice(0, 30)
       .map((scores) => largestAt(scores));
-    expect(answers).toEqual(labels.map((label) => ({ output: [label], label })));
+    expect(answers).toMatchObject(labels.map((label) => ({ output: [label], label })));
   });
 
   test("one calibration image serves for other images", () => {

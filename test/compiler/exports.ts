@@ -191,7 +191,6 @@ export const EXPORTS = [
   {
     name: "a graph quantized in the QDQ format",
     shape: [5],
-    warning: /not rounded/,
     build(net, x) {
       const levels = [net.scalar(0.004), net.tensor([], { type: 2, int32s: [0] })];
       const rounded = net.node("DequantizeLinear", [

@@ -171,7 +171,9 @@ describe("label-only", () => {
     const model = compiled(bytes, calibration, { labelOnly: true });
     const labels = (await referenceOutputs(bytes, [1, 6], inputs)).map(largestAt);
     expect(new Set(labels).size).toBeGreaterThan(1);
-    expect(inputs.map((input) => answer(model, input))).toEqual(labels.map((label) => ({ output: [label], label })));
+    expect(inputs.map((input) => answer(model, input))).toMatchObject(
+      labels.map((label) => ({ output: [label], label })),
+    );
     expect(model.program.output).toEqual({ shape: [1], scale: 1, labelOnly: true });
   });
 
@@ -192,6 +194,9 @@ describe("label-only", () => {
   test.each([1, 8])("follows from a model that ends in ArgMin, exported for a batch of %i", (batch) => {
     const net = new Net();
     const bytes = net.finish(net.node("ArgMin", [net.input([batch, 3])], { axis: 1 }));
-    expect(answer(compiled(bytes, net.random.samples(20, 3)), [0.5, 0.2, -0.1])).toEqual({ output: [2], label: 2 });
+    expect(answer(compiled(bytes, net.random.samples(20, 3)), [0.5, 0.2, -0.1])).toMatchObject({
+      output: [2],
+      label: 2,
+    });
   });
 });

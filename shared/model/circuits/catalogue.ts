@@ -6,6 +6,7 @@ import { argMax, MAX_TAPS } from "./argmax.ts";
 import type { Circuit } from "./builder.ts";
 import { clamp } from "./clamp.ts";
 import { curve, piecesTile } from "./curve.ts";
+import { MAX_SPANS, outside, spansFit } from "./outside.ts";
 import { product } from "./product.ts";
 import { saturating } from "./saturating.ts";
 
@@ -28,15 +29,24 @@ export const CircuitSpecSchema = v.pipe(
     v.object({ kind: v.literal("product"), factors: v.tuple([factor, factor]), shift: integer(0, 62) }),
     v.object({ kind: v.literal("argmax"), bits, taps, round: v.optional(v.picklist(["heat", "final"])) }),
     v.object({ kind: v.literal("clamp"), width: integer(1, 31), bounds: v.optional(v.tuple([int32, int32])) }),
+    v.object({
+      kind: v.literal("outside"),
+      bits,
+      shift: shifted.shift,
+      taps: v.optional(taps),
+      spans: v.pipe(v.array(v.tuple([int32, int32])), v.maxLength(MAX_SPANS)),
+    }),
   ]),
   v.check((spec) => !("shift" in spec && "bits" in spec) || spec.shift < spec.bits),
   v.check((spec) => spec.kind !== "curve" || (spec.shift + spec.width < spec.bits && piecesTile(spec))),
+  v.check((spec) => spec.kind !== "outside" || spansFit(spec)),
 );
 export type CircuitSpec = v.InferOutput<typeof CircuitSpecSchema>;
 
 function build(spec: CircuitSpec): Circuit {
   if (spec.kind === "curve") return curve(spec);
   if (spec.kind === "clamp") return clamp(spec);
+  if (spec.kind === "outside") return outside(spec);
   if (spec.kind === "product") return product(spec);
   return spec.kind === "argmax" ? argMax(spec) : saturating(spec);
 }

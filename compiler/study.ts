@@ -1,0 +1,86 @@
+// What the compiler knows of a model before it chooses any scale.
+import { affordable, type Meaning } from "./agreement.ts";
+import { type Example, observe, type Seen, type Statistics } from "./calibrate.ts";
+import type { Graph, Reals } from "./graph/node.ts";
+import { tabulate } from "./graph/reals.ts";
+import type { Model } from "./model.ts";
+import { addFaintness } from "./probes.ts";
+import { withShallowMasks } from "./rewrite/masks.ts";
+import { withWideNorms } from "./rewrite/norms.ts";
+import { withExpTails } from "./rewrite/tails.ts";
+
+/** One sample in this many sets no scale, so that the report has some that are new to the model. */
+const HELD_OUT_EVERY = 4;
+const MIN_TO_HOLD_OUT = 8;
+
+export interface Samples {
+  /** They set the accepted range. */
+  all: Reals[];
+  /** The report is on these. */
+  compared: Reals[];
+  /** Those among them that set no scale. */
+  heldOut: Set<Reals>;
+}
+
+/** `strays` count for the range and the scales, but would flatter the report. */
+export function divide(graph: Graph, all: Reals[], strays: Set<Reals>): Samples {
+  const ordinary = all.filter((sample) => !strays.has(sample));
+  const every = Math.ceil(ordinary.length / affordable(graph));
+  const compared = ordinary.filter((_, index) => index % every === 0);
+  const isHeldOut = (_: Reals, k: number) => ordinary.length >= MIN_TO_HOLD_OUT && k % HELD_OUT_EVERY === 2;
+  return { all, compared, heldOut: new Set(compared.filter(isHeldOut)) };
+}
+
+export interface Study {
+  /** With its graph rewritten for fixed point. */
+  model: Model;
+  meaning: Meaning;
+  samples: Samples;
+  statistics: Statistics;
+  examples: Example[];
+  /** Per element, over all samples. */
+  inputs: Pick<Seen, "min" | "max">;
+}
+
+export function study(given: Model, samples: Samples): Study {
+  const fitted = samples.all.filter((sample) => !samples.heldOut.has(sample));
+  const compared = new Set(samples.compared);
+  const observed = (model: Model) => {
+    const statistics: Statistics = new Map();
+    const scores = new Map<Reals, Reals>();
+    for (const sample of fitted) {
+      const output = observe(model.graph, sample, statistics);
+      if (compared.has(sample)) scores.set(sample, output);
+    }
+    addFaintness(model.graph, statistics, fitted);
+    return { model, statistics, scores };
+  };
+  const withGraph = (model: Model, graph: Graph): Model => (graph === model.graph ? model : { ...model, graph });
+  const endsInExp = ({ tail }: Model): boolean => ["softmax", "sigmoid", "exp"].includes(tail[0]?.op);
+  const rewrites: ((model: Model, statistics: Statistics) => Model)[] = [
+    (model, statistics) => withGraph(model, withShallowMasks(model.graph, statistics, endsInExp(model))),
+    (model, statistics) => withGraph(model, withWideNorms(model.graph, statistics)),
+    (model, statistics) => (model.reference ? model : withExpTails(model, statistics)),
+  ];
+  const { model, statistics, scores } = rewrites.reduce((state, rewrite) => {
+    const next = rewrite(state.model, state.statistics);
+    return next === state.model ? state : observed(next);
+  }, observed(given));
+
+  const examples = samples.compared.map((input) => ({
+    input,
+    scores: scores.get(input) ?? observe(model.graph, input, new Map()),
+  }));
+  const { min, max } = statistics.get(model.graph[0]) as Seen;
+  const end = (pick: typeof Math.min, ends: Reals): Reals =>
+    tabulate(ends.length, (i) => [...samples.heldOut].reduce((most, sample) => pick(most, sample[i]), ends[i]));
+  const meaning = { shape: model.outputShape, ...(model.tail.length && { tail: model.tail }), ...model.naming };
+  return {
+    model,
+    meaning,
+    samples,
+    statistics,
+    examples,
+    inputs: { min: end(Math.min, min), max: end(Math.max, max) },
+  };
+}
