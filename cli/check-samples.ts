@@ -1,13 +1,13 @@
 import { checkInRange } from "../inputs/range.ts";
 import type { Sample } from "../inputs/samples.ts";
 import { rounded } from "../shared/base/format.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import { inputFeature } from "../shared/model/encoding.ts";
 import { imageShape } from "../shared/model/picture.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
 import { note } from "./terminal.ts";
 
 /** `checkInRange`, and a warning where the samples seem to lack the model's preprocessing. */
-export function checkSamples(model: Pick<PublishedModel, "program" | "presentation">, samples: Sample[]): void {
+export function checkSamples(model: Pick<Descriptor, "program" | "presentation">, samples: Sample[]): void {
   const { program, presentation } = model;
   checkInRange(program.input, samples);
   // Pixels scaled to 0..1 are inside the range of a model that wants them otherwise, and get a wrong answer.

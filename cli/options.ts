@@ -1,6 +1,6 @@
 // Options that several commands take.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { ENGINE_NAMES, HE_NAMES, OT_NAMES } from "../shared/model/settings.ts";
+import { ENGINE_NAMES, HE_NAMES, MASKS_NAMES, OT_NAMES } from "../shared/model/settings.ts";
 import { MAX_CLUSTERS, MAX_COMPUTES } from "../shared/wire/roster.ts";
 
 export const examples = (...lines: string[]): string =>
@@ -30,6 +30,10 @@ export const colludingOption = (): Option =>
 
 export const protocolOptions = (): Option[] => [
   new Option("--engine <engine>", "how circuits are computed (default: garbled)").choices(ENGINE_NAMES),
+  new Option(
+    "--masks <holder>",
+    "who holds the masks; choose edge for clients whom you do not trust (default: client)",
+  ).choices(MASKS_NAMES),
   new Option("--he <scheme>", "homomorphic encryption").choices(HE_NAMES).default("bfv"),
   new Option("--ot <mode>", "oblivious transfer").choices(OT_NAMES).default("extension"),
 ];

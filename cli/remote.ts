@@ -1,8 +1,8 @@
 // Finding a deployment: by flags, by the environment, or else the one that `dev` runs in this folder.
 import { join } from "node:path";
 import { Option } from "commander";
-import type { ConnectOptions } from "../client/connect.ts";
 import { fileWallet } from "../client/file-wallet.ts";
+import type { ConnectOptions } from "../client/model.ts";
 import { readJson } from "../inputs/settings-file.ts";
 import { localUrl, readLayout } from "../local/layout.ts";
 import { connectAsOwner, type Owner } from "../owner/owner.ts";

@@ -1,31 +1,28 @@
 // The client's dealings with the cloud: finding the model, and getting the slots and keys that tickets are made of.
 import { sleep } from "../shared/base/concurrency.ts";
 import { range } from "../shared/base/counting.ts";
-import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { hasCode } from "../shared/base/errors.ts";
 import { freshSeed } from "../shared/base/random.ts";
 import type { HeKeys } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { HeName } from "../shared/model/settings.ts";
-import { CLOUD_FOR_CLIENTS as CLOUD, MAX_WAIT_SECONDS } from "../shared/roles/cloud/routes.ts";
+import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
+import { MAX_WAIT_SECONDS } from "../shared/roles/common/client-routes.ts";
 import { prepareTickets } from "../shared/roles/mask-holder/tickets.ts";
 import { type Caller, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
 import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
-import { clusterNamed, type Peer, type Roster } from "../shared/wire/roster.ts";
+import { clusterNamed } from "../shared/wire/roster.ts";
 import type { ReplyOf } from "../shared/wire/route.ts";
 import { heKeyId } from "../shared/wire/slot.ts";
 import type { Traffic } from "../shared/wire/traffic.ts";
-import { type CallOptions, clientCaller, type Transport } from "./calls.ts";
+import { type CallOptions, clientCaller } from "./calls.ts";
+import { lookUp, type Target } from "./look-up.ts";
+import { STOCK_WAIT_MS } from "./model.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 import type { TicketStore } from "./ticket-store.ts";
 
-const STOCK_WAIT_MS = 600_000;
-
-export interface AccountSettings extends Transport {
-  cloud: Peer;
-  name: string;
-  apiKey: string;
-  pinned?: Roster;
+interface AccountSettings extends Target {
   store: TicketStore;
 }
 
@@ -38,13 +35,8 @@ export class Account {
     this.#settings = settings;
   }
 
-  async currentModel(options: CallOptions): Promise<PublishedModel> {
-    const { cloud, name } = this.#settings;
-    const { models } = await this.#caller(options).call(cloud, CLOUD.listModels, {});
-    const current = models.find((model) => model.name === name);
-    if (current) return this.#version(current.id, options);
-    const others = models.length > 0 ? `it has ${models.map((model) => model.name).join(", ")}` : "none is published";
-    throw new PrivateMdiError("not-found", `${cloud.url} has no model named ${name}; ${others}`);
+  async currentModel(options: CallOptions, listed = lookUp(this.#settings, options)): Promise<PublishedModel> {
+    return this.#version((await listed).id, options);
   }
 
   /** Up to `count` tickets by slot id: as many as are in stock and fit into one HE request, and at least one. */

@@ -1,9 +1,11 @@
-// The script of the Web Worker in which a browser runs the SDK. Each port that it is sent serves one connection.
+// The script of the Web Worker in which a browser prepares and spends tickets. Each port that it is sent serves one connection.
 import { heScheme } from "../shared/he/schemes.ts";
 import type { CallOptions, Transport } from "./calls.ts";
 import { type Call, openChannel } from "./channel.ts";
-import { type ConnectOptions, listModels, openModel, type PrivateModel } from "./connect.ts";
+import { lookUp, targetOf } from "./look-up.ts";
+import type { ConnectOptions, PrivateModel } from "./model.ts";
 import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
+import { openTicketModel } from "./ticket-model.ts";
 import type { Wallet } from "./wallet.ts";
 
 const walletOf = (page: Call<PageHandlers>): Wallet => ({
@@ -30,11 +32,12 @@ function threadHandlers(page: Call<PageHandlers>): ThreadHandlers {
     wallet: hasWallet ? walletOf(page) : undefined,
   });
   return {
-    listModels: (settings, call) => listModels(optionsOf(settings, call)),
     async connect(settings, call) {
-      const opened = await openModel(optionsOf(settings, call));
+      const options = optionsOf(settings, call);
+      const target = targetOf(options);
+      const { published, ...opened } = await openTicketModel(target, lookUp(target, call), options);
       model = opened.model;
-      return { info: model.info, ticketsPerPrepare: heScheme(opened.published.settings.he).ticketsPerRequest };
+      return { info: model.info, published, ticketsPerPrepare: heScheme(published.settings.he).ticketsPerRequest };
     },
     prepare: (count, call) => model.prepare({ count, ...call }),
     tickets: () => model.tickets(),

@@ -1,7 +1,7 @@
 /**
- * `privatemdi` in a browser: private answers from a published model, with the heavy work in a Web Worker. Serve
- * browser-thread.js and seal.wasm beside the bundle, from the page's own origin; both resolve as
- * `privatemdi/browser/*`.
+ * `privatemdi` in a browser: private answers from a published model. A model with client masks does its heavy work
+ * in a Web Worker: serve browser-thread.js and seal.wasm beside the bundle, from the page's own origin. Both resolve as
+ * `privatemdi/browser/*`. A model with edge masks needs neither.
  *
  * @example
  * ```ts
@@ -18,4 +18,5 @@
  */
 export * from "./common.ts";
 export { indexedDbWallet } from "./indexeddb-wallet.ts";
-export { connect, listModels } from "./off-thread.ts";
+export { listModels } from "./look-up.ts";
+export { connect } from "./off-thread.ts";

@@ -18,4 +18,5 @@
  * @module
  */
 export * from "./common.ts";
-export { connect, listModels } from "./connect.ts";
+export { connect } from "./connect.ts";
+export { listModels } from "./look-up.ts";

@@ -1,7 +1,11 @@
-// The SDK as a page sees it: each call goes on to one Web Worker, so encryption never holds up the main thread.
-import { PrivateMdiError } from "../shared/base/errors.ts";
+// The SDK as a page sees it: each call to a model with tickets goes on to one Web Worker, so encryption never holds up
+// the main thread. A model with edge masks has no such work, and starts no thread.
+import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { type Call, openChannel } from "./channel.ts";
-import type { CloudOptions, ConnectOptions, Input, PrivateModel } from "./connect.ts";
+import { openEdgeModel } from "./edge-model.ts";
+import type { Input } from "./input.ts";
+import { lookUp, targetOf } from "./look-up.ts";
+import type { Connection, ConnectOptions, PrivateModel } from "./model.ts";
 import { inOrder } from "./stream.ts";
 import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
 import type { Wallet } from "./wallet.ts";
@@ -10,7 +14,6 @@ let thread: Promise<Worker> | undefined;
 
 function startThread(): Promise<Worker> {
   return new Promise((resolve, reject) => {
-    if (!isSecureContext) throw new PrivateMdiError("bad-usage", "the page must come over HTTPS, or from loopback");
     // Bundlers recognise exactly this expression, and copy the script into their output.
     const worker = new Worker(new URL("./browser-thread.js", import.meta.url), { type: "module" });
     worker.onmessage = () => resolve(worker);
@@ -21,7 +24,7 @@ function startThread(): Promise<Worker> {
   });
 }
 
-function pageHandlers(options: Partial<ConnectOptions>): PageHandlers {
+function pageHandlers(options: ConnectOptions): PageHandlers {
   const wallet = options.wallet as Wallet;
   return {
     names: () => wallet.names(),
@@ -35,18 +38,18 @@ function pageHandlers(options: Partial<ConnectOptions>): PageHandlers {
   };
 }
 
-async function channelFor(options: CloudOptions): Promise<[Call<ThreadHandlers>, MessagePort]> {
+async function channelFor(options: ConnectOptions): Promise<Call<ThreadHandlers>> {
   thread ??= startThread().catch((error: unknown) => {
     thread = undefined;
     throw error;
   });
   const { port1, port2 } = new MessageChannel();
   (await thread).postMessage(undefined, [port2]);
-  return [openChannel(port1, pageHandlers(options)), port1];
+  return openChannel(port1, pageHandlers(options));
 }
 
-function settingsOf(options: CloudOptions & Partial<ConnectOptions>): Settings {
-  const { url, apiKey, model = "", roster, timeoutSeconds, fetch, wallet } = options;
+function settingsOf(options: ConnectOptions): Settings {
+  const { url, apiKey, model, roster, timeoutSeconds, fetch, wallet } = options;
   const copy = roster && JSON.parse(JSON.stringify(roster));
   return { url, apiKey, model, roster: copy, timeoutSeconds, hasFetch: Boolean(fetch), hasWallet: Boolean(wallet) };
 }
@@ -59,25 +62,28 @@ function plain(input: Input): Input {
 }
 
 /**
- * The names of the models that a cloud has published.
- *
- * @throws `PrivateMdiError`: `unauthenticated` if the API key is unknown or has been revoked.
- */
-export async function listModels(options: CloudOptions): Promise<string[]> {
-  const [call, port] = await channelFor(options);
-  return call("listModels", settingsOf(options), { signal: options.signal }).finally(() => port.close());
-}
-
-/**
  * Looks a model up at its owner's cloud. If the cloud cannot be reached, a ticket in the wallet will do instead.
- * Encryption and masking run in a Web Worker; `wallet`, `fetch` and `onProgress` are called on this thread.
+ * With client masks, encryption runs in a Web Worker; `wallet`, `fetch` and `onProgress` are called on this thread.
  *
  * @throws `PrivateMdiError`: `not-found` if there is no such model, `unauthenticated` for a wrong API key, and
  * `bad-usage` if the page is not a secure context or browser-thread.js does not start.
  */
 export async function connect(options: ConnectOptions): Promise<PrivateModel> {
-  const [call] = await channelFor(options);
-  const { info, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal: options.signal });
+  return (await openModel(options)).model;
+}
+
+/** Like `connect`, and also gives the model's description. */
+export async function openModel(options: ConnectOptions): Promise<Connection> {
+  if (!isSecureContext) throw new PrivateMdiError("bad-usage", "the page must come over HTTPS, or from loopback");
+  const [target, { signal, wallet }] = [targetOf(options), options];
+  // Without the cloud's answer, only a ticket in the wallet can help.
+  const listed = await lookUp(target, { signal }).catch((error: unknown) => {
+    if (!wallet || hasCode(error, "not-found")) throw error;
+  });
+  if (listed?.masks === "edge") return openEdgeModel(target, { signal });
+
+  const call = await channelFor(options);
+  const { info, published, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal });
   const model: PrivateModel = {
     info,
     prepare: ({ count, ...rest } = {}) => call("prepare", count, rest),
@@ -85,5 +91,5 @@ export async function connect(options: ConnectOptions): Promise<PrivateModel> {
     infer: (input, rest) => call("infer", plain(input), rest),
     inferAll: (inputs, rest) => inOrder({ ...model, ticketsPerPrepare }, inputs, rest),
   };
-  return model;
+  return { model, described: published, published };
 }

@@ -27,7 +27,7 @@ export interface Result {
   version: string;
   /** The masked input: all that left this client once the input was known. */
   sent: Uint32Array;
-  /** The clusters that did the work, in order. */
+  /** The clusters that did the work, in order. With edge masks it is empty, unless the owner shows costs. */
   clusters: {
     /** The cluster's name in the roster. */
     name: string;
@@ -45,7 +45,10 @@ export interface Result {
     /** From masking the input to unmasking the answer. */
     online: number;
   };
-  /** Body bytes for each phase and link, summed over clusters. A link is named by roles, like `client>garbler`. */
+  /**
+   * Body bytes for each phase and link, summed over clusters. A link is named by roles, like `client>garbler`. With edge
+   * masks it has only the client's own, unless the owner shows costs.
+   */
   bytes: Record<"stock" | "prepare" | "online", Traffic>;
 }
 

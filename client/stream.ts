@@ -3,7 +3,7 @@ import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { counted } from "../shared/base/format.ts";
 import { integer, parse } from "../shared/base/schema.ts";
 import type { CallOptions, Progress } from "./calls.ts";
-import { CoveredRefusal } from "./spender.ts";
+import { CoveredRefusal } from "./input.ts";
 
 /** How far `inferAll` works ahead of the results that have been read. */
 export interface StreamOptions extends CallOptions {

@@ -1,6 +1,9 @@
 // The calls between a page (off-thread.ts) and the Web Worker that runs the SDK for it (browser-thread.ts).
+
+import type { PublishedModel } from "../shared/model/published.ts";
 import type { CallOptions } from "./calls.ts";
-import type { ConnectOptions, Input, ModelInfo } from "./connect.ts";
+import type { Input } from "./input.ts";
+import type { ConnectOptions, ModelInfo } from "./model.ts";
 import type { Result } from "./online.ts";
 
 /** A function cannot go to another thread, so the thread is only told which ones the page has. */
@@ -8,8 +11,10 @@ export type Settings = Pick<ConnectOptions, "url" | "apiKey" | "model" | "roster
   Record<"hasFetch" | "hasWallet", boolean>;
 
 export type ThreadHandlers = {
-  listModels(settings: Settings, call: CallOptions): Promise<string[]>;
-  connect(settings: Settings, call: CallOptions): Promise<{ info: ModelInfo; ticketsPerPrepare: number }>;
+  connect(
+    settings: Settings,
+    call: CallOptions,
+  ): Promise<{ info: ModelInfo; published: PublishedModel; ticketsPerPrepare: number }>;
   prepare(count: number | undefined, call: CallOptions): Promise<void>;
   tickets(nothing: undefined): Promise<number>;
   infer(input: Input, call: CallOptions): Promise<Result>;

@@ -65,13 +65,13 @@ function isKind(kind: CallerKind, caller: Principal, self: Member, params: Param
   if (caller.kind === "ticket") return kind === "ticket" && caller.grant.slot.id === params.slot;
   if (caller.kind !== "member") return kind === caller.kind;
   const { role, cluster } = caller.member;
-  if (kind === "cloud") return role === "cloud";
+  if (kind === "cloud" || kind === "evaluator") return role === kind;
   return role === "garbler" && (kind === "endpoint" || (kind === "garbler" && cluster === self.cluster));
 }
 
 export type Identify<Env extends RoleEnv> = (c: RoleContext<Env>, route: Route) => Promise<Principal>;
 
-function bySignature<Env extends RoleEnv>(c: RoleContext<Env>): Promise<Principal> {
+export function bySignature<Env extends RoleEnv>(c: RoleContext<Env>): Promise<Principal> {
   const { self, roster } = c.get("site");
   return verifyCall(c.req.header("authorization") ?? null, `${c.req.method} ${c.req.path}`, self, roster);
 }
@@ -103,7 +103,7 @@ export interface Service<Env extends RoleEnv, Routes extends Record<string, Rout
   budget: Budget;
   identify?: Identify<Env>;
   /** How the handlers' calls travel, if not all over the network. */
-  send?(c: RoleContext<Env>, params: Params): CallerOptions["fetch"];
+  send?(c: RoleContext<Env>): CallerOptions["fetch"];
 }
 
 export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>(
@@ -121,7 +121,7 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
       const answer = async (): Promise<Response> => {
         const received = route.body ? await readBody(c.req.raw, length) : new Uint8Array(0);
         const body = (await decodeBody(route, "body", received, "the request")) as undefined;
-        const peers = callerFor(site, service.send?.(c, params));
+        const peers = callerFor(site, service.send?.(c));
         const reply = await handle({ params, body, caller, peers });
         const headers = { [TRAFFIC_HEADER]: formatTraffic(peers.traffic), "cache-control": "no-store" };
         const message = route.reply && (await encodeBody(route, reply));

@@ -2,13 +2,17 @@ import { callerFor, type RoleEnv, type Site, siteOf } from "../cloudflare/site.t
 import { r2Blobs } from "../cloudflare/stores.ts";
 import type { Timing } from "../shared/plan/speeds.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
+import type { DeskCalls } from "../shared/roles/garbler/desk.ts";
 import { garblerRole } from "../shared/roles/garbler/garbler.ts";
+import { startRun } from "../shared/roles/garbler/online.ts";
 import { GARBLER } from "../shared/roles/garbler/routes.ts";
 import { slotPrefix } from "../shared/storage/blobs.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
-import { expiryOf } from "../shared/wire/slot.ts";
+import { expiryOf, pairOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";
+import { SqlDesk } from "./desk.ts";
+import { type Outcome, outcomeOf } from "./outcome.ts";
 import { SlotHolder } from "./slot-holder.ts";
 
 export interface GarblerEnv extends RoleEnv {
@@ -17,10 +21,13 @@ export interface GarblerEnv extends RoleEnv {
 }
 
 const MAX_TIMINGS = 4096;
+/** The object that also keeps the desk. */
+export const DESK_PAIR = 0;
 
 export class Garbler extends SlotHolder<GarblerEnv> {
   protected readonly role = "garbler";
   protected readonly routes = GARBLER;
+  #desk?: DeskCalls;
 
   protected handlers(site: Site, slots: SlotStore): object {
     return garblerRole(site, slots, r2Blobs(this.env.SHARES));
@@ -32,6 +39,15 @@ export class Garbler extends SlotHolder<GarblerEnv> {
     if (expiryOf(slot) <= Date.now()) return;
     const site = await siteOf(this.env, this.role);
     await callerFor(site).call(clusterNamed(site.roster, site.self.cluster).evaluator, EVALUATOR.release, { slot });
+  }
+
+  desk(name: keyof DeskCalls, args: unknown[]): Promise<Outcome> {
+    return outcomeOf(() => {
+      const { db, slots } = this.stored;
+      // Where the slot is in this object too, its run then need not wait for a write of its own.
+      this.#desk ??= new SqlDesk(db, (slot, request) => pairOf(slot) === DESK_PAIR && startRun(slots, slot, request));
+      return Reflect.apply(this.#desk[name], this.#desk, args);
+    });
   }
 
   /** A repeated request is answered from storage, so only a slot's first timings count. */

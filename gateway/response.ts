@@ -3,7 +3,7 @@ import type { Result } from "../client/online.ts";
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { asBytes } from "../shared/base/ring.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import { type InferenceRequest, JSON_LENGTH_HEADER } from "./request.ts";
 
 /** The one version name that the gateway accepts. A caller cannot really choose: the ticket fixes which one answers. */
@@ -14,7 +14,7 @@ type Elements = { datatype: "FP32" | "INT64"; data: number[] } | { datatype: "BY
 type Output = Elements & { name: string; shape: number[] };
 
 /** All outputs for a batch, whose length is -1 in metadata. */
-function outputsOf({ program, presentation }: PublishedModel, batch: number, results: Result[]): Output[] {
+function outputsOf({ program, presentation }: Descriptor, batch: number, results: Result[]): Output[] {
   const scores = results.flatMap(({ output }) => output);
   const { shape, labelOnly } = program.output;
   const outputs: Output[] = [
@@ -28,9 +28,9 @@ function outputsOf({ program, presentation }: PublishedModel, batch: number, res
   return outputs.filter(({ name }) => (name === "output" ? !labelOnly : name === "label" || presentation.classes));
 }
 
-export const outputNames = (model: PublishedModel): string[] => outputsOf(model, -1, []).map(({ name }) => name);
+export const outputNames = (model: Descriptor): string[] => outputsOf(model, -1, []).map(({ name }) => name);
 
-export function modelMetadata(model: PublishedModel): object {
+export function modelMetadata(model: Descriptor): object {
   return {
     name: model.name,
     versions: [ONLY_VERSION],
@@ -48,7 +48,7 @@ function packed({ datatype, data }: Elements): Uint8Array {
   return Buffer.concat(texts.flatMap((text) => [asBytes(Uint32Array.of(text.length)), text]));
 }
 
-export function inferenceResponse(model: PublishedModel, request: InferenceRequest, results: Result[]): Response {
+export function inferenceResponse(model: Descriptor, request: InferenceRequest, results: Result[]): Response {
   const all = outputsOf(model, results.length, results);
   const binaries: Uint8Array[] = [];
   const outputs = request.outputs.map(({ name, binary }) => {

@@ -7,7 +7,7 @@ import { bufferOf, type NumberArray, type Row } from "../inputs/reader.ts";
 import { named, quote, refuse, showShape } from "../inputs/refusal.ts";
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import type { InputTensor } from "./request.ts";
 
 /** Each number type by NumPy's code for it: its kind, then its width in bytes. */
@@ -22,7 +22,7 @@ const NUMBER_TYPES = new Map(
 /** Every sample is checked here, so one bad sample spends no ticket on the others. */
 export async function samplesIn(
   tensor: InputTensor,
-  { program, presentation }: Pick<PublishedModel, "program" | "presentation">,
+  { program, presentation }: Pick<Descriptor, "program" | "presentation">,
   maxBatch: number,
 ): Promise<Float64Array[]> {
   const target = { shape: program.input.shape, presentation, note: () => undefined };

@@ -1,14 +1,13 @@
 // One model behind the gateway, with tickets kept ready for it.
-import { type ConnectOptions, openModel } from "../client/connect.ts";
+import { openModel } from "../client/connect.ts";
+import type { Connection, ConnectOptions } from "../client/model.ts";
 import type { Result } from "../client/online.ts";
 import { sleep } from "../shared/base/concurrency.ts";
 import { messageOf } from "../shared/base/errors.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 
 /** How soon expired tickets, a new version or a cloud that is back are noticed. */
 const ROUND_MS = 30_000;
-
-type Connection = Awaited<ReturnType<typeof openModel>>;
 
 export interface Supply {
   /** How many tickets to keep in the wallet. */
@@ -36,13 +35,17 @@ export class ServedModel {
     this.#connection = connection;
   }
 
-  get published(): PublishedModel {
-    return this.#connection.published;
+  get published(): Descriptor {
+    return this.#connection.described;
   }
 
-  /** Ready means that a ticket is at hand or, if the gateway keeps none ready, that the last round had no problem. */
+  get #kept(): number {
+    return this.#connection.model.info.masks === "edge" ? 0 : this.#supply.tickets;
+  }
+
+  /** Ready means that a ticket is at hand or, if none are kept, that the last round had no problem. */
   async isReady(): Promise<boolean> {
-    return (await this.#connection.model.tickets()) > 0 || (this.#supply.tickets === 0 && !this.#problem);
+    return (await this.#connection.model.tickets()) > 0 || (this.#kept === 0 && !this.#problem);
   }
 
   async infer(samples: Float64Array[], signal: AbortSignal): Promise<Result[]> {
@@ -53,7 +56,7 @@ export class ServedModel {
       return results;
     } finally {
       // Start a round to replace the spent tickets. If none are kept, it would only show the cloud when requests come.
-      if (this.#supply.tickets > 0) this.#wake.abort();
+      if (this.#kept > 0) this.#wake.abort();
     }
   }
 
@@ -75,7 +78,7 @@ export class ServedModel {
     const { tickets, signal } = this.#supply;
     if (this.#problem || Date.now() - this.#lookedUp >= ROUND_MS) {
       const latest = await openModel({ ...this.#options, signal });
-      if (latest.published.id !== this.published.id) this.#connection = latest;
+      if (latest.described.id !== this.published.id) this.#connection = latest;
       this.#lookedUp = Date.now();
     }
     const { model } = this.#connection;

@@ -1,16 +1,17 @@
 // What a model's owner does with the admin key.
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "../client/calls.ts";
-import { checkedApiKey } from "../client/connect.ts";
+import { checkedApiKey } from "../client/look-up.ts";
 import { inParallel } from "../shared/base/concurrency.ts";
 import { freshId, NameSchema } from "../shared/base/names.ts";
 import { asWords } from "../shared/base/ring.ts";
 import { count, parse } from "../shared/base/schema.ts";
+import { withMasks } from "../shared/model/clamped.ts";
 import { fanIn, weightTiles } from "../shared/model/conv.ts";
 import { classCount } from "../shared/model/outputs.ts";
 import { checkPresentation } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
-import { type Settings, SettingsSchema } from "../shared/model/settings.ts";
+import { checkMasks, type Settings, SettingsSchema } from "../shared/model/settings.ts";
 import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/roles/cloud/routes.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
 import type { Caller } from "../shared/wire/caller.ts";
@@ -74,12 +75,15 @@ export function connectAsOwner(options: OwnerOptions): Owner {
     caller().call(cloud, CLOUD.putClient, { name }, { quota: parse(count, quota, "the quota", "bad-usage"), keyHash });
 
   return {
-    async publish(name, { program, weights }, { presentation = {}, ...rest } = {}) {
+    async publish(name, compiled, { presentation = {}, ...rest } = {}) {
+      const settings = parse(SettingsSchema, rest, "the settings", "bad-usage");
+      checkMasks(settings);
+      const { program, weights } = withMasks(compiled, settings);
       const draft = {
         name: parse(NameSchema, name, `the model's name "${name}"`, "bad-usage"),
         program,
         presentation: parsePresentation(presentation),
-        settings: parse(SettingsSchema, rest, "the settings", "bad-usage"),
+        settings,
       };
       checkPresentation(draft.presentation, program.input.shape, classCount(program.output));
       const [model, calls] = [freshId(), caller(rest)];

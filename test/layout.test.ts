@@ -46,7 +46,7 @@ const ROLES = {
   evaluator: ["common"],
   garbler: ["common", "compute", "evaluator"],
   cloud: ["common", "compute", "garbler"],
-  "mask-holder": ["evaluator", "garbler", "cloud"],
+  "mask-holder": ["common", "evaluator", "garbler", "cloud"],
 };
 
 const sourcesIn = (folder) =>

@@ -1,6 +1,6 @@
 import { Budget } from "../cloudflare/budget.ts";
 import { logFailure } from "../cloudflare/log.ts";
-import { type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
+import { bySignature, type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
 import { callerFor, type Site, siteOf } from "../cloudflare/site.ts";
 import { r2Blobs } from "../cloudflare/stores.ts";
 import { connectLedger, type LedgerEnv } from "../durable-objects/ledger.ts";
@@ -9,9 +9,11 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import { TILE_WEIGHTS } from "../shared/model/conv.ts";
 import { cloudForClients } from "../shared/roles/cloud/clients.ts";
 import type { Cloud } from "../shared/roles/cloud/cloud.ts";
+import { cloudForEdge } from "../shared/roles/cloud/edge.ts";
 import { cloudForOwner } from "../shared/roles/cloud/owner.ts";
 import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes.ts";
 import { runJob, stockingRound } from "../shared/roles/cloud/stock.ts";
+import { EDGE_AT_CLOUD } from "../shared/roles/common/edge-routes.ts";
 import { workerConnections } from "../shared/wire/caller.ts";
 import { hashKey, type Principal } from "../shared/wire/credentials.ts";
 import type { Route } from "../shared/wire/route.ts";
@@ -45,7 +47,8 @@ function cloudAt(site: Site, env: CloudEnv): Cloud {
   };
 }
 
-async function byApiKey({ env, req }: RoleContext<CloudEnv>, route: Route): Promise<Principal> {
+async function identify(c: RoleContext<CloudEnv>, route: Route): Promise<Principal> {
+  const { env, req } = c;
   const adminKey = env.ADMIN_KEY?.trim() ?? "";
   if (adminKey.length < MIN_ADMIN_KEY_LENGTH) {
     throw new PrivateMdiError(
@@ -54,6 +57,7 @@ async function byApiKey({ env, req }: RoleContext<CloudEnv>, route: Route): Prom
     );
   }
   if (route.callers.includes("anyone")) return { kind: "anyone" };
+  if (Object.values<Route>(EDGE_AT_CLOUD).includes(route)) return bySignature(c);
   const [, key] = req.header("authorization")?.match(/^Bearer (\S+)$/) ?? [];
   if (!key) throw new PrivateMdiError("unauthenticated", "this route needs an API key");
   // Hashes are compared, so the time that it takes says nothing of the key.
@@ -64,9 +68,10 @@ async function byApiKey({ env, req }: RoleContext<CloudEnv>, route: Route): Prom
 }
 
 const app = roleApp<CloudEnv>("cloud");
-const common = { budget, identify: byApiKey };
+const common = { budget, identify };
 serve(app, CLOUD_FOR_CLIENTS, { ...common, handlers: (c) => cloudForClients(cloudAt(c.get("site"), c.env)) });
 serve(app, CLOUD_FOR_OWNER, { ...common, handlers: (c) => cloudForOwner(cloudAt(c.get("site"), c.env)) });
+serve(app, EDGE_AT_CLOUD, { ...common, handlers: (c) => cloudForEdge(cloudAt(c.get("site"), c.env)) });
 
 export default {
   fetch: app.fetch,

@@ -1,13 +1,20 @@
 import { Budget } from "../cloudflare/budget.ts";
+import { logFailure } from "../cloudflare/log.ts";
 import { pairObject } from "../cloudflare/pairs.ts";
 import { forward, type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
+import { callerFor } from "../cloudflare/site.ts";
 import { r2Blobs } from "../cloudflare/stores.ts";
-import type { GarblerEnv } from "../durable-objects/garbler.ts";
+import { DESK_PAIR, type GarblerEnv } from "../durable-objects/garbler.ts";
+import { resultOf } from "../durable-objects/outcome.ts";
 import { sleep } from "../shared/base/concurrency.ts";
 import { range } from "../shared/base/counting.ts";
-import { endpointRole, type TimingLog } from "../shared/roles/garbler/endpoint.ts";
+import { EDGE_AT_CLOUD } from "../shared/roles/common/edge-routes.ts";
+import type { Desk } from "../shared/roles/garbler/desk.ts";
+import { endpointRole } from "../shared/roles/garbler/endpoint.ts";
+import type { TimingLog } from "../shared/roles/garbler/legs.ts";
 import { AFTER_REPLY_MS } from "../shared/roles/garbler/online.ts";
 import { GARBLER, GARBLER_FRONT } from "../shared/roles/garbler/routes.ts";
+import { cloudOf } from "../shared/wire/roster.ts";
 
 export { Garbler } from "../durable-objects/garbler.ts";
 
@@ -26,14 +33,37 @@ function timingLog({ env, executionCtx }: RoleContext<GarblerEnv>): TimingLog {
   };
 }
 
+/** When this isolate next calls the cloud, for requests that failed on a silent cluster and for all others. */
+const restockAt = new Map<boolean, number>();
+const RESTOCK_MS = 2 * AFTER_REPLY_MS;
+
+function deskAt(c: RoleContext<GarblerEnv>): Desk {
+  const site = c.get("site");
+  return {
+    call: (name, ...args) =>
+      resultOf("its desk", async () => pairObject(c.env.GARBLERS, { pair: DESK_PAIR }).desk(name, args)) as never,
+    restock(silent) {
+      if (Date.now() < (restockAt.get(silent) ?? 0)) return;
+      restockAt.set(silent, Date.now() + RESTOCK_MS);
+      const call = () => callerFor(site).call(cloudOf(site.roster), EDGE_AT_CLOUD.restock, {}, { silent });
+      const done = sleep(RESTOCK_MS).then(call);
+      c.executionCtx.waitUntil(done.catch((error: unknown) => logFailure(site.self.id, "restocking", error)));
+    },
+  };
+}
+
+const slotIn = (url: string): string | undefined => url.match(/\/v1\/slots\/([^/]+)/)?.[1];
+
 const app = roleApp<GarblerEnv>("garbler");
 serve(app, GARBLER_FRONT, {
-  handlers: (c) => endpointRole(c.get("site"), r2Blobs(c.env.SHARES), timingLog(c)),
+  handlers: (c) => endpointRole(c.get("site"), r2Blobs(c.env.SHARES), timingLog(c), deskAt(c)),
   // Separate from the Durable Objects' budget. The endpoint waits for its own object, which may be in this isolate, so
   // with one budget each could wait for the other.
   budget: new Budget(12 * 2 ** 20),
-  send: (c, params) => (url, init, to) =>
-    to.id === c.get("site").self.id ? pairObject(c.env.GARBLERS, params).fetch(url, init) : fetch(url, init),
+  send: (c) => (url, init, to) =>
+    to.id === c.get("site").self.id
+      ? pairObject(c.env.GARBLERS, { slot: slotIn(url) }).fetch(url, init)
+      : fetch(url, init),
 });
 forward(app, GARBLER, (env, params) => pairObject(env.GARBLERS, params));
 

@@ -31,22 +31,23 @@ export function addInfer(program: Command): void {
 
 async function prepare(name: string, flags: ClientFlags & { count: number }): Promise<void> {
   const { model, published } = await openModel({ ...(await clientAt(flags)), model: name });
+  if (!published) return print(`${name} has edge masks, so there is nothing to prepare.`);
   forecastPrepare(published.program, published.settings, flags.count);
   await model.prepare({ count: flags.count, onProgress: showProgress });
   print(`The wallet holds ${counted(await model.tickets(), "ticket")} for ${name}.`);
 }
 
 async function infer(name: string, paths: string[], flags: ClientFlags & AnswerFlags): Promise<void> {
-  const { model, published } = await openModel({ ...(await clientAt(flags)), model: name });
-  const { program, presentation, settings } = published;
+  const { model, described, published } = await openModel({ ...(await clientAt(flags)), model: name });
+  const { program, presentation } = described;
   const samples = await readSamples(paths, {
     shape: program.input.shape,
     presentation,
     limit: flags.limit,
     onNote: note,
   });
-  checkSamples(published, samples);
-  forecastPrepare(program, settings, samples.length - (await model.tickets()));
+  checkSamples(described, samples);
+  if (published) forecastPrepare(published.program, published.settings, samples.length - (await model.tickets()));
   const inputs = samples.map(({ values }) => values);
   let index = 0;
   for await (const result of model.inferAll(inputs, { onProgress: showProgress })) {

@@ -6,10 +6,11 @@ import { counted, grouped, rounded, size, table } from "../../shared/base/format
 import { expandWords } from "../../shared/base/random.ts";
 import { circuitFigures } from "../../shared/engines/figures.ts";
 import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
+import { withMasks } from "../../shared/model/clamped.ts";
 import { multiplyAdds, weightCount } from "../../shared/model/conv.ts";
 import type { PerFeature } from "../../shared/model/encoding.ts";
 import { stageAnds, stageSizes } from "../../shared/model/program.ts";
-import type { ProtocolChoice } from "../../shared/model/settings.ts";
+import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { costTable } from "../answers.ts";
@@ -42,9 +43,15 @@ function standInSamples(length: number, [min, max]: [number, number]): Float64Ar
 }
 
 function stagesOf({ program, report }: Built, choice: ProtocolChoice) {
+  // Edge masks put a clamp before the stages that the compiler made.
+  const added = program.stages.length - report.stages.length;
   return program.stages.map(({ linear, circuit }, index) => {
+    const { nodes, scale } = report.stages[index - added] ?? {
+      nodes: [],
+      scale: Math.min(...[program.input.scale].flat()),
+    };
     return {
-      operators: report.stages[index].nodes.map(({ op }) => op),
+      operators: nodes.map(({ op }) => op),
       weights: linear ? weightCount(linear.conv) : 0,
       multiplyAdds: linear ? multiplyAdds(linear.conv) : 0,
       circuit: circuit?.kind,
@@ -52,7 +59,7 @@ function stagesOf({ program, report }: Built, choice: ProtocolChoice) {
       outputs: stageSizes(program)[index].outputs,
       ands: stageAnds(program, index),
       tableBytes: circuitFigures(program, index, choice).storedBytes.stock,
-      scale: report.stages[index].scale,
+      scale,
     };
   });
 }
@@ -74,9 +81,11 @@ const extreme = (pick: typeof Math.min, values: PerFeature): string => rounded(p
 
 async function inspect(path: string, flags: InspectFlags): Promise<void> {
   const source = await readModel(path, flags);
-  const built = await buildModel(source, flags, () =>
+  checkMasks(flags);
+  const compiled = await buildModel(source, flags, () =>
     standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]),
   );
+  const built = { ...compiled, ...withMasks(compiled, flags) };
   const { input, output } = built.program;
   const stages = stagesOf(built, flags);
   const cost = estimateCost(built.program, flags, flags.colluding ?? 1);

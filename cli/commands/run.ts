@@ -5,8 +5,9 @@ import type { LocalDeployment } from "../../local/network.ts";
 import { spans, total } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
-import { heScheme } from "../../shared/he/schemes.ts";
-import type { ProtocolChoice } from "../../shared/model/settings.ts";
+import { withMasks } from "../../shared/model/clamped.ts";
+import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
+import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { type Costs, costTable, describeAnswer, printJson, shortSource } from "../answers.ts";
 import type { Built } from "../build-model.ts";
@@ -36,8 +37,9 @@ export function addRun(program: Command): void {
 
 async function run(paths: string[], flags: RunFlags): Promise<void> {
   const { clusters, colluding } = flags;
+  checkMasks(flags);
   const { built, samples } = await openTrial(paths, flags);
-  checkFits(built.program, flags, colluding ?? 1);
+  checkFits(withMasks(built, flags).program, flags, colluding ?? 1);
   forecastPrepare(built.program, flags, samples.length);
   activity("starting the roles");
   const { startNetwork } = await import("../../local/network.ts");
@@ -52,11 +54,13 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
 
 /** Runs the phases one after another, so that each is timed without the others competing for the processor. */
 async function answerAll(network: LocalDeployment, built: Built, samples: Sample[], flags: RunFlags): Promise<Costs[]> {
-  const { engine, he, ot, json } = flags;
+  const { engine, masks, he, ot, json } = flags;
   const call = { onProgress: showProgress };
-  const batch = Math.min(samples.length, heScheme(he).ticketsPerRequest);
+  const batch = Math.min(samples.length, estimateCost(built.program, flags, 1).ticketsPerPrepare);
   await network.owner.publish("model", built, {
     engine,
+    masks,
+    showCosts: masks === "edge" || undefined,
     he,
     ot,
     stock: batch,
@@ -65,15 +69,17 @@ async function answerAll(network: LocalDeployment, built: Built, samples: Sample
   });
   const model = await connect({ url: network.url, apiKey: network.apiKey, model: "model" });
   const all: Costs[] = [];
+  // With edge masks the next slot is begun as soon as an answer has come, and this work would hide some of its time.
+  const simulations = samples.map((sample) => simulated(built, sample));
   for (const { from, to } of spans(samples.length, batch)) {
-    activity("stock: garbling");
+    activity("stock");
     const start = performance.now();
     await network.stock();
     const stock = (performance.now() - start) / batch;
     await model.prepare({ count: to - from, ...call });
     for (const sample of samples.slice(from, to)) {
       const result = await model.infer(sample.values, call);
-      const expected = simulated(built, sample);
+      const expected = simulations[all.length];
       if (String(result.output) !== String(expected.output)) {
         throw new PrivateMdiError("internal", `${sample.source}: the private answer is not the simulator's`);
       }

@@ -11,7 +11,7 @@ const DAY_MS = 86_400_000;
 const HE_KEY_MS = 30 * DAY_MS;
 const HE_KEYS_PER_CLIENT = 256;
 
-const today = (): number => Math.floor(Date.now() / DAY_MS);
+export const today = (): number => Math.floor(Date.now() / DAY_MS);
 
 export class Clients {
   readonly #db: Database;
@@ -43,18 +43,25 @@ export class Clients {
     this.#db.run("UPDATE he_keys SET expires = 0 WHERE client = ?", name);
   }
 
-  /** How many more tickets the client may have today. Throws if none. */
-  allowance(name: string): number {
+  /** `usedToday` includes the budgets of passes. */
+  usageOf(name: string): Status["clients"][number] {
     const [client] = this.#usage("WHERE name = ?2", name);
     if (!client) throw noSuchClient(name);
+    return client;
+  }
+
+  /** How many more tickets the client may have today. Throws if none. */
+  allowance(name: string): number {
+    const client = this.usageOf(name);
     if (client.usedToday >= client.quota) {
       throw new PrivateMdiError("quota-exceeded", `${name} has had its ${client.quota} tickets for today (UTC)`);
     }
     return client.quota - client.usedToday;
   }
 
-  charge(name: string): void {
-    this.#db.run("UPDATE clients SET used = iif(day = ?1, used, 0) + 1, day = ?1 WHERE name = ?2", today(), name);
+  charge(name: string, count = 1): void {
+    const update = "UPDATE clients SET used = iif(day = ?1, used, 0) + ?3, day = ?1 WHERE name = ?2";
+    this.#db.run(update, today(), name, count);
   }
 
   noteHeKey(client: string, key: string): void {

@@ -1,10 +1,11 @@
 // Clients' claims on the stock: whose turn it is, and how far the stock grows to meet them.
 import type { PublishedModel } from "../../shared/model/published.ts";
 import type { Claim } from "../../shared/roles/cloud/ledger.ts";
+import { noTickets } from "../../shared/roles/cloud/ledger.ts";
 import type { Clients } from "./clients.ts";
 import type { Stock } from "./stock.ts";
-import type { Versions } from "./versions.ts";
-import { type Shelf, WaitingLine } from "./waiting-line.ts";
+import type { Version, Versions } from "./versions.ts";
+import { type Ask, type Shelf, WaitingLine } from "./waiting-line.ts";
 
 /** A slot that is kept for a client that never comes falls to the next in line, with no call to set that off. */
 const REVIEW_MS = 500;
@@ -34,6 +35,7 @@ export class Demand {
     const { model } = version;
     const before = stock.issuedTo(client, keys);
     if (before.length > 0) return { issued: before, retryAfter: 0, refills: false };
+    if (model.settings.masks === "edge") throw noTickets(name);
 
     const line = this.#lineOf(name);
     const wanted = Math.min(keys.length, clients.allowance(client));
@@ -42,6 +44,17 @@ export class Demand {
     const refills = line.requests > 0 || ceilingOf(model) !== undefined;
     if (refills) stock.topUp(version, this.target(model, slots > 0 ? 0 : wanted));
     return { issued, retryAfter, refills, problem: slots > 0 ? undefined : versions.current(name).problem };
+  }
+
+  /** Puts in line some requests that have found no slot at their endpoint. */
+  queueUp({ model }: Version, ask: Ask): void {
+    const slots = Math.min(ask.slots, this.#tables.clients.usageOf(ask.client).quota);
+    this.#lineOf(model.name).ask({ ...ask, slots }, { ready: 0, target: 0 });
+  }
+
+  /** Notes the slots that an endpoint has given out, and how many requests each client has made there. */
+  noteTaken(name: string, slots: number, served: [client: string, requests: number][]): void {
+    if (slots > 0) this.#lineOf(name).noteTaken(slots, served);
   }
 
   /** Gives whether the request was held. */

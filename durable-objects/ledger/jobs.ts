@@ -12,6 +12,9 @@ function idOf(job: Job): string {
       return `erase/${job.prefix}`;
     case "garble":
       return `garble/${job.slot.id}/${job.cluster}`;
+    case "mask":
+    case "offer":
+      return `${job.kind}/${job.slot.id}`;
     case "release":
       return `release/${job.slot}/${job.cluster}`;
     case "share":
@@ -126,9 +129,9 @@ export class Jobs {
     this.#db.run("DELETE FROM jobs WHERE id = ?", id);
   }
 
-  /** Drops a slot's `garble` and `release` jobs. Jobs that push weight shares stay, since other slots need them too. */
+  /** Drops a slot's own jobs. Those that push weight shares stay, since other slots need them too. */
   dropFor(slot: string): void {
-    this.#db.run("DELETE FROM jobs WHERE slot = ? AND (id LIKE 'garble/%' OR id LIKE 'release/%')", slot);
+    this.#db.run("DELETE FROM jobs WHERE slot = ? AND job ->> 'sharing' IS NULL", slot);
   }
 
   /** Replaces a version's jobs with ones that delete its shares. Does nothing and gives false while any may run. */

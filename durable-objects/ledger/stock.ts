@@ -7,7 +7,7 @@ import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
 import { type Issued, type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
 import type { Status } from "../../shared/roles/cloud/routes.ts";
-import { checkUnexpired, expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/wire/slot.ts";
+import { checkUnexpired, expiryOf, freshSlotId, legAt, pairOf, type Slot } from "../../shared/wire/slot.ts";
 import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
 import type { Database } from "../database.ts";
 import type { Clients } from "./clients.ts";
@@ -75,15 +75,48 @@ export class Stock {
     return this.#usable(model, "ready");
   }
 
+  coming(model: PublishedModel): Entry[] {
+    return this.#usable(model, "stocking");
+  }
+
+  /** The slots with edge masks that an endpoint may have been offered, and is not known to have given out. */
+  offeredAt(endpoint: string): Entry[] {
+    const own = "slot ->> 'masks' = 'edge' AND slot ->> '$.legs[0].cluster' = ?";
+    return this.#where(`state IN ('stocking', 'ready') AND ${own}`, endpoint);
+  }
+
+  /** Takes an endpoint's word on its slots. Gives the version of each that it has newly given out. */
+  settle(endpoint: string, taken: string[], lost: string[]): string[] {
+    const slots = this.offeredAt(endpoint).map(({ slot }) => slot);
+    for (const slot of slots) if (lost.includes(slot.id)) this.#discard(slot);
+    const issued = slots.filter(({ id }) => taken.includes(id));
+    for (const { id } of issued) this.#db.run("UPDATE slots SET state = 'issued' WHERE id = ?", id);
+    return issued.map(({ model }) => model);
+  }
+
+  bindAtEdge(...[cluster, { model, slot: id, stage }, step, digest]: Parameters<LedgerCalls["bindAtEdge"]>): Slot {
+    const [entry] = this.#where("id = ? AND model = ? AND state != 'discarded'", id, model);
+    if (!entry) throw new PrivateMdiError("not-found", `there is no slot ${id}`);
+    if (entry.slot.masks !== "edge" || legAt(entry.slot, stage).cluster !== cluster) {
+      throw new PrivateMdiError("forbidden", `the masks of this stage of slot ${id} are not this evaluator's`);
+    }
+    return this.#use(entry.slot, step, digest);
+  }
+
   bind(client: string, model: string, id: string, step: string, digest: string): Slot {
     checkUnexpired(id);
     const [entry] = this.#where("id = ? AND client = ? AND model = ? AND state = 'issued'", id, client, model);
     if (!entry) throw new PrivateMdiError("forbidden", `slot ${id} is not this client's, or has been withdrawn`);
+    return this.#use(entry.slot, step, digest);
+  }
+
+  #use(slot: Slot, step: string, digest: string): Slot {
+    const { id } = slot;
     this.#db.run("INSERT OR IGNORE INTO uses VALUES (?, ?, ?)", id, step, digest);
     if (!this.#db.first("SELECT 1 FROM uses WHERE slot = ? AND step = ? AND digest = ?", id, step, digest)) {
       throw new PrivateMdiError("already-used", `slot ${id} has answered a different request for its step "${step}"`);
     }
-    return entry.slot;
+    return slot;
   }
 
   tend(targetOf: (model: PublishedModel) => number): void {
@@ -99,23 +132,34 @@ export class Stock {
     for (const version of versions.inState("current")) this.topUp(version, targetOf(version.model));
   }
 
-  advance(...[id, runner, { step, next, traffic }]: Parameters<LedgerCalls["advance"]>): void {
+  /** Gives whether it has added a job. */
+  advance(...[id, runner, { step, next, traffic }]: Parameters<LedgerCalls["advance"]>): boolean {
     const { jobs, versions } = this.#tables;
     const pending = jobs.pending(id);
-    if (pending?.step !== step || !jobs.isHeldBy(id, runner)) return;
+    if (pending?.step !== step || !jobs.isHeldBy(id, runner)) return false;
     for (const { slot, stocked } of this.#where("id = ?", pending.slot)) {
       this.#db.run("UPDATE slots SET stocked = ? WHERE id = ?", JSON.stringify(addTraffic(stocked, traffic)), slot.id);
     }
     if (next !== undefined) {
       jobs.setStep(id, next);
-      return;
+      return false;
     }
     jobs.finish(id, pending.job);
+    let hasAdded = false;
     for (const { slot } of this.#db.all<{ slot: string }>("DELETE FROM needs WHERE job = ? RETURNING slot", id)) {
       if (this.#db.first("SELECT 1 FROM needs WHERE slot = ?", slot)) continue;
+      const [entry] = this.#where("id = ? AND state = 'stocking'", slot);
+      // With edge masks, a slot is ready only once its endpoint has it.
+      if (entry?.slot.masks && pending.job.kind !== "offer") {
+        const [{ cluster }] = entry.slot.legs;
+        this.#need({ kind: "offer", model: entry.slot.model, cluster, slot: entry.slot, stocked: entry.stocked }, slot);
+        hasAdded = true;
+        continue;
+      }
       this.#db.run("UPDATE slots SET state = 'ready' WHERE id = ? AND state = 'stocking'", slot);
       if ("model" in pending.job) versions.setProblem(pending.job.model, null);
     }
+    return hasAdded;
   }
 
   fail(...[id, runner, problem, again]: Parameters<LedgerCalls["fail"]>): void {
@@ -134,7 +178,7 @@ export class Stock {
       const issued = "SELECT count(*) AS n FROM slots WHERE model = ? AND state = 'issued' AND expires > ?";
       const slots = {
         ready: this.ready(model).length,
-        stocking: this.#usable(model, "stocking").length,
+        stocking: this.coming(model).length,
         issued: this.#db.first<{ n: number }>(issued, model.id, Date.now())?.n ?? 0,
       };
       return { name: model.name, id: model.id, settings: model.settings, slots, plan, problem };
@@ -168,12 +212,14 @@ export class Stock {
     );
   }
 
-  #discard({ id, legs }: Slot): void {
+  #discard({ id, legs, masks }: Slot): void {
     const { jobs } = this.#tables;
     this.#db.run("UPDATE slots SET state = 'discarded' WHERE id = ?", id);
     this.#db.run("DELETE FROM needs WHERE slot = ?", id);
     jobs.dropFor(id);
-    for (const { cluster } of legs) jobs.add({ kind: "release", cluster, slot: id }, id);
+    for (const [k, { cluster }] of legs.entries()) {
+      jobs.add({ kind: "release", cluster, slot: id, ...(masks && k === 0 && { isOffered: true }) }, id);
+    }
   }
 
   /** Discards the stock of a version that is not current, and deletes the version once no issued slot is left. */
@@ -203,7 +249,7 @@ export class Stock {
   }
 
   #start({ id: model, program, settings }: PublishedModel, plan: Plan): void {
-    const { clusters, jobs } = this.#tables;
+    const { clusters } = this.#tables;
     const previous = this.#db.first<{ id: string }>(
       "SELECT id FROM slots WHERE model = ? ORDER BY rowid DESC LIMIT 1",
       model,
@@ -213,7 +259,7 @@ export class Stock {
       previous ? (pairOf(previous.id) + 1) % settings.pairs : 0,
     );
     const legs = plan.legs.map((leg) => ({ ...leg, sharing: clusters.sharingOf(model, leg.cluster) as string }));
-    const slot = { id, model, plan: plan.version, legs };
+    const slot: Slot = { id, model, plan: plan.version, legs, ...(settings.masks === "edge" && { masks: "edge" }) };
     const insert = "INSERT INTO slots VALUES (?, ?, 'stocking', ?, ?, '{}', NULL, NULL)";
     this.#db.run(insert, id, model, expiryOf(id), JSON.stringify(slot));
 
@@ -224,9 +270,12 @@ export class Stock {
         .filter((stage) => program.stages[stage].linear)
         .map((stage): Job => ({ kind: "share", model, cluster, sharing, stage })),
     ]);
-    for (const job of [...garbling, ...sharing]) {
-      const jobId = jobs.add(job, id);
-      if (!jobs.isDone(jobId)) this.#db.run("INSERT INTO needs VALUES (?, ?)", jobId, id);
-    }
+    const masking: Job[] = slot.masks ? [{ kind: "mask", model, cluster: legs[0].cluster, slot }] : [];
+    for (const job of [...garbling, ...masking, ...sharing]) this.#need(job, id);
+  }
+
+  #need(job: Job, slot: string): void {
+    const id = this.#tables.jobs.add(job, slot);
+    if (!this.#tables.jobs.isDone(id)) this.#db.run("INSERT INTO needs VALUES (?, ?)", id, slot);
   }
 }

@@ -78,6 +78,18 @@ export class WaitingLine {
     return { slots: granted, retryAfter };
   }
 
+  /** Counts slots that were not given out here. Whoever had one has had its turn. */
+  noteTaken(slots: number, served: [client: string, slots: number][]): void {
+    this.#taken.push(...Array(slots).fill(Date.now()));
+    for (const [name, count] of served) {
+      const client = this.#clients.get(name);
+      if (!client || count === 0) continue;
+      client.served += count;
+      this.#mostServed = Math.max(this.#mostServed, client.served);
+      for (const [id, { wake }] of client.requests) if (!wake) client.requests.delete(id);
+    }
+  }
+
   /** Waits for a request's turn, for at most `ms`. It takes no slot, so a caller that goes away loses nothing. */
   hold({ client, request: id }: Omit<Ask, "slots">, ms: number): Promise<void> | undefined {
     const request = this.#clients.get(client)?.requests.get(id);

@@ -61,6 +61,7 @@ export interface Evaluation {
 export interface HeScheme {
   /** How many tickets one request can carry at no extra cost. */
   readonly ticketsPerRequest: number;
+  readonly publicKeyBytes: number;
   /** The jobs of a stage. Cheap, and loads no library. */
   jobs(conv: Conv): JobCost[];
   generateKeys(): Promise<HeKeys>;

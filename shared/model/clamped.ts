@@ -1,24 +1,15 @@
 // With edge masks nobody checks a client's input but the program itself. Its first stage, the only reader of the
 // input, cuts each word to the bounds that the compiler analysed, so that no later value can wrap.
-import { range, sizeOf } from "../base/counting.ts";
 import { dense } from "./conv.ts";
-import { type InputSpec, inputFeature } from "./encoding.ts";
+import { type InputSpec, wordBounds } from "./encoding.ts";
 import type { CompiledModel, Program, Stage, StageWeights } from "./program.ts";
+import type { Settings } from "./settings.ts";
 import { tensorsRead, type View } from "./view.ts";
 
 const INPUT: View = { op: "tensor", id: 0 };
 
-/** The least and the greatest word that encoding can give, for each input value. */
-export function inputBounds(spec: InputSpec): Record<"low" | "high", Int32Array> {
-  const features = range(0, sizeOf(spec.shape)).map((index) => inputFeature(spec, index));
-  return {
-    low: Int32Array.from(features, ({ min, origin, scale }) => Math.round((min - origin) * scale)),
-    high: Int32Array.from(features, ({ max, origin, scale }) => Math.round((max - origin) * scale)),
-  };
-}
-
 function clampStage(spec: InputSpec): [Stage, StageWeights | undefined] {
-  const { low, high } = inputBounds(spec);
+  const { low, high } = wordBounds(spec);
   const bounds = Int32Array.from([...low, ...high]);
   const width = bounds.reduce((bits, bound) => Math.max(bits, 32 - Math.clz32(bound ^ (bound >> 31))), 1);
   if ([low, high].every((ends) => ends.every((end) => end === ends[0]))) {
@@ -38,10 +29,10 @@ export function isClamped({ stages: [first, ...others] }: Program): boolean {
   return first.circuit?.kind === "clamp" && !views.flatMap(tensorsRead).includes(0);
 }
 
-/** The same model behind a clamping stage. It gives the same bits for every input that encoding accepts. */
-export function clamped(model: CompiledModel): CompiledModel {
+/** The model as it runs under these masks. It gives the same bits for every input that encoding accepts. */
+export function withMasks(model: CompiledModel, { masks }: Pick<Settings, "masks">): CompiledModel {
   const { program, weights } = model;
-  if (isClamped(program)) return model;
+  if (masks !== "edge" || isClamped(program)) return model;
   const [stage, secret] = clampStage(program.input);
   const renumbered: Stage[] = JSON.parse(JSON.stringify(program.stages), (_, value) =>
     value?.op === "tensor" ? { ...value, id: value.id + 1 } : value,

@@ -1,21 +1,39 @@
 // All that a client needs to encode inputs and to read answers. It says nothing of the layers between them.
 import * as v from "valibot";
 import { IdSchema, NameSchema } from "../base/names.ts";
+import { checkVersion, parse } from "../base/schema.ts";
+import { checkSampleSpec } from "./codes.ts";
 import { InputSpecSchema, OutputSpecSchema } from "./encoding.ts";
+import { checkOutputs } from "./outputs.ts";
 import { PresentationSchema } from "./presentation.ts";
+import { PROGRAM_VERSIONS } from "./program-version.ts";
+
+export const EndsSchema = v.object({
+  version: v.picklist(PROGRAM_VERSIONS),
+  input: InputSpecSchema,
+  output: OutputSpecSchema,
+});
+
+function parseEnds(value: unknown): v.InferOutput<typeof EndsSchema> {
+  checkVersion(value, PROGRAM_VERSIONS, "the program");
+  const ends = parse(EndsSchema, value, "the program");
+  checkSampleSpec(ends.input);
+  checkOutputs(ends.output);
+  return ends;
+}
+
+/** A program without its stages. */
+export const CheckedEnds = v.pipe(v.unknown(), v.transform(parseEnds));
 
 export const DescriptorSchema = v.object({
   name: NameSchema,
   id: IdSchema,
-  program: v.object({ input: InputSpecSchema, output: OutputSpecSchema }),
+  program: CheckedEnds,
   presentation: PresentationSchema,
 });
 /** A `PublishedModel` is one too. */
 export type Descriptor = v.InferOutput<typeof DescriptorSchema>;
 
-export const descriptorOf = ({ name, id, program: { input, output }, presentation }: Descriptor): Descriptor => ({
-  name,
-  id,
-  program: { input, output },
-  presentation,
-});
+export function descriptorOf({ name, id, program: { version, input, output }, presentation }: Descriptor): Descriptor {
+  return { name, id, program: { version, input, output }, presentation };
+}

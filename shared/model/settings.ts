@@ -1,5 +1,6 @@
 // The choices that an owner makes when publishing a model.
 import * as v from "valibot";
+import { PrivateMdiError } from "../base/errors.ts";
 import { integer } from "../base/schema.ts";
 
 export const MAX_PAIRS = 64;
@@ -9,6 +10,9 @@ export type HeName = (typeof HE_NAMES)[number];
 
 export const ENGINE_NAMES = ["garbled"] as const;
 export type EngineName = (typeof ENGINE_NAMES)[number];
+
+export const MASKS_NAMES = ["client", "edge"] as const;
+export type MasksName = (typeof MASKS_NAMES)[number];
 
 export const OT_NAMES = ["extension", "three-party"] as const;
 export type OtName = (typeof OT_NAMES)[number];
@@ -21,9 +25,22 @@ export const EngineNameSchema = v.optional(v.picklist(ENGINE_NAMES));
 
 export const engineOf = ({ engine }: { engine?: EngineName }): EngineName => engine ?? "garbled";
 
+export const masksOf = ({ masks }: { masks?: MasksName }): MasksName => masks ?? "client";
+
 export const SettingsSchema = v.object({
   /** How circuits are computed. There is only `garbled`, the default. */
   engine: EngineNameSchema,
+  /**
+   * Who holds the masks of the hidden layers. With `client`, the paper's and the default, a client prepares a ticket for
+   * each answer, and a modified one can read the weights. With `edge` the evaluators hold them: an answer is one
+   * request, and a client learns nothing else. Choose `edge` for clients whom you do not trust.
+   */
+  masks: v.optional(v.picklist(MASKS_NAMES)),
+  /**
+   * With edge masks, gives clients each answer's `clusters` and the servers' `bytes`. They tell of the number and the
+   * sizes of the layers, so they are left out unless this is true.
+   */
+  showCosts: v.optional(v.boolean()),
   /** The homomorphic encryption for preparing tickets: `bfv` (the default), or the paper's far slower `paillier`. */
   he: v.optional(v.picklist(HE_NAMES), "bfv"),
   /**
@@ -51,4 +68,11 @@ export type Settings = v.InferOutput<typeof SettingsSchema>;
 /** The settings that say how a model's circuits are computed. */
 export type EngineChoice = Pick<Settings, "engine" | "ot">;
 /** The settings on which the cost of an inference depends. */
-export type ProtocolChoice = EngineChoice & Pick<Settings, "he">;
+export type ProtocolChoice = EngineChoice & Pick<Settings, "he" | "masks">;
+
+export function checkMasks({ masks, ot }: ProtocolChoice): void {
+  if (masks === "edge" && ot === "three-party") {
+    const why = "in it the client carries every label, and with edge masks the client has no part in the circuits";
+    throw new PrivateMdiError("bad-usage", `--ot three-party cannot be used with --masks edge: ${why}`);
+  }
+}

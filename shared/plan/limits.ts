@@ -7,9 +7,9 @@ import { MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
 import { heScheme } from "../he/schemes.ts";
 import { type Conv, outputSize, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
 import { type Program, tensorSize } from "../model/program.ts";
-import type { EngineChoice, ProtocolChoice, Settings } from "../model/settings.ts";
+import { checkMasks, type EngineChoice, type ProtocolChoice, type Settings } from "../model/settings.ts";
 import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";
-import { jobMemory, runMemory } from "./memory.ts";
+import { jobMemory, maskingMemory, runMemory } from "./memory.ts";
 import { stageWork } from "./work.ts";
 
 /** On the Workers Paid plan, with default settings. */
@@ -35,7 +35,9 @@ export type LimitName = keyof typeof CLOUDFLARE;
 export const OUR_CEILING = { memoryBytes: 100e6, cpuMs: CLOUDFLARE.cpuMs / 2 };
 
 /** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of SEAL. */
-const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6 };
+const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6, evaluator: 60e6 };
+/** Well inside the time that the cloud waits for one stage's edge masks. */
+const MASKING_MS = 50_000;
 
 /** What a model would take of one limit, and what would help if that is too much. */
 interface Need {
@@ -132,12 +134,46 @@ function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
   }
 }
 
+/** With edge masks, the evaluator prepares each stage within one request. */
+function* maskingNeeds(program: Program, he: Settings["he"]): Generator<Need> {
+  const help = he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)";
+  for (const [stage, conv] of convsOf(program)) {
+    const jobs = heScheme(he).jobs(conv);
+    const [own, cloud] = (["clientSeconds", "cloudSeconds"] as const).map((side) =>
+      total(jobs.map((job) => job[side])),
+    );
+    const what = (limit: string, who: string): string => `${limit}: to prepare stage ${stage} ${who}`;
+    yield {
+      what: what("memory per isolate", "the evaluator would hold"),
+      needed: RESIDENT_BYTES.evaluator + maskingMemory(program, stage),
+      allowed: OUR_CEILING.memoryBytes,
+      format: size,
+      help,
+    };
+    const time = { format: duration, help };
+    yield {
+      what: what("CPU per invocation", "the evaluator would take"),
+      needed: 1000 * own,
+      allowed: OUR_CEILING.cpuMs,
+      ...time,
+    };
+    yield {
+      what: what("time per request", "evaluator and cloud would take"),
+      needed: 1000 * (own + cloud),
+      allowed: MASKING_MS,
+      ...time,
+    };
+  }
+}
+
 /** Refuses a model that would pass a limit. The rest of the limits hold for any model, since work is cut into chunks. */
 export function checkFits(program: Program, choice: ProtocolChoice, computes: number): void {
+  checkMasks(choice);
   for (const needs of [
     messageNeeds(program),
     onlineNeeds(program, choice, computes),
     prepareNeeds(program, choice.he),
+    choice.masks === "edge" ? maskingNeeds(program, choice.he) : [],
   ]) {
     for (const { what, needed, allowed, format, help } of needs) {
       if (needed <= allowed) continue;

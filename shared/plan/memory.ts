@@ -1,7 +1,8 @@
 // The memory that a role holds for one request. Roles reserve it before they start, and the limits judge a model by it.
 import { range, type Span } from "../base/counting.ts";
 import type { HeScheme, JobCost } from "../he/scheme.ts";
-import { type Conv, outputSize, TILE_WEIGHTS, weightCount } from "../model/conv.ts";
+import { heScheme } from "../he/schemes.ts";
+import { type Conv, inputSize, outputSize, TILE_WEIGHTS, weightCount } from "../model/conv.ts";
 import { liveWords, type Program, stageSizes } from "../model/program.ts";
 import { shareProductMemory } from "../sharing/product.ts";
 
@@ -21,4 +22,13 @@ export function runMemory(program: Program, stages: Span, computes: number, engi
 export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
   const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
   return workingBytes + 2 * replyBytes + 4 * words;
+}
+
+/** The most that an evaluator holds to prepare one stage's edge masks, a job at a time. Paillier's jobs are smaller. */
+export function maskingMemory(program: Program, stage: number): number {
+  const conv = program.stages[stage]?.linear?.conv;
+  const jobs = conv ? heScheme("bfv").jobs(conv) : [];
+  const messages = jobs.reduce((most, job) => Math.max(most, 2 * job.requestBytes + job.replyBytes), 0);
+  const operands = stageSizes(program)[stage]?.operands ?? 0;
+  return messages + 4 * (3 * operands + (conv ? inputSize(conv) + outputSize(conv) : 0));
 }

@@ -15,6 +15,10 @@ export function holderSeeds(
 
 export const slotNoiseSeed = (noiseKey: Uint8Array, slot: string): Uint8Array => derive(noiseKey, slot);
 
+/** The blind `z` of edge masks. Only the cloud and the garbler have the garbler's noise seed. */
+export const blindOf = (noiseSeed: Uint8Array, stage: number, size: number): Uint32Array =>
+  expandWords(derive(noiseSeed, "blind", stage), size);
+
 /** One holder's share of `s`. */
 export const noiseShare = (noiseSeed: Uint8Array, stage: number, size: number): Uint32Array =>
   expandWords(derive(noiseSeed, stage), size);
@@ -37,6 +41,9 @@ export interface Sharing {
   id: string;
   computes: number;
 }
+
+export const garblerNoiseSeed = ({ secret, id }: Pick<Sharing, "secret" | "id">, slot: string): Uint8Array =>
+  slotNoiseSeed(holderSeeds(secret, id, 0).noiseKey, slot);
 
 export async function remainderTile(
   sharing: Sharing,

@@ -35,6 +35,8 @@ export async function openSlot(
   const request = await encode(body);
   slots.open(id);
   slots.bind(id, "open", request);
+  // No ticket may ever prepare such a slot: its holder would get the evaluator's `e`, and set its `f`.
+  if (body.slot.masks) slots.bind(id, "client", utf8ToBytes(body.slot.masks));
 }
 
 /** A slot serves the first client that shows a grant for it, even if the cloud were to sign a second. */
@@ -52,5 +54,5 @@ export async function keepPrepared(slots: SlotStore, slot: string, step: string,
 
 export function checkPrepared(slots: SlotStore, slot: string, step: string): void {
   if (!slots.has(slot, step))
-    throw new PrivateMdiError("not-prepared", `the client has not sent this ticket's ${step}`);
+    throw new PrivateMdiError("not-prepared", `the holder of this slot's masks has not sent its ${step}`);
 }

@@ -4,9 +4,11 @@ import { generateKeys, openClient } from "./client.ts";
 import { evaluate } from "./cloud.ts";
 import { costOf, jobCount } from "./layout.ts";
 import { planOf } from "./plan.ts";
+import { PUBLIC_KEY_BYTES } from "./wire.ts";
 
 export const bfv: HeScheme = {
   ticketsPerRequest: 1,
+  publicKeyBytes: PUBLIC_KEY_BYTES,
   jobs(conv) {
     const plan = planOf(conv);
     return Array.from({ length: jobCount(plan) }, (_, index) => costOf(plan, index));

@@ -1,8 +1,13 @@
 // The cloud's one consistent record: models, slots, clients and background work. durable-objects/ledger/ keeps it.
+
+import { PrivateMdiError } from "../../base/errors.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import type { Usage } from "../../plan/speeds.ts";
+import type { BodyOf, Params, ReplyOf } from "../../wire/route.ts";
 import type { Slot } from "../../wire/slot.ts";
 import type { Traffic } from "../../wire/traffic.ts";
+import type { admit } from "../common/client-routes.ts";
+import type { EDGE_AT_ENDPOINT } from "../common/edge-routes.ts";
 import type { Status } from "./routes.ts";
 
 /** A small, idempotent piece of background work. */
@@ -10,7 +15,10 @@ export type Job =
   | { kind: "seed"; model: string; cluster: string; sharing: string }
   | { kind: "share"; model: string; cluster: string; sharing: string; stage: number }
   | { kind: "garble"; model: string; cluster: string; slot: Slot }
-  | { kind: "release"; cluster: string; slot: string }
+  /** With edge masks. Their `cluster` is the slot's endpoint. */
+  | { kind: "mask"; model: string; cluster: string; slot: Slot }
+  | { kind: "offer"; model: string; cluster: string; slot: Slot; stocked: Traffic }
+  | { kind: "release"; cluster: string; slot: string; isOffered?: true }
   | { kind: "unshare"; cluster: string; sharing: string }
   | { kind: "erase"; prefix: string };
 
@@ -38,6 +46,27 @@ export interface Claim {
   problem?: string;
 }
 
+/** What goes into a pass, and why stocking is held up, if it is. */
+export interface Admission {
+  model: string;
+  endpoint: string;
+  account: string;
+  budget: number;
+  seconds: number;
+  expires: number;
+  problem?: string;
+}
+
+export type Spent = BodyOf<typeof admit>["spent"];
+type Tally = typeof EDGE_AT_ENDPOINT.tally;
+
+/** A client on the first release meets this, and so does one that connected to an earlier version. */
+export const noTickets = (name: string): PrivateMdiError =>
+  new PrivateMdiError(
+    "unknown-version",
+    `${name} is published with edge masks, and has no tickets; connect again, with a client that supports --masks edge`,
+  );
+
 export interface ClusterReport {
   name: string;
   problem?: string;
@@ -58,7 +87,7 @@ export interface LedgerCalls {
   version(id: string): { model: PublishedModel; secret: Uint8Array; isDraft: boolean };
   activate(id: string): void;
   withdraw(name: string): void;
-  currentVersions(): { name: string; id: string }[];
+  currentVersions(): { name: string; id: string; masks?: string }[];
 
   /** Issues a ready slot to each key, as far as the client's share goes. A repeated request gets the same slots again. */
   claim(client: string, name: string, keys: string[]): Claim;
@@ -67,6 +96,16 @@ export interface LedgerCalls {
   /** Ties a step of each of a client's slots to one request. */
   bind(client: string, model: string, slots: string[], step: string, digest: string): Slot[];
 
+  /** With edge masks: chooses a client's endpoint, and sets aside some of its quota. */
+  admit(client: string, name: string, spent?: Spent): Admission;
+  /** Puts requests that have found no slot in line, for `tend` and `awaitTurn`. */
+  queueUp(client: string, name: string, request: string, slots: number): void;
+  /** Ties a step of a slot to one request of the evaluator that has that stage. */
+  bindAtEdge(cluster: string, path: Pick<Params, "model" | "slot" | "stage">, step: string, digest: string): Slot;
+  /** What to ask an endpoint, if anything, and which of those slots it is sure to have been offered. */
+  tallyQuery(endpoint: string): { query: BodyOf<Tally>; ready: string[] } | undefined;
+  settle(endpoint: string, tally: ReplyOf<Tally>): void;
+
   /** The most object pairs that any version uses. */
   pairs(): number;
   observe(reports: ClusterReport[]): void;
@@ -74,8 +113,8 @@ export interface LedgerCalls {
   tend(): string[];
   /** A job and the step that it has reached, or nothing if it is done, no longer wanted, or in other hands. */
   job(id: string, delivery: Delivery): { job: Job; step: number } | undefined;
-  /** Records a finished step. `next` is absent after the last. */
-  advance(id: string, runner: string, done: { step: number; next?: number; traffic: Traffic }): void;
+  /** Records a finished step. `next` is absent after the last. Gives the ids of any jobs to queue. */
+  advance(id: string, runner: string, done: { step: number; next?: number; traffic: Traffic }): string[];
   /** Lets go of a job that is about to be queued again. */
   pause(id: string, runner: string): void;
   /**

@@ -1,6 +1,7 @@
 // The cloud server toward the model's owner.
 import { messageOf, PrivateMdiError } from "../../base/errors.ts";
 import { checkLength, itemAt } from "../../base/schema.ts";
+import { isClamped } from "../../model/clamped.ts";
 import { fanIn, outputSize, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { checkFits } from "../../plan/limits.ts";
@@ -24,6 +25,9 @@ export function cloudForOwner(cloud: Cloud): Handlers<typeof CLOUD_FOR_OWNER> {
 
   return {
     async draft({ params, body }) {
+      if (body.settings.masks === "edge" && !isClamped(body.program)) {
+        throw new PrivateMdiError("malformed", "with edge masks, a program's input must go to a clamping stage alone");
+      }
       checkFits(body.program, body.settings, Math.max(...roster.clusters.map(({ computes }) => computes.length)));
       await ledger.draft({ ...body, id: params.model });
     },

@@ -8,11 +8,11 @@ import { KeySchema, parseRoster } from "../../wire/roster.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
 import { SlotIdSchema } from "../../wire/slot.ts";
 import { TrafficSchema } from "../../wire/traffic.ts";
+import { admit, listModels, waitSeconds } from "../common/client-routes.ts";
 import { LinkSchema } from "../common/routes.ts";
 import { TILE_BODY } from "../garbler/routes.ts";
 
 const MAX_TICKETS_PER_REQUEST = 64;
-export const MAX_WAIT_SECONDS = 10;
 const batchOf = <S extends v.GenericSchema>(item: S) =>
   v.pipe(v.array(item), v.nonEmpty(), v.maxLength(MAX_TICKETS_PER_REQUEST));
 
@@ -97,19 +97,12 @@ export const CLOUD_FOR_CLIENTS = {
     json: true,
     reply: v.pipe(v.unknown(), v.transform(parseRoster)),
   },
-  listModels: {
-    method: "GET",
-    path: "/v1/models",
-    summary: "The published models",
-    phase: "manage",
-    callers: ["client"],
-    json: true,
-    reply: v.object({ models: v.array(v.object({ name: NameSchema, id: IdSchema })) }),
-  },
+  listModels,
+  admit,
   getVersion: {
     method: "GET",
     path: "/v1/versions/:model",
-    summary: "The public part of one version of a model",
+    summary: "The public part of one version of a model with client masks",
     phase: "manage",
     callers: ["client"],
     json: true,
@@ -134,7 +127,7 @@ export const CLOUD_FOR_CLIENTS = {
     body: v.object({
       keys: batchOf(KeySchema),
       /** With no slot to give, the cloud may delay its refusal by this many seconds, until it is worth asking again. */
-      wait: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_WAIT_SECONDS))),
+      wait: v.optional(waitSeconds),
     }),
     reply: v.object({ tickets: batchOf(v.object({ grant: v.string(), stocked: TrafficSchema })) }),
   },

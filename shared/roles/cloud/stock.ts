@@ -4,14 +4,16 @@ import { hasCode, messageOf, PrivateMdiError } from "../../base/errors.ts";
 import { freshId } from "../../base/names.ts";
 import { discard } from "../../base/ring.ts";
 import { weightTiles } from "../../model/conv.ts";
-import { holderSeeds, remainderTile, slotNoiseSeed } from "../../sharing/shares.ts";
+import { garblerNoiseSeed, holderSeeds, remainderTile } from "../../sharing/shares.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { type Cluster, clusterNamed, clustersOf } from "../../wire/roster.ts";
-import { legOf, sharingId } from "../../wire/slot.ts";
+import { legOf, type Slot, sharingId } from "../../wire/slot.ts";
+import { EDGE_AT_ENDPOINT } from "../common/edge-routes.ts";
 import { dropShare } from "../common/routes.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
 import { type Cloud, convAt, convsOf, loadWords, versionOf, weightsKey } from "./cloud.ts";
+import { collectTallies, maskStep, offerSlot } from "./edge-stock.ts";
 import type { ClusterReport, Delivery, Job } from "./ledger.ts";
 
 /** How many steps one delivery runs, well inside the limits on subrequests and wall time. Then it queues the rest. */
@@ -29,7 +31,13 @@ export async function stockingRound(cloud: Cloud, peers: Caller): Promise<void> 
       return { name, usage: [], problem: messageOf(error) };
     }
   });
-  await ledger.observe(await Promise.all(reports));
+  const found = await Promise.all(reports);
+  await ledger.observe(found);
+  await collectTallies(
+    cloud,
+    found.flatMap(({ name, problem }) => (problem ? [] : [name])),
+    peers,
+  );
   await cloud.enqueue(await ledger.tend());
 }
 
@@ -54,7 +62,7 @@ export async function runJob(cloud: Cloud, id: string, runner: JobRunner): Promi
       const peers = runner.peers();
       const step = (): Promise<number | undefined> => runStep(cloud, pending.job, pending.step, peers);
       const next = await (pending.job.kind === "share" ? runner.withTiles(step) : step());
-      await ledger.advance(id, self, { step: pending.step, next, traffic: peers.traffic });
+      await cloud.enqueue(await ledger.advance(id, self, { step: pending.step, next, traffic: peers.traffic }));
       if (next === undefined) return;
     }
     await ledger.pause(id, self);
@@ -87,6 +95,7 @@ async function runStep(cloud: Cloud, job: Job, step: number, peers: Caller): Pro
   const { garbler, computes } = cluster;
   switch (job.kind) {
     case "release":
+      if (job.isOffered) await peers.call(garbler, EDGE_AT_ENDPOINT.retract, { slot: job.slot });
       return void (await peers.call(garbler, GARBLER.release, { slot: job.slot }));
     case "unshare":
       return void (await allFinished(
@@ -94,6 +103,10 @@ async function runStep(cloud: Cloud, job: Job, step: number, peers: Caller): Pro
       ));
     case "garble":
       return garbleStep(cloud, cluster, job, step, peers);
+    case "mask":
+      return maskStep(cloud, job.slot, step, peers, (name) => openAt(cloud, name, job.slot, peers));
+    case "offer":
+      return void (await offerSlot(cloud, job, peers));
     default:
       if (job.sharing !== sharingId(job.model, cluster)) {
         throw new PrivateMdiError("roster-mismatch", `cluster ${cluster.name} has other members now`);
@@ -151,13 +164,17 @@ async function garbleStep(
     const { next } = await peers.call(garbler, GARBLER.garble, { slot: slot.id, chunk: step - 1 });
     return next === undefined ? undefined : next + 1;
   }
+  await openAt(cloud, name, slot, peers);
+  return 1;
+}
+
+async function openAt(cloud: Cloud, cluster: string, slot: Slot, peers: Caller): Promise<void> {
   const { model, secret } = await versionOf(cloud, slot.model);
-  const noiseSeed = slotNoiseSeed(holderSeeds(secret, legOf(slot, name).sharing, 0).noiseKey, slot.id);
+  const noiseSeed = garblerNoiseSeed({ secret, id: legOf(slot, cluster).sharing }, slot.id);
   await peers.call(
-    garbler,
+    clusterNamed(cloud.roster, cluster).garbler,
     GARBLER.open,
     { slot: slot.id },
     { slot, program: model.program, engine: model.settings.engine, ot: model.settings.ot, noiseSeed },
   );
-  return 1;
 }

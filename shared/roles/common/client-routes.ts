@@ -11,6 +11,8 @@ import { TrafficSchema } from "../../wire/traffic.ts";
 
 export const ADMISSION_VERSION = 1;
 export const MAX_WAITING = 64;
+export const MAX_WAIT_SECONDS = 10;
+export const waitSeconds = v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_WAIT_SECONDS));
 
 export const listModels = {
   method: "GET",
@@ -34,8 +36,8 @@ export const admit = {
     known: v.optional(IdSchema),
     /** The endpoint has found this budget spent. */
     spent: v.optional(v.object({ account: IdSchema, budget: count })),
-    /** How many of the client's requests have found no slot. */
-    waiting: v.optional(integer(1, MAX_WAITING)),
+    /** These requests have found no slot. The cloud may delay its reply by `seconds`, until there is one. */
+    waiting: v.optional(v.object({ requests: integer(1, MAX_WAITING), seconds: waitSeconds })),
   }),
   reply: v.object({
     version: v.literal(ADMISSION_VERSION),

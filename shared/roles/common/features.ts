@@ -2,17 +2,23 @@
 // asked before anything is made that needs more.
 import { allFinished } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
-import { ENGINE_NAMES, type EngineChoice, engineOf } from "../../model/settings.ts";
+import { ENGINE_NAMES, engineOf, masksOf, type Settings } from "../../model/settings.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { Peer } from "../../wire/roster.ts";
 import { health } from "./routes.ts";
 
 /** What a model with these settings needs beyond the first release, each as the option that asks for it. */
-export function featuresOf(choice: Pick<EngineChoice, "engine">): string[] {
-  return engineOf(choice) === engineOf({}) ? [] : [`--engine ${choice.engine}`];
+export function featuresOf(choice: Pick<Settings, "engine" | "masks">): string[] {
+  return [
+    ...(engineOf(choice) === engineOf({}) ? [] : [`--engine ${choice.engine}`]),
+    ...(masksOf(choice) === masksOf({}) ? [] : [`--masks ${choice.masks}`]),
+  ];
 }
 
-export const FEATURES: string[] = ENGINE_NAMES.flatMap((engine) => featuresOf({ engine }));
+export const FEATURES: string[] = [
+  ...ENGINE_NAMES.flatMap((engine) => featuresOf({ engine })),
+  ...featuresOf({ masks: "edge" }),
+];
 
 /** Throws `unknown-version`, naming each member that lacks any of `needed`. */
 export function refuseOlder(members: { id: string; features?: string[] }[], needed: string[]): void {

@@ -3,7 +3,6 @@ import * as v from "valibot";
 import { Cache } from "../../base/cache.ts";
 import { freshSeed } from "../../base/random.ts";
 import { bytes } from "../../base/schema.ts";
-import type { EvaluatorHalf } from "../../engines/engine.ts";
 import { evaluatorEngines } from "../../engines/halves.ts";
 import type { MaskBlock } from "../../model/mask-blocks.ts";
 import { outputMask } from "../../model/masks.ts";
@@ -15,6 +14,8 @@ import type { SlotStore } from "../../storage/slot-store.ts";
 import { encode } from "../../wire/codec.ts";
 import type { Handlers, Identity } from "../../wire/handlers.ts";
 import { SlotSchema } from "../../wire/slot.ts";
+import type { EdgeHolder, EvaluatorsSlot } from "../common/cuts.ts";
+import { EDGE_AT_EVALUATOR } from "../common/edge-routes.ts";
 import { EVALUATOR } from "./routes.ts";
 
 /** The other fields are the engine's. */
@@ -25,9 +26,15 @@ const RecordSchema = v.looseObject({
   choiceSeed: bytes,
 });
 
-export function evaluatorRole(identity: Identity, slots: SlotStore, blobs: Blobs): Handlers<typeof EVALUATOR> {
-  const recent = new Cache<{ choiceSeed: Uint8Array; half: EvaluatorHalf }>(16);
+export function evaluatorRole(
+  identity: Identity,
+  slots: SlotStore,
+  blobs: Blobs,
+  holder: EdgeHolder,
+): Handlers<typeof EVALUATOR> {
+  const recent = new Cache<EvaluatorsSlot>(16);
   const engines = evaluatorEngines({ slots, blobs }, async (id) => (await slotOf(id)).half);
+  const edge = holder(slotOf);
 
   async function maskOf(id: string, block: MaskBlock): Promise<Uint32Array> {
     checkPrepared(slots, id, "masks");
@@ -35,19 +42,25 @@ export function evaluatorRole(identity: Identity, slots: SlotStore, blobs: Blobs
     return outputMask(maskSeed, block);
   }
 
-  function slotOf(id: string): Promise<{ choiceSeed: Uint8Array; half: EvaluatorHalf }> {
+  function slotOf(id: string): Promise<EvaluatorsSlot> {
     slots.checkOpen(id);
     return recent.get(id, async () => {
       const record = await decodeStored(RecordSchema, slots.read(id, "record"), `slot ${id}`);
       const { choiceSeed } = record;
       const held = holdSlot(identity, record.slot, record.program);
       const half = await engines.resume({ ...held, choiceSeed, outputMask: (block) => maskOf(id, block) }, record);
-      return { choiceSeed, half };
+      return { ...held, slot: record.slot, choiceSeed, half };
     });
   }
 
   return {
     ...engines.handlers,
+    ...edge,
+
+    memoryFor: (route, params, caller) =>
+      route in EDGE_AT_EVALUATOR
+        ? edge.memoryFor(route as keyof typeof EDGE_AT_EVALUATOR, params, caller)
+        : engines.handlers.memoryFor(route, params, caller),
 
     async open({ params, body }) {
       await openSlot(identity, slots, params.slot, body);

@@ -4,9 +4,11 @@ import { ENGINE_ROUTES, withOpening } from "../../engines/routes.ts";
 import { CheckedProgram } from "../../model/published.ts";
 import { PROGRAM_BODY, type Route } from "../../wire/route.ts";
 import { SlotSchema } from "../../wire/slot.ts";
+import { EDGE_AT_EVALUATOR } from "../common/edge-routes.ts";
 
 export const EVALUATOR = {
   ...ENGINE_ROUTES.evaluator,
+  ...EDGE_AT_EVALUATOR,
   open: {
     method: "PUT",
     path: "/v1/slots/:slot",

@@ -1,11 +1,13 @@
 // The garbler server, head of its cluster. It runs the stages, and sees only masked values.
 
+import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";
 import { limiter, sleep } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { checkLength } from "../../base/schema.ts";
 import { garblerEngines } from "../../engines/halves.ts";
 import { stageSizes } from "../../model/program.ts";
+import { masksOf } from "../../model/settings.ts";
 import { runMemory } from "../../plan/memory.ts";
 import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored } from "../../storage/blobs.ts";
@@ -17,11 +19,16 @@ import type { Handlers, Identity, Incoming } from "../../wire/handlers.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
 import { sharingId } from "../../wire/slot.ts";
+import { EDGE_AT_GARBLER } from "../common/edge-routes.ts";
 import { checkFeatures, featuresOf } from "../common/features.ts";
 import { EVALUATOR } from "../evaluator/routes.ts";
-import { AFTER_REPLY_MS, checkRunnable, runLeg } from "./online.ts";
+import { clientMasking } from "./client-masking.ts";
+import { edgeMasking, edgeStocking } from "./edge-masking.ts";
+import { AFTER_REPLY_MS, checkRunnable, runLeg, runRequest, startRun } from "./online.ts";
 import { GARBLER } from "./routes.ts";
 import { type GarblerSlot, offsetStep, readSlot, takesOffset } from "./slot.ts";
+
+const MASKINGS = { client: clientMasking, edge: edgeMasking };
 
 interface Turn {
   reply: ReplyOf<typeof GARBLER.run>;
@@ -35,6 +42,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
   const running = new Map<string, Promise<void>>();
   const oneAtATime = limiter(1);
   const engines = garblerEngines({ slots, blobs, evaluator }, async (id) => (await slotOf(id)).engine);
+  const edge = edgeStocking(identity, slots, slotOf);
 
   async function slotOf(id: string): Promise<GarblerSlot> {
     slots.checkOpen(id);
@@ -65,7 +73,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
 
   async function runOnce({ params, body, caller, peers }: Incoming<typeof GARBLER.run>): Promise<Turn> {
     const from = caller.kind === "member" ? caller.member.cluster : undefined;
-    const request = await encode({ from, ...body });
+    const request = await runRequest(from, body);
     const answered = slots.answerOf(params.slot, request);
     if (answered) return { reply: await decodeStored(GARBLER.run.reply, answered, "the stored answer") };
 
@@ -73,22 +81,22 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     if (from !== slot.record.slot.legs[0].cluster) {
       throw new PrivateMdiError("forbidden", "only the slot's inference endpoint may run it");
     }
-    const run = { slot, cluster, slots, blobs, peers };
+    const ports = { slot, cluster, slots, peers };
+    const run = { ...ports, blobs, masking: MASKINGS[masksOf(slot.record.slot)](ports) };
     checkSharing(slot);
-    checkRunnable(run, body.tensors);
-    // These two are one durable write, and the only one that the run waits for.
-    slots.bind(slot.id, "run", request);
-    slots.startRun(slot.id);
-    const reply = { tensors: await runLeg(run, body.tensors) };
+    checkRunnable(run, body);
+    startRun(slots, slot.id, sha256(request));
+    const reply = await runLeg(run, body);
     return { reply, retired: retireSoon(slot.id, request, await encode(reply)) };
   }
 
   return {
     ...engines.handlers,
+    ...edge,
 
     async open({ params, body, peers }) {
       await openSlot(identity, slots, params.slot, body);
-      await checkFeatures(peers, [evaluator], featuresOf(body));
+      await checkFeatures(peers, [evaluator], featuresOf({ ...body, ...body.slot }));
       await oneAtATime(() => drawSecrets(body, peers));
       const slot = await slotOf(params.slot);
       checkSharing(slot);
@@ -135,6 +143,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     },
 
     async memoryFor(route, params, caller) {
+      if (route in EDGE_AT_GARBLER) return edge.memoryFor(route as keyof typeof EDGE_AT_GARBLER, params, caller);
       if (route !== "run" && route !== "garble") return engines.handlers.memoryFor(route, params, caller);
       // A slot that has been retired needs no memory, and may still have its stored answer to give.
       const slot = await slotOf(params.slot).catch(() => undefined);

@@ -1,21 +1,19 @@
-// One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: m = x - r.
+// One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: it is the garbler's share.
 import { allFinished } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
-import { addInto, asBytes, discard, subtractInto } from "../../base/ring.ts";
+import { addInto, asBytes, discard } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import type { Conv } from "../../model/conv.ts";
-import { blockColumns, placeColumns, stageBlocks } from "../../model/mask-blocks.ts";
-import { outputMask } from "../../model/masks.ts";
 import { linearInput, liveTensors, stageOperands, tensorSize } from "../../model/program.ts";
 import { shareProduct } from "../../sharing/product.ts";
 import { type Blobs, decodeStored } from "../../storage/blobs.ts";
 import { checkPrepared } from "../../storage/held-slot.ts";
 import type { SlotStore } from "../../storage/slot-store.ts";
-import type { Caller } from "../../wire/caller.ts";
-import type { Cluster } from "../../wire/roster.ts";
+import { encode } from "../../wire/codec.ts";
 import { COMPUTE } from "../compute/routes.ts";
+import type { Masking, MaskingPorts, Passing } from "./masking.ts";
 import { GARBLER } from "./routes.ts";
-import { type GarblerSlot, offsetStep, takesOffset } from "./slot.ts";
+import { offsetStep, takesOffset } from "./slot.ts";
 import { storedTiles } from "./weight-share.ts";
 
 /**
@@ -24,40 +22,51 @@ import { storedTiles } from "./weight-share.ts";
  */
 export const AFTER_REPLY_MS = 50;
 
-export interface Run {
-  slot: GarblerSlot;
-  cluster: Cluster;
-  slots: SlotStore;
+export interface Run extends MaskingPorts {
   blobs: Blobs;
-  peers: Caller;
+  masking: Masking;
+}
+
+/** What a cluster's run is bound to: the calling cluster, and all that it sent. */
+export const runRequest = (from: string | undefined, { tensors, seal }: Passing): Promise<Uint8Array> =>
+  encode({ from, tensors, seal });
+
+/** One durable write, and the only one that the run waits for. `digest` is the SHA-256 of its request. */
+export function startRun(slots: SlotStore, slot: string, digest: Uint8Array): void {
+  slots.bind(slot, "run", digest);
+  slots.startRun(slot);
 }
 
 /** Refuses a run that could not finish, before it uses up the slot. */
-export function checkRunnable({ slot, slots }: Run, inputs: Uint32Array[]): void {
+export function checkRunnable({ slot, slots, masking }: Run, entering: Passing): void {
   const { id, program, leg } = slot;
+  const inputs = entering.tensors;
   const ids = liveTensors(program, leg.from);
   checkLength(inputs, ids.length, "the list of tensors");
   for (const [k, tensor] of ids.entries()) checkLength(inputs[k], tensorSize(program, tensor), "a masked tensor");
-  checkPrepared(slots, id, "masks");
+  masking.check(entering);
   for (const stage of range(leg.from, leg.to))
     if (takesOffset(slot, stage)) checkPrepared(slots, id, offsetStep(stage));
 }
 
 /** Algorithm 3, lines 3 to 8: from the tensors that are live before the cluster's stages to those live after them. */
-export async function runLeg(run: Run, inputs: Uint32Array[]): Promise<Uint32Array[]> {
-  const { id, program, leg } = run.slot;
-  const { maskSeed } = await decodeStored(GARBLER.prepare.body, run.slots.read(id, "masks"), "the ticket's mask");
+export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
+  const { masking, peers } = run;
+  const { program, leg, engine } = run.slot;
+  const inputs = await masking.enter(entering);
   let live = new Map(liveTensors(program, leg.from).map((tensor, k) => [tensor, inputs[k]]));
   const m = (tensor: number): Uint32Array => live.get(tensor) as Uint32Array;
 
   for (const l of range(leg.from, leg.to)) {
     const stage = program.stages[l];
-    const g = stage.linear && (await linearStep(run, l, stage.linear.conv, linearInput(stage.linear, m)));
+    const g =
+      stage.linear && (await linearStep(run, l, stage.linear.conv, masking.blind(l, linearInput(stage.linear, m))));
     const a = await withOffset(run, l, stageOperands(stage, m, g));
-    live.set(l + 1, stage.circuit ? await nonLinearStep(run, l, a, maskSeed) : a);
+    // Algorithm 4: garbler and evaluator turn A and B into `x' - f`.
+    live.set(l + 1, stage.circuit ? masking.afterCircuit(l, await engine.evaluate(l, a, peers)) : a);
     live = new Map(liveTensors(program, l + 1).map((tensor) => [tensor, m(tensor)]));
   }
-  return [...live.values()];
+  return masking.leave([...live.values()]);
 }
 
 /** `g = M m - s`, summed from the T + 1 shares. */
@@ -89,18 +98,4 @@ async function withOffset({ slot, slots }: Run, stage: number, operands: Uint32A
     "the ticket's offset",
   );
   return addInto(offset, operands);
-}
-
-/** Algorithm 4: garbler and evaluator turn A and B into `x' - f`. Less `h`, that is `x' - r'`. */
-async function nonLinearStep(
-  { slot, peers }: Run,
-  stage: number,
-  a: Uint32Array,
-  maskSeed: Uint8Array,
-): Promise<Uint32Array> {
-  const output = await slot.engine.evaluate(stage, a, peers);
-  for (const block of stageBlocks(slot.program, stage)) {
-    placeColumns(block, subtractInto(blockColumns(block, output), outputMask(maskSeed, block)), output);
-  }
-  return output;
 }

@@ -7,7 +7,9 @@ import { CheckedProgram } from "../../model/published.ts";
 import { EngineNameSchema, MAX_PAIRS, OT_NAMES } from "../../model/settings.ts";
 import { UsageSchema } from "../../plan/speeds.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
+import { SealSchema } from "../../wire/seal.ts";
 import { SlotSchema } from "../../wire/slot.ts";
+import { EDGE_AT_ENDPOINT, EDGE_AT_GARBLER } from "../common/edge-routes.ts";
 import { dropShare, health, LinkSchema } from "../common/routes.ts";
 
 /** The masked tensors that are live at a cut between stages, in the order of their ids. */
@@ -17,6 +19,7 @@ export const TILE_BODY = 4 * TILE_WEIGHTS + SMALL_BODY;
 
 /** Answered by the garbler's Worker. */
 export const GARBLER_FRONT = {
+  ...EDGE_AT_ENDPOINT,
   health,
   dropShare,
   links: {
@@ -63,6 +66,7 @@ export const GARBLER_FRONT = {
 /** Answered by the Durable Object that holds the slot. */
 export const GARBLER = {
   ...ENGINE_ROUTES.garbler,
+  ...EDGE_AT_GARBLER,
   open: {
     method: "PUT",
     path: "/v1/slots/:slot",
@@ -111,8 +115,8 @@ export const GARBLER = {
     summary: "Runs this cluster's stages",
     phase: "online",
     callers: ["endpoint"],
-    body: v.object({ tensors }),
-    reply: v.object({ tensors }),
+    body: v.object({ tensors, seal: v.optional(SealSchema) }),
+    reply: v.object({ tensors, closing: v.optional(words) }),
     maxBytes: MAX_BODY,
     patience: 6,
   },

@@ -5,7 +5,7 @@ const fixed = (file, expression) => [file, expression, "it.map((_, i) => 7 * i +
 
 const TICKET = "shared/roles/mask-holder/ticket-masks.ts";
 const EVALUATOR = "shared/roles/evaluator/evaluator.ts";
-const ONLINE = "shared/roles/garbler/online.ts";
+const MASKING = "shared/roles/garbler/client-masking.ts";
 const GARBLING = "shared/engines/garbled/garbler.ts";
 const MASKS = "shared/model/masks.ts";
 const SHARING = "shared/sharing/shares.ts";
@@ -45,7 +45,7 @@ export const MUTANTS = [
     inferences: 1,
     bugs: {
       "h is zero": {
-        edits: [zeroed(TICKET, "stageOutputMask(h, program, stage)"), zeroed(ONLINE, "outputMask(maskSeed, block)")],
+        edits: [zeroed(TICKET, "stageOutputMask(h, program, stage)"), zeroed(MASKING, "outputMask(maskSeed, block)")],
         pads: ["mask h is not uniform"],
       },
       "rho is zero": {
