@@ -34,7 +34,7 @@ export interface Accumulator extends Bounds {
   bits: number;
 }
 
-interface Fitting {
+export interface Fitting {
   bits: number;
   powerOfTwo?: boolean;
   /** Any scale that it has to choose is a power of two, so that whole numbers and whole weights stay exact. */
@@ -155,12 +155,16 @@ export function accumulate(given: Form, { bits, powerOfTwo, keepsWholes, shiftAt
     const asItIs = round(form, 1 / gains[0], 0);
     if (asItIs.bits <= 32) return asItIs;
   }
+  // A wide term has a small multiplier, so the scale suits it first, also where it has moved into a private map.
+  const wide = given.held
+    .filter((term) => signedBits(term) > bits / 2 + 4)
+    .map((term) => Math.abs(singleGain(term) ?? 0));
   // The bounds that count are those of the rounded weights, so the scale from the real ones is only a first try.
   const capacity = 2 ** (bits - 1);
   const reach = peak(reachOf(form));
   if (!Number.isFinite(reach)) badModel(`the weights of ${form.origins.map(describe).join(", ")} are out of all range`);
   for (let most = (0.998 * capacity) / (reach || 1); ; ) {
-    const scale = powerOfTwo || keepsWholes ? powerOfTwoBelow(most) : scaleForSkips(gains, most);
+    const scale = powerOfTwo || keepsWholes ? powerOfTwoBelow(most) : scaleForSkips([...wide, ...gains], most);
     const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));
     if (result.bits <= bits) return result;
     most = scale * Math.max(0.5, (0.98 * capacity) / peak(result.low, result.high));

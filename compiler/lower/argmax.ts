@@ -3,13 +3,13 @@ import type { View } from "../../shared/model/view.ts";
 import type { NodeOf } from "../graph/node.ts";
 import { filled } from "../graph/reals.ts";
 import { blocks } from "../operators/window.ts";
-import { accumulate } from "./accumulate.ts";
 import type { Setting } from "./circuits.ts";
 import { type Form, heldForm } from "./form.ts";
+import { sumOf } from "./sums.ts";
 
 /** Scores are compared at full width, so nothing saturates. More than one circuit can take go through heats first. */
 export function positionOfLargest({ bits: most, stages }: Setting, { taps, size }: NodeOf<"argmax">, form: Form): Form {
-  const sum = accumulate(form, { bits: most });
+  const sum = sumOf(stages, form, { bits: most });
   const [circuit, note] = [{ kind: "argmax", bits: sum.bits } as const, { nodes: form.origins, scale: 1 }];
   const inHeats = (): View => {
     const rows = blocks(taps, MAX_TAPS);

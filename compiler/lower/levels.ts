@@ -1,11 +1,11 @@
 // Rounds to the levels of a quantised tensor: a shift whose step is exactly one level.
 import type { Interval, NodeOf } from "../graph/node.ts";
 import { filled } from "../graph/reals.ts";
-import { accumulate } from "./accumulate.ts";
 import { clip, type Setting, tapsField, windowsOf } from "./circuits.ts";
 import { type Form, heldForm, scaled } from "./form.ts";
 import { shiftedRange } from "./guards.ts";
 import { fitPieces } from "./pieces.ts";
+import { sumOf } from "./sums.ts";
 
 /** With more levels than this a step is finer than the circuits' own error, so the tensor is only cut to its range. */
 const MAX_LEVELS = 2 ** 12;
@@ -15,7 +15,7 @@ export function rounded(setting: Setting, node: NodeOf<"activation">, form: Form
   const cutOnly = (): Form => clip(setting, node, form, { range: [min, max], pool });
   if (max - min > MAX_LEVELS || max === min) return cutOnly();
   const { length } = form.offset;
-  const sum = accumulate(scaled(form, filled(length, 1), filled(length, 0.5 - min)), {
+  const sum = sumOf(setting.stages, scaled(form, filled(length, 1), filled(length, 0.5 - min)), {
     bits: setting.bits,
     powerOfTwo: true,
   });

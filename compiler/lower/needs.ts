@@ -23,7 +23,7 @@ export class Needs {
     for (const node of graph.toReversed()) {
       // A table's largest output is several times the largest seen, and each of its bits is rounded by itself.
       const faintest = this.relative.has(node) ? seenRange(this.#seen(node))[0] : 0;
-      if (faintest > 0) this.#steps.set(node, Math.min(this.step(node), (NOISE / 16) * faintest));
+      if (faintest > 0) this.#steps.set(node, Math.min(this.step(node), (NOISE / 8) * faintest));
       const compares = this.exact.has(node) || (node.kind === "activation" && node.activation.jumps);
       for (const [k, input] of node.inputs.entries()) {
         const whole = compares && this.#seen(input).whole;

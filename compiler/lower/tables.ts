@@ -3,11 +3,12 @@ import { curveRange, type Piece } from "../../shared/model/circuits/curve.ts";
 import { rootMeanSquare, seenRange } from "../calibrate.ts";
 import type { Interval, NodeOf, Unary } from "../graph/node.ts";
 import { filled, peak, powerOfTwoBelow, tabulate } from "../graph/reals.ts";
-import { type Accumulator, accumulate } from "./accumulate.ts";
+import type { Accumulator } from "./accumulate.ts";
 import { bitWindow, peakAt, type Setting, seenAt, tapsField, windowsOf } from "./circuits.ts";
 import { bitsFor, type Form, heldForm } from "./form.ts";
 import { guarding, overlap, shiftedRange, spansWhere } from "./guards.ts";
 import { fitPieces, type Tolerance, tableAt, tryPieces } from "./pieces.ts";
+import { sumOf } from "./sums.ts";
 
 /** Beyond the calibrated operands a table may be this many times less exact. */
 const LAX = 4;
@@ -146,7 +147,10 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
   const { activation, pool, size, inputs } = node;
   const { needs } = setting.lookahead;
   const exact = Boolean(activation.jumps) || needs.exact.has(node);
-  const sum = accumulate(form, { bits: exact ? setting.bits : bitsFor(form, setting.bits), keepsWholes: exact });
+  const sum = sumOf(setting.stages, form, {
+    bits: exact ? setting.bits : bitsFor(form, setting.bits),
+    keepsWholes: exact,
+  });
   const axis = axisFor(setting, node, sum);
   const fn = tamed(setting, node, axis.seen);
   const table =
