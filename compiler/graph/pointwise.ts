@@ -85,7 +85,7 @@ function fold(inputs: Constant[], formula: Formula): Constant {
 }
 
 /** The formula as one activation, if every operand is a single number or a function of one and the same tensor. */
-function asActivation(inputs: Tensor[], formula: Formula, compares = false): Tensor | undefined {
+export function asActivation(inputs: Tensor[], formula: Formula, compares = false): Tensor | undefined {
   const shape = broadcastShape(inputs.map((input) => input.shape));
   const numbers = inputs.map(uniformValue);
   const routes = inputs.map((input) => (isConstant(input) ? undefined : pathsTo(input.node)));

@@ -25,13 +25,14 @@ const formula =
   (fn: Formula): Operator =>
   (call) =>
     combine(call.tensors().slice(0, 3), fn, true);
-const condition = (holds: (a: number, b: number) => boolean): Operator => formula((a, b) => Number(holds(a, b)));
 
 function cast(value: Value, type: number): Value {
   if (isLabel(value)) return value;
   if (value.type === ELEMENT.string) badModel("it casts strings; store numbers as numbers");
   if (!isNumeric(type)) badModel(`it casts to ONNX element type ${type}; keep the model in float32`);
-  if (REAL_TYPES.includes(type)) return typed(value, type);
+  const isWhole = value.type !== undefined && !REAL_TYPES.includes(value.type);
+  const unchanged = type === ELEMENT.bool ? value.type === type : isWhole || REAL_TYPES.includes(type);
+  if (unchanged) return typed(value, type);
   return typed(activate(value, { fn: type === ELEMENT.bool ? (x) => Number(x !== 0) : Math.trunc, jumps: [0] }), type);
 }
 
@@ -58,15 +59,6 @@ export const arithmetic: Operators = {
     );
   },
   Mod: (call) => formula(call.number("fmod", 0) ? (a, b) => a % b : (a, b) => ((a % b) + b) % b)(call),
-  Equal: condition((a, b) => a === b),
-  Greater: condition((a, b) => a > b),
-  GreaterOrEqual: condition((a, b) => a >= b),
-  Less: condition((a, b) => a < b),
-  LessOrEqual: condition((a, b) => a <= b),
-  And: condition((a, b) => a !== 0 && b !== 0),
-  Or: condition((a, b) => a !== 0 || b !== 0),
-  Not: condition((a) => a === 0),
-  Where: formula((when, a, b) => (when ? a : b)),
   Cast: (call) => cast(call.value(0), call.number("to")),
   CastLike(call) {
     const like = call.tensor(1);

@@ -20,7 +20,16 @@ import {
 import { badModel, MAX_CONSTANT } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
 import { readTensor, stringConstant, text } from "../onnx/tensor.ts";
-import { axisIn, type Call, isLabel, labelShape, type Operator, type Operators, type Value } from "./call.ts";
+import {
+  axisIn,
+  type Call,
+  isLabel,
+  type Label,
+  labelShape,
+  type Operator,
+  type Operators,
+  type Value,
+} from "./call.ts";
 
 export const clamp = (value: number, min: number, max: number): number => Math.min(max, Math.max(min, value));
 export const positions = (count: number, at: (i: number) => number): number[] => [
@@ -98,18 +107,17 @@ function pad(call: Call): Tensor {
   }, call.tensor(0));
 }
 
+/** A name or a whole number for each class, as against trained values, which must not be published. */
+export function isClassList(list: Tensor, { scores, classes }: Label): list is Constant {
+  const fits = isConstant(list) && list.shape.length === 1 && scores.shape.includes(list.data.length);
+  return fits && !classes?.some((name, k) => name !== k) && list.data.every(Number.isInteger);
+}
+
 /** Looks a label up in a list of classes, which then names the model's answers. */
 export function nameClasses(call: Call, classes: Constant, label: Value): Value {
   const values = Array.from(classes.data, (value) => classes.names?.[value] ?? value);
   call.context.classes = values.map(String);
   return { ...label, classes: values };
-}
-
-function gather(call: Call): Value {
-  if (isLabel(call.value(1))) return nameClasses(call, call.constant(0), call.value(1));
-  const [x, indices] = [call.tensor(0), call.constant(1)];
-  const axis = axisIn(x.shape.length, call.number("axis", 0));
-  return reshape(take(x, axis, [...indices.data]), x.shape.toSpliced(axis, 1, ...indices.shape));
 }
 
 function tile(call: Call): Tensor {
@@ -173,7 +181,6 @@ export const layout: Operators = {
   Slice: sliceAxes,
   Split: split,
   Pad: pad,
-  Gather: gather,
   Expand: (call) => broadcast(call.tensor(0), broadcastShape([call.tensor(0).shape, call.requiredList("shape", 1)])),
   Tile: tile,
   DepthToSpace: depthToSpace,

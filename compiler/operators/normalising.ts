@@ -38,11 +38,14 @@ const softmaxOperator =
     return reshape(softmax(rows, 1, op), x.shape);
   };
 
+function overRootMeanSquare(call: Call, x: Tensor, axes: number[]): Tensor {
+  const meanSquare = add(reduce(multiply(x, x), axes, meanRows), scalar(call.number("epsilon", 1e-5)));
+  return multiply(x, activate(meanSquare, { fn: (value) => 1 / Math.sqrt(value) }));
+}
+
 function standardise(call: Call, firstAxis: number, x = call.tensor(0)): Tensor {
   const axes = axesFrom(x, firstAxis);
-  const centred = subtract(x, reduce(x, axes, meanRows));
-  const variance = add(reduce(multiply(centred, centred), axes, meanRows), scalar(call.number("epsilon", 1e-5)));
-  return multiply(centred, activate(variance, { fn: (value) => 1 / Math.sqrt(value) }));
+  return overRootMeanSquare(call, subtract(x, reduce(x, axes, meanRows)), axes);
 }
 
 export const normalising: Operators = {
@@ -55,6 +58,11 @@ export const normalising: Operators = {
   LayerNormalization(call) {
     const y = standardise(call, axisIn(call.tensor(0).shape.length, call.number("axis", -1)));
     return trainedAffine(y, call.tensor(1), call.has(2) ? call.tensor(2) : scalar(0));
+  },
+  RMSNormalization(call) {
+    const x = call.tensor(0);
+    const y = overRootMeanSquare(call, x, axesFrom(x, axisIn(x.shape.length, call.number("axis", -1))));
+    return trainedAffine(y, call.tensor(1), scalar(0));
   },
   GroupNormalization(call) {
     const x = call.tensor(0);

@@ -64,7 +64,7 @@ function withinLengths(call: Call, steps: number, batch: number): Tensor | undef
   if (!call.has(4)) return undefined;
   const lengths = reshape(fitting(call.tensor(4), "lengths", [batch]), [1, batch, 1]);
   if (isConstant(lengths) && lengths.data.every((length) => length >= steps)) return undefined;
-  return combine([subtract(lengths, constant(range(0, steps), [steps, 1, 1]))], (left) => Number(left > 0.5));
+  return combine([subtract(lengths, constant(range(0, steps), [steps, 1, 1]))], (left) => Number(left > 0), true);
 }
 
 const unrolled =

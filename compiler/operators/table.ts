@@ -5,9 +5,12 @@ import type { NodeProto } from "../onnx/schema.ts";
 import { activations } from "./activations.ts";
 import { whyUnsupported } from "./advice.ts";
 import { arithmetic } from "./arithmetic.ts";
+import { attending } from "./attention.ts";
 import type { Operator } from "./call.ts";
+import { choosing } from "./choosing.ts";
 import { classical } from "./classical.ts";
 import { contraction } from "./contraction.ts";
+import { indexing } from "./indexing.ts";
 import { labels } from "./labels.ts";
 import { layout } from "./layout.ts";
 import { linear } from "./linear.ts";
@@ -20,8 +23,11 @@ import { checkKernelRank } from "./window.ts";
 const FAMILIES = [
   activations,
   arithmetic,
+  attending,
+  choosing,
   classical,
   contraction,
+  indexing,
   labels,
   layout,
   linear,

@@ -7,7 +7,7 @@ import { WITHOUT_CONFORMANCE_CASE } from "./single-operators.ts";
 
 /** Cases whose operands a model could only hold as constants. They check constant folding. */
 const FOLDED = new RegExp(
-  "^(and|or|equal|greater|less|mod|where|range|shape|size|constant$|constantofshape|Embedding|div_uint8|" +
+  "^(tri[lu]_out_(neg|pos)$|mod|isnan|range|shape|size|constant$|constantofshape|div_uint8|" +
     "pow(?!_bcast_scalar)|dynamicquantize|reduce_prod_default|operator_symbolic_override_nested|.*window.*expanded)",
 );
 
@@ -20,16 +20,21 @@ const BEYOND_LIMITS = [
   [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
   [/cubic|crop_and_resize/, /only nearest and linear/],
   [/^operator_add_.*broadcast/, /opset 6/],
+  [/^scatter(_elements_with_duplicate|nd_add|nd_multiply)/, /combines values/],
+  [/^top_k/, /it sorts values/],
   [/^operator_pow/, /must be single numbers/],
 ];
 
 /** Cases that no compiled model could pass, and why. */
 const LEFT_OUT = {
   "their data holds NaN, infinity or numbers near 1e300": /BFLOAT16|^operator_(sqrt|addconstant)$/,
-  "they give an empty tensor": /shape_zero|allowzero_reordered|start_out_of_bounds|zero_size/,
+  "they give an empty tensor": /shape_zero|allowzero_reordered|start_out_of_bounds|zero_size|^tri[lu]_zero/,
   "they take a sequence or an optional": /^identity_(opt|sequence)/,
   "it has a fractional output size, which PyTorch rounds down": /^resize_downsample_scales_linear_align_corners/,
 };
+
+/** These have no case, or none within the limits, and sequences.test.ts compares them with ONNX Runtime. */
+const AMONG_SEQUENCES = ["Attention", "RotaryEmbedding", "RMSNormalization", "TopK"];
 
 const all = onnxTestData ? cases(onnxTestData) : [];
 const kept = all.filter(({ name }) => !Object.values(LEFT_OUT).some((names) => names.test(name)));
@@ -47,7 +52,11 @@ describe.skipIf(!onnxTestData)("ONNX's conformance cases (set PRIVATEMDI_ONNX_TE
   });
 
   test("every operator has a case here or against ONNX Runtime", () => {
-    const covered = new Set([...within.flatMap(({ ops }) => ops), ...Object.keys(WITHOUT_CONFORMANCE_CASE)]);
+    const covered = new Set([
+      ...within.flatMap(({ ops }) => ops),
+      ...Object.keys(WITHOUT_CONFORMANCE_CASE),
+      ...AMONG_SEQUENCES,
+    ]);
     expect([...OPERATORS.keys()].filter((op) => !covered.has(op))).toEqual([]);
   });
 });

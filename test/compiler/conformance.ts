@@ -9,7 +9,8 @@ import { sizeOf } from "../../shared/base/counting.ts";
 import { answer, relativeError } from "./helpers.ts";
 
 /** Operators all of whose operands may depend on the input. For the rest, only the first does. */
-const MANY_VARIABLES = /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat|MatMul|Einsum)$/;
+const MANY_VARIABLES =
+  /^(Add|Sub|Mul|Div|Max|Min|Sum|Mean|Concat|MatMul|Einsum|Equal|Greater.*|Less.*|And|Or|Xor|Where|Gather|GatherElements)$/;
 
 /** Of these, only the first output is claimed. */
 const ONE_OUTPUT = /^(LayerNormalization|Dropout)$/;
