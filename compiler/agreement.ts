@@ -45,7 +45,7 @@ export interface Comparison {
 
 /** How many samples to compare: a few seconds' work, counted in multiply-adds. */
 export function affordable(graph: Graph): number {
-  const work = total(graph.map((node) => 50 * node.size + (node.kind === "conv" ? multiplyAdds(node.conv) : 0)));
+  const work = total(graph.map((node) => 50 * node.size + ("conv" in node ? multiplyAdds(node.conv) : 0)));
   return Math.min(256, Math.max(8, Math.floor(2 ** 32 / work)));
 }
 

@@ -13,6 +13,7 @@ import { emitScores, inputForm, inputSpec } from "./lower/ends.ts";
 import { Lookahead, spareBits } from "./lower/lookahead.ts";
 import { Lowering } from "./lower/lower.ts";
 import { type Draft, Stages } from "./lower/stages.ts";
+import { withGapsFilled } from "./lower/words.ts";
 import { covering, probesFor } from "./probes.ts";
 import {
   type Features,
@@ -26,6 +27,7 @@ import {
   widened,
 } from "./ranges.ts";
 import type { Study } from "./study.ts";
+import { acceptedLike, hasNumbers } from "./tables/calibration.ts";
 
 /** A range per feature makes the program larger, so it is for at most this many. */
 const MAX_FEATURES = 4096;
@@ -86,10 +88,10 @@ function attempt(job: Job, choices: Choices): Attempt {
   const { bits, headroom, model } = job;
   const { ranges, statistics, spare, curveError } = choices;
   const lookahead = new Lookahead(model.graph, bits, statistics, spare);
-  const setting = { bits, headroom, curveError, statistics, lookahead, stages: new Stages() };
-  const input = inputSpec(model.inputShape, ranges, lookahead.width(model.graph[0]));
+  const input = inputSpec(model.sample, ranges, lookahead.width(model.graph[0]));
+  const setting = { bits, headroom, curveError, statistics, lookahead, input, stages: new Stages() };
   const lowering = new Lowering(setting);
-  const form = lowering.run(model.graph, inputForm(input));
+  const form = lowering.run(model.graph, withGapsFilled(setting, inputForm(input), model.graph[0]));
   const { bits: scoreBits, ...encoding } = emitScores(setting, form, job.labelOnly ? bits : 32, choices.outputRanges);
   const { drafts } = setting.stages;
   const scoring = assemble(input, drafts, { shape: model.outputShape, ...encoding });
@@ -115,7 +117,7 @@ export function cheapest(job: Job): Attempt {
 export function probed(job: Job, start: Attempt): { best: Attempt; probes: Probing } {
   const { graph } = job.model;
   const count = Math.min(MAX_PROBES, Math.ceil(affordable(graph) / 4), 4 + 2 * job.examples.length);
-  const reached = survey(graph, probesFor(start.choices.ranges, job.samples.compared, count));
+  const reached = survey(graph, probesFor(start.choices.ranges, job.samples.compared, count, job.model.sample));
   const tried = (best: Attempt) => ({ best, probes: probing(job, best, reached.examples) });
   let kept = tried(start);
   const affordsIt = Math.max(GOOD_ENOUGH, 1.15 * start.comparison.worstError);
@@ -190,6 +192,7 @@ function inputFeatures({ model: { graph, inputShape }, bits, statistics }: Job):
 function declare(job: Job, seen: Ranges): Pick<Choices, "ranges" | "statistics"> {
   const { inputRange, inputMargin = usualMargin(seen) } = job;
   const ranges = inputRange ? { min: [inputRange[0]], max: [inputRange[1]], run: 1 } : widened(seen, inputMargin);
+  if (!hasNumbers(job.model.sample)) return { ranges, statistics: job.statistics };
   if (seen.min[0] < ranges.min[0] || seen.max[0] > ranges.max[0]) {
     const found = `calibration has values from ${seen.min[0]} to ${seen.max[0]}`;
     throw new PrivateMdiError("bad-usage", `${found}, outside the range ${inputRange?.join(" to ")}`);
@@ -202,7 +205,7 @@ function declare(job: Job, seen: Ranges): Pick<Choices, "ranges" | "statistics">
   const statistics = copyOf(job.statistics);
   const tight = widened(seen, 0);
   for (const sample of job.samples.all.filter((each) => !job.samples.heldOut.has(each)).slice(0, FEW_SAMPLES)) {
-    observe(job.model.graph, stretched(sample, tight, ranges), statistics);
+    observe(job.model.graph, acceptedLike(job.model.sample, stretched(sample, tight, ranges), sample), statistics);
   }
   for (const [node, { whole }] of job.statistics) (statistics.get(node) as Seen).whole = whole;
   return { ranges, statistics };

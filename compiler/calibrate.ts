@@ -1,5 +1,8 @@
 // What the float model does on the owner's samples.
-import { PrivateMdiError } from "../shared/base/errors.ts";
+import { sizeOf } from "../shared/base/counting.ts";
+import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import { categoryOf, readingAt, type SampleSpec, takesGap } from "../shared/model/codes.ts";
+import { describeValue, listCategories, type NamedInput, toSample, type Value } from "../shared/model/fields.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import { describe, type Graph, type Interval, type Node, type Reals } from "./graph/node.ts";
 import { extent, filled, peak } from "./graph/reals.ts";
@@ -35,17 +38,33 @@ export const seenPeak = (seen: Seen): number => peak(seenRange(seen));
 
 export type Statistics = Map<Node, Seen>;
 
-export function readSamples(samples: ArrayLike<number>[], size: number): Reals[] {
+export function readSamples(
+  samples: (ArrayLike<Value> | NamedInput)[],
+  features: string[] | undefined,
+  spec: SampleSpec,
+): Reals[] {
+  const size = sizeOf(spec.shape);
   const refuse = (why: string): never => {
     throw new PrivateMdiError("bad-input", why);
   };
   if (!samples.length) refuse("calibration needs at least one sample");
-  return samples.map((sample, index) => {
+  return samples.map((given, index) => {
     const what = `calibration sample ${index}`;
+    let sample: ArrayLike<number>;
+    try {
+      sample = toSample(spec, given, features);
+    } catch (error) {
+      return refuse(`${what}: ${messageOf(error)}`);
+    }
     if (sample.length !== size) refuse(`${what} has ${sample.length} values, and the model takes ${size}`);
-    const values = new Float64Array(sample);
-    const at = values.findIndex((value) => !Number.isFinite(value));
-    return at < 0 ? values : refuse(`value ${at} of ${what} is ${values[at]}`);
+    return Float64Array.from(sample, (value, at) => {
+      const { categories } = readingAt(spec, at);
+      const wrong = (why = "") => refuse(`${describeValue(spec, at, features)} of ${what} is ${value}${why}`);
+      if (!Number.isFinite(value)) return Number.isNaN(value) && takesGap(spec, at) ? value : wrong();
+      return categories && categoryOf(categories, value) === undefined
+        ? wrong(`, not ${listCategories(categories)}`)
+        : value;
+    });
   });
 }
 

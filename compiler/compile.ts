@@ -2,7 +2,9 @@
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { OutputSpec } from "../shared/model/encoding.ts";
-import { describeValue } from "../shared/model/fields.ts";
+import { describeValue, type NamedInput, type Value } from "../shared/model/fields.ts";
+import { withPixelScale } from "../shared/model/picture.ts";
+import type { Presentation } from "../shared/model/presentation.ts";
 import { compare, type OutputError } from "./agreement.ts";
 import {
   type Attempt,
@@ -24,8 +26,10 @@ import { withMark } from "./lower/mark.ts";
 import type { StageNote } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
 import { labelAlone } from "./outputs.ts";
+import { blackAndWhite } from "./pixels.ts";
 import { constantColumns, findStrays } from "./strays.ts";
 import { divide, type Samples, study } from "./study.ts";
+import { numbersOnly } from "./tables/calibration.ts";
 import {
   judgeConstants,
   judgeHeldOut,
@@ -39,8 +43,10 @@ import {
 export { type LoadOptions, loadModel, type Model } from "./model.ts";
 
 export interface CompileOptions {
-  /** Samples like those the model will be asked about, each flattened. One is enough to compile. */
-  calibration: ArrayLike<number>[];
+  /** Samples like those the model will be asked about, each as a client would give it. One is enough to compile. */
+  calibration: (ArrayLike<Value> | NamedInput)[];
+  /** What will be published beside the model. It names the features, and tells the range of a picture's pixels. */
+  presentation?: Presentation;
   /** The width of the circuits' operands, from 16 to 32 (the default). Fewer bits are cheaper and less exact. */
   bits?: number;
   /** Clients learn only which score is largest. */
@@ -97,8 +103,9 @@ interface Fit {
 export function compile(model: Model, options: CompileOptions, places?: Partial<Places>): Compiled {
   checkOptions(options);
   if (options.labelOnly || model.labelOnly) checkHasLabel(model);
-  const samples = readSamples(options.calibration, sizeOf(model.inputShape));
-  const strays = findStrays(model.graph, samples);
+  const samples = readSamples(options.calibration, options.presentation?.features, model.sample);
+  const numbers = numbersOnly(model.sample, samples);
+  const strays = findStrays(model.graph, numbers);
   const { job, best, probes, warnings } = fitDespite(
     new Set(strays.map(({ sample }) => samples[sample])),
     samples,
@@ -108,7 +115,7 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
   const { input, output: scores } = best.scoring.program;
   const named: Places = {
     sample: (index) => `row ${index}`,
-    value: (index) => describeValue(input, index),
+    value: (index) => describeValue(input, index, options.presentation?.features),
     ...places,
   };
   const { reference } = model;
@@ -116,7 +123,10 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
   const comparison = asWritten ? compare(job.meaning, asWritten) : best.comparison;
   warnings.push(
     ...judgeStrays(strays, job.samples.all.length === samples.length, named),
-    ...judgeConstants(constantColumns(model.inputShape, samples), named),
+    ...judgeConstants(
+      constantColumns(model.inputShape, numbers).filter((at) => !input.unscaled?.includes(at)),
+      named,
+    ),
     ...judgePrecision(job, best),
     ...(reference ? judgeSimplified(comparison) : []),
     ...judgeProbes(job.model.graph, probes, best.comparison),
@@ -161,8 +171,17 @@ function fitChecked(model: Model, options: CompileOptions, samples: Samples): Fi
   const { bits = 32, inputRange, inputMargin } = options;
   const labelOnly = Boolean(options.labelOnly || model.labelOnly);
   const [heldOut, few] = [new Set(samples.heldOut), samples.all.length < FEW_SAMPLES];
+  const presentation = withPixelScale(options.presentation ?? {}, model.sample);
+  const pixels = inputRange || model.sample.codes ? [] : blackAndWhite(model.inputShape, samples.all, presentation);
   for (let headroom = few ? 4 : 2; ; headroom = 4) {
-    const job = { ...study(model, { ...samples, heldOut }), bits, labelOnly, headroom, inputRange, inputMargin };
+    const job = {
+      ...study(model, { ...samples, heldOut }, pixels),
+      bits,
+      labelOnly,
+      headroom,
+      inputRange,
+      inputMargin,
+    };
     const { best, probes } = probed(job, cheapest(job));
     const { outcomes, comparison } = best;
     const usual = peak([0, ...comparison.errors.filter((_, k) => !heldOut.has(outcomes[k].input))]);

@@ -1,19 +1,22 @@
 // From the bytes of an ONNX file to a graph with one input and one output, for one sample.
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import type { SampleSpec } from "../shared/model/codes.ts";
 import type { TailStep } from "../shared/model/encoding.ts";
 import { evaluate } from "./graph/evaluate.ts";
 import type { Graph } from "./graph/node.ts";
 import { joined, peak, tabulate } from "./graph/reals.ts";
 import { simplify } from "./graph/simplify.ts";
-import { reshape, showShape, slice, variable } from "./graph/tensor.ts";
+import { reshape, showShape, slice, type Variable, variable } from "./graph/tensor.ts";
 import { Interpreter } from "./interpret.ts";
 import { badModel } from "./limits.ts";
 import { type OnnxFile, readOnnx } from "./onnx/read.ts";
-import type { ValueInfoProto } from "./onnx/schema.ts";
+import { ELEMENT, type ValueInfoProto } from "./onnx/schema.ts";
 import { isNumeric, type ReadExternal } from "./onnx/tensor.ts";
 import type { Context, Value } from "./operators/call.ts";
 import { classNames, joinOutputs, type Naming, withoutBatch } from "./outputs.ts";
+import { takesRawPixels } from "./pixels.ts";
+import { describeSample } from "./tables/sample.ts";
 
 export interface LoadOptions {
   /**
@@ -30,6 +33,8 @@ export interface LoadOptions {
 export interface Model {
   /** One sample, without a batch axis. */
   inputShape: number[];
+  /** What the values of a sample are called, and how a client encodes those that are not plain numbers. */
+  sample: SampleSpec;
   outputShape: number[];
   /** Ends at the scores, from which `tail` leads to the model's output. */
   graph: Graph;
@@ -77,8 +82,8 @@ function readOnce(read: ReadExternal): ReadExternal {
 
 /** An input's shape as the graph sees it, with an open batch axis set to 1. */
 function fullShape({ name, type }: ValueInfoProto, inputs: number, sample?: number[]): number[] {
-  if (!type?.tensor || !isNumeric(type.tensor.element)) {
-    badModel(`the input "${name}" is not a tensor of numbers; encode such features before the model`);
+  if (!type?.tensor || !(isNumeric(type.tensor.element) || type.tensor.element === ELEMENT.string)) {
+    badModel(`the input "${name}" is not a tensor of numbers or texts; export the model with an input for each column`);
   }
   const declared = type.tensor.shape?.dims.map(({ size }) => (Number(size) > 0 ? Number(size) : undefined));
   const shape = declared?.map((length, axis) => length ?? (axis === 0 ? 1 : undefined));
@@ -104,17 +109,14 @@ function build(
 ): Model {
   const context: Context = { opset: file.opset, warnings: new Set(), batch, asWritten };
   const sizes = [...shapes.values()].map(sizeOf);
-  const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input" });
+  const texts = new Set<number>();
+  const input = variable([sizes.reduce((a, b) => a + b)], [], { kind: "input", texts });
   const parts = [...shapes].map(([name, shape], k): [string, Value] => {
     const start = sizes.slice(0, k).reduce((a, b) => a + b, 0);
     const type = file.graph.inputs.find((each) => each.name === name)?.type?.tensor?.element;
+    if (type === ELEMENT.string) for (let at = start; at < start + sizes[k]; at++) texts.add(at);
     return [name, { ...reshape(slice(input, 0, start, sizes[k]), shape), type }];
   });
-  if (shapes.size > 1) {
-    context.warnings.add(
-      `A sample is the inputs ${[...shapes.keys()].join(", ")}, flattened and joined in that order.`,
-    );
-  }
   const interpreter = new Interpreter(file, context, readExternal);
   const outputs = interpreter.run(new Map(parts));
   const { scores, labelOnly, naming } = joinOutputs(file.graph.outputs, outputs, context, labelWanted);
@@ -122,10 +124,15 @@ function build(
   const tail: TailStep[] = [];
   let { node } = scores;
   for (; node.tail && tail.length < 8; node = node.tail.of) tail.unshift(node.tail.step);
+  const graph = simplify([...interpreter.nodes], node);
+  const named = [...shapes].map(([name, shape]) => ({ name, shape: withoutBatch(shape) }));
+  const inputShape = named.length > 1 ? input.shape : named[0].shape;
+  const rawPixels = takesRawPixels(graph, inputShape, (parts[0][1] as Variable).type);
   return {
-    inputShape: shapes.size > 1 ? input.shape : withoutBatch([...shapes.values()][0]),
+    inputShape,
+    sample: describeSample(graph, { shape: inputShape, parts: named, ...(rawPixels && { rawPixels }) }),
     outputShape: withoutBatch(scores.shape),
-    graph: simplify([...interpreter.nodes], node),
+    graph,
     tail,
     reference: context.simplified
       ? build(file, shapes, { readExternal, labelOnly: labelWanted }, batch, true).graph

@@ -37,7 +37,7 @@ function beforeTail(node: Node, length: number): Node {
 /** Bounds that follow from the operators alone. */
 function boundsOf(node: Node, depth = 0): [number, number] {
   const unbounded: [number, number] = [-Infinity, Infinity];
-  if (node.tail?.step.op === "softmax" || node.tail?.step.op === "sigmoid") return [0, 1];
+  if (node.probability || node.tail?.step.op === "softmax" || node.tail?.step.op === "sigmoid") return [0, 1];
   const passes = node.kind === "move" || node.kind === "affine" || (node.kind === "activation" && node.activation.clip);
   if (depth > 6 || !(passes || node.tail?.step.op === "l1")) return unbounded;
   const inner = (node.tail ? [node.tail.of] : node.inputs).flatMap((input) => boundsOf(input, depth + 1));
@@ -119,7 +119,8 @@ export function joinOutputs(
 
 /** The output of a label-only program. */
 export function labelAlone({ labels: [{ name = "label", classes } = {}] }: Naming): OutputSpec {
-  return { shape: [1], scale: 1, labelOnly: true, parts: [], labels: [{ name, ...(classes && { classes }) }] };
+  const naming = name === "label" && !classes ? {} : { parts: [], labels: [{ name, ...(classes && { classes }) }] };
+  return { shape: [1], scale: 1, labelOnly: true, ...naming };
 }
 
 /** The names that the file has for the classes of an answer's label. */

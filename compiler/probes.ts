@@ -1,9 +1,11 @@
 // Inputs that the compiler makes up from the whole accepted range, to see what calibration did not show.
+import type { SampleSpec } from "../shared/model/codes.ts";
 import { type Seen, type Statistics, seenPeak, seenRange, survey } from "./calibrate.ts";
 import { divisorsOf } from "./graph/divisors.ts";
 import type { Graph, Reals } from "./graph/node.ts";
 import { tabulate } from "./graph/reals.ts";
 import { featureOf, type Ranges } from "./ranges.ts";
+import { acceptedLike } from "./tables/calibration.ts";
 
 /** Evenly spread and the same every time, so that a model always compiles to the same program. */
 function scattered(): () => number {
@@ -15,7 +17,7 @@ function scattered(): () => number {
 }
 
 /** Points inside the range and at its corners, and samples that are louder, fainter or extreme in some features. */
-export function probesFor(ranges: Ranges, samples: Reals[], count: number): Reals[] {
+export function probesFor(ranges: Ranges, samples: Reals[], count: number, spec: SampleSpec): Reals[] {
   const next = scattered();
   const { length } = samples[0];
   const feature = (i: number): number => featureOf({ count: ranges.min.length, run: ranges.run }, i);
@@ -32,10 +34,11 @@ export function probesFor(ranges: Ranges, samples: Reals[], count: number): Real
   ];
   return Array.from({ length: count }, (_, k) => {
     const sample = samples[Math.floor(next() * samples.length)];
-    return tabulate(length, (i) => {
+    const made = tabulate(length, (i) => {
       const value = kinds[k % kinds.length](sample, i);
       return Math.min(high[i], Math.max(low[i], whole[i] ? Math.trunc(value) : value));
     });
+    return acceptedLike(spec, made, sample, next);
   });
 }
 

@@ -2,12 +2,12 @@
 import { affordable, type Meaning } from "./agreement.ts";
 import { type Example, observe, type Seen, type Statistics } from "./calibrate.ts";
 import type { Graph, Reals } from "./graph/node.ts";
-import { tabulate } from "./graph/reals.ts";
 import type { Model } from "./model.ts";
 import { addFaintness } from "./probes.ts";
 import { withShallowMasks } from "./rewrite/masks.ts";
 import { withWideNorms } from "./rewrite/norms.ts";
 import { withExpTails } from "./rewrite/tails.ts";
+import { extentOfValues, withOddGaps } from "./tables/calibration.ts";
 
 /** One sample in this many sets no scale, so that the report has some that are new to the model. */
 const HELD_OUT_EVERY = 4;
@@ -42,7 +42,8 @@ export interface Study {
   inputs: Pick<Seen, "min" | "max">;
 }
 
-export function study(given: Model, samples: Samples): Study {
+/** The accepted range takes in the samples, and `extremes`. */
+export function study(given: Model, samples: Samples, extremes: Reals[] = []): Study {
   const fitted = samples.all.filter((sample) => !samples.heldOut.has(sample));
   const compared = new Set(samples.compared);
   const observed = (model: Model) => {
@@ -52,6 +53,7 @@ export function study(given: Model, samples: Samples): Study {
       const output = observe(model.graph, sample, statistics);
       if (compared.has(sample)) scores.set(sample, output);
     }
+    for (const sample of withOddGaps(model.graph[0], fitted)) observe(model.graph, sample, statistics);
     addFaintness(model.graph, statistics, fitted);
     return { model, statistics, scores };
   };
@@ -71,9 +73,6 @@ export function study(given: Model, samples: Samples): Study {
     input,
     scores: scores.get(input) ?? observe(model.graph, input, new Map()),
   }));
-  const { min, max } = statistics.get(model.graph[0]) as Seen;
-  const end = (pick: typeof Math.min, ends: Reals): Reals =>
-    tabulate(ends.length, (i) => [...samples.heldOut].reduce((most, sample) => pick(most, sample[i]), ends[i]));
   const meaning = { shape: model.outputShape, ...(model.tail.length && { tail: model.tail }), ...model.naming };
   return {
     model,
@@ -81,6 +80,6 @@ export function study(given: Model, samples: Samples): Study {
     samples,
     statistics,
     examples,
-    inputs: { min: end(Math.min, min), max: end(Math.max, max) },
+    inputs: extentOfValues(model.sample, [...samples.all, ...extremes]),
   };
 }

@@ -22,7 +22,9 @@ const listed = (items: string[], most = MAX_LISTED): string =>
 const hasJumps = (graph: Graph): boolean =>
   graph.some(
     (node) =>
-      node.kind === "argmax" || (node.kind === "activation" && (node.activation.jumps || node.activation.levels)),
+      node.kind === "argmax" ||
+      (node.kind === "steps" && !node.bits) ||
+      (node.kind === "activation" && (node.activation.jumps || node.activation.levels)),
   );
 
 /** Near ties go either way at any precision, so changed decisions count only together with a sizeable error. */

@@ -1,11 +1,14 @@
-// The ways to give a model its input: a sample, a picture file, a drawing or a row of numbers.
+// The ways to give a model its input: a sample, a picture file, a drawing, a form or a row of numbers.
+
+import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { counted, rounded } from "../shared/base/format.ts";
 import { inputFeature } from "../shared/model/encoding.ts";
+import { featureNames } from "../shared/model/fields.ts";
 import { imageShape, type Picture, pictureToInput } from "../shared/model/picture.ts";
-import { programInputSize } from "../shared/model/program.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, choice, chosenIn, element } from "./dom.ts";
+import { offerForm } from "./form.ts";
 import { openPad } from "./pad.ts";
 import type { SamplePicture } from "./settings.ts";
 
@@ -45,19 +48,21 @@ function offerSamples(samples: SamplePicture[]): () => Promise<Picture> {
 const uploaded = (): Promise<Picture> =>
   decodePicture(byId<HTMLInputElement>("file").files?.[0] ?? refuse("choose a picture first"));
 
-function offerRow({ program, presentation: { features } }: PublishedModel): () => number[] {
-  const [row, size] = [byId<HTMLTextAreaElement>("row"), programInputSize(program)];
+function offerRow({ program, presentation }: PublishedModel): () => number[] {
+  const features = featureNames(program.input, presentation.features);
+  const [row, size] = [byId<HTMLTextAreaElement>("row"), sizeOf(program.input.shape)];
   const rangeOf = (index: number): string => {
     const { min, max } = inputFeature(program.input, index);
     return `${rounded(min)} to ${rounded(max)}`;
   };
   const sameRange = [program.input.min, program.input.max].every((end) => typeof end === "number");
   const listed = Array.from({ length: Math.min(size, MAX_LISTED_FEATURES) }, (_, k) =>
-    sameRange ? features?.[k] : `${features?.[k] ?? `value ${k}`} (${rangeOf(k)})`,
+    sameRange || program.input.unscaled ? features?.[k] : `${features?.[k] ?? `value ${k}`} (${rangeOf(k)})`,
   );
   const order = listed[0] ? `In order: ${listed.join(", ")}${size > listed.length ? ", and so on" : ""}. ` : "";
   byId("row-label").textContent = `${counted(size, "number")}, with commas or spaces between`;
-  byId("row-hint").textContent = order + (sameRange ? `Each may be from ${rangeOf(0)}.` : "");
+  byId("row-hint").textContent =
+    order + (sameRange && !program.input.unscaled ? `Each may be from ${rangeOf(0)}.` : "");
   row.value = "";
   return () =>
     (row.value.match(/[^\s,;[\]]+/g) ?? refuse("type the numbers first")).map((word) =>
@@ -65,10 +70,22 @@ function offerRow({ program, presentation: { features } }: PublishedModel): () =
     );
 }
 
+/** The form, and below it the row for pasting, which counts until a field is changed. Texts fit only the form. */
+function offerValues(model: PublishedModel): () => number[] {
+  const { input } = model.program;
+  const [readRow, readForm] = [offerRow(model), offerForm(input, model.presentation.features)];
+  const row = byId<HTMLTextAreaElement>("row");
+  byId("row-part").hidden = Boolean(readForm && input.codes?.some(({ kind }) => kind === "text"));
+  if (!readForm) return readRow;
+  byId("row-label").prepend("Or ");
+  byId("fields").oninput = () => Object.assign(row, { value: "" });
+  return () => (row.value.trim() ? readRow() : readForm());
+}
+
 /** Shows the kinds of input that suit a model, and gives a function that reads the one that the user has chosen. */
 export function offerInputs(model: PublishedModel, samples: SamplePicture[]): () => Promise<ArrayLike<number>> {
   const { program, presentation } = model;
-  const shape = imageShape(program.input.shape, presentation);
+  const shape = program.input.codes ? undefined : imageShape(program.input.shape, presentation);
   const readers = new Map<Mode, () => Promise<Picture> | Picture | number[]>();
   if (shape && samples.length > 0) readers.set("samples", offerSamples(samples));
   if (shape) readers.set("upload", uploaded);
@@ -77,7 +94,7 @@ export function offerInputs(model: PublishedModel, samples: SamplePicture[]): ()
     const [background] = [presentation.image ? (presentation.image.background ?? 255) : 0].flat();
     readers.set("draw", openPad(shape, background < 128));
   }
-  readers.set("numbers", offerRow(model));
+  readers.set("numbers", offerValues(model));
 
   const modes = byId("modes");
   const showChosen = (): void => {

@@ -16,7 +16,8 @@ function gridFor(count: number): ImageShape {
 /** `low` comes out black and `high` white. */
 function picture(values: ArrayLike<number>, low: number, high: number, model: PublishedModel): HTMLCanvasElement {
   const { channels, width, height, layout } =
-    imageShape(model.program.input.shape, model.presentation) ?? gridFor(values.length);
+    (model.program.input.codes ? undefined : imageShape(model.program.input.shape, model.presentation)) ??
+    gridFor(values.length);
   const reversed = model.presentation.image?.channelOrder === "BGR";
   const pixels = new ImageData(width, height);
   for (let pixel = 0; pixel < values.length / channels; pixel++) {
@@ -40,8 +41,8 @@ export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: 
     return element("figure", {}, view, element("figcaption", {}, title, start));
   };
   const values = Float64Array.from(input);
-  const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
-  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => rounded(value, 6));
+  const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a || 0, b || 0)));
+  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => (Number.isNaN(value) ? "gap" : rounded(value, 6)));
   const words = [...sent.subarray(0, SHOWN_WORDS)].map((word) => word.toString(16).padStart(8, "0"));
   const pair = element(
     "div",

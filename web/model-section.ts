@@ -55,7 +55,7 @@ export async function openModelSection(
   async function ask(asking: AbortSignal): Promise<void> {
     const input = await readInput();
     // Check the input now, so that a bad one is refused without waiting for a ticket.
-    encodeInput(published.program.input, input);
+    encodeInput(published.program.input, input, published.presentation.features);
     announce("Getting a ticket…");
     const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));
     await Promise.race([tickets.ready(), cancelled]);

@@ -11,9 +11,10 @@ import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
 import { sequences } from "./sequences.ts";
 import { start } from "./start.ts";
+import { trees } from "./trees.ts";
 
 export const SECTIONS: Record<string, Section> = {
-  ...{ start, kernels, floor, networks, profile, links, rounds, trained, paillier },
+  ...{ start, kernels, floor, networks, profile, links, rounds, trained, trees, paillier },
   ...{ clusters, adapt, cost },
   ...{ limits, burst, growth, large, sequences },
 };

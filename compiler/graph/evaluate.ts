@@ -2,7 +2,7 @@
 import { winners } from "./argmax.ts";
 import { convolveReals, sumPool } from "./convolve.ts";
 import { multiplyStacks } from "./matmul.ts";
-import { type Graph, type MaxPool, type Node, type Reals, readersOf } from "./node.ts";
+import { type Graph, type MaxPool, type Node, type Reals, readersOf, type StandIns } from "./node.ts";
 import { filled, pick } from "./reals.ts";
 
 export function poolMaxima({ picks, taps }: MaxPool, x: Reals): Reals {
@@ -14,9 +14,18 @@ export function poolMaxima({ picks, taps }: MaxPool, x: Reals): Reals {
   return out;
 }
 
+function withStandIns(sample: Reals, { fills, unscaled }: StandIns): Reals {
+  const values = sample.map((value, at) => (Number.isNaN(value) ? (fills.get(at) ?? value) : value));
+  for (const at of unscaled) values[at] = 0;
+  return values;
+}
+
 function compute(node: Node, inputs: Reals[]): Reals {
   const [x, y] = inputs;
-  if (node.kind === "input") return x;
+  if (node.kind === "input") return node.standIns ? withStandIns(x, node.standIns) : x;
+  if (node.kind === "coded") return node.read?.(x) ?? x;
+  if (node.kind === "steps")
+    return convolveReals(node.conv, node.weights, x).map((sum, i) => +(sum + node.bias[i] > 0));
   if (node.kind === "move") return pick(node.picks, inputs);
   if (node.kind === "conv") return convolveReals(node.conv, node.weights, x);
   if (node.kind === "sum-pool") return sumPool(node.window, x);
@@ -45,7 +54,8 @@ export function evaluate(graph: Graph, sample: Reals, visit?: (node: Node, value
   const values = new Map<Node, Reals>();
   let value = sample;
   for (const node of graph) {
-    value = compute(node, node.kind === "input" ? [sample] : node.inputs.map((input) => values.get(input) as Reals));
+    const readsSample = node.kind === "input" || node.kind === "coded";
+    value = compute(node, readsSample ? [sample] : node.inputs.map((input) => values.get(input) as Reals));
     values.set(node, value);
     visit?.(node, value);
     for (const input of node.inputs) if (readers.get(input)?.at(-1) === node) values.delete(input);

@@ -46,8 +46,29 @@ export interface MaxPool extends Window {
 /** The product of a [stack, rows, depth] tensor and the transpose of a [stack, columns, depth] one. */
 export type MatrixSizes = Record<"stack" | "rows" | "columns" | "depth", number>;
 
+/** A value of a table's column. */
+export type Token = number | string;
+
+/** The words for one value of a sample: one for each of `keys`, or else its order key and the flag of a gap. */
+export interface WordGroup {
+  at: number;
+  keys?: Token[];
+  /** A value that is no key is refused or, with no keys, a gap. */
+  strict?: boolean;
+}
+
+/** What the graph's input holds in place of a sample's values: a gap's fill, and 0 for those read only as words. */
+export interface StandIns {
+  fills: Map<number, number>;
+  unscaled: number[];
+}
+
 export type Step =
-  | { kind: "input" }
+  | { kind: "input"; texts?: Set<number>; standIns?: StandIns }
+  /** Words that the client adds to a sample. Their `positions`, and how to `read` them, are known once the graph is. */
+  | { kind: "coded"; groups: WordGroup[]; positions?: number[]; read?(sample: Reals): Reals }
+  /** 1 for each sum above zero, and else 0. With `bits`, the sums are whole numbers of that width, and exact. */
+  | { kind: "steps"; conv: Conv; weights: Reals; bias: Reals; bits?: number }
   /** Element `i` is number `picks[i]`, from 1, of the inputs laid end to end, or zero where that is 0. */
   | { kind: "move"; picks: Uint32Array; wrap(views: View[]): View }
   /** A `trained` gain stays out of public multipliers, even if it is a single number. */
@@ -69,6 +90,10 @@ export type Node = Step & {
   origins: Origin[];
   /** Set where this is one function of each element of `of`. `cost` counts the operators in that function. */
   pointwise?: { of: Node; fn: Unary; cost: number; jumps?: number[] };
+  /** Set where an operator knows that every element lies within 0 to 1. */
+  probability?: boolean;
+  /** Set by an Imputer: for each element, the value of the sample whose gap it fills, and with what. */
+  fills?: ({ at: number; value: number } | undefined)[];
   /** Set where the client could compute this from `of`. */
   tail?: { of: Node; step: TailStep };
 };

@@ -1,4 +1,5 @@
 import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
+import type { InputSpec } from "../../shared/model/encoding.ts";
 import type { View } from "../../shared/model/view.ts";
 import type { Seen, Statistics } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
@@ -19,6 +20,7 @@ export interface Setting {
   statistics: Statistics;
   lookahead: Lookahead;
   stages: Stages;
+  input: InputSpec;
 }
 
 export const seenAt = ({ statistics }: Setting, node: Node): Seen => statistics.get(node) as Seen;

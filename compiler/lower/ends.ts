@@ -1,7 +1,14 @@
 // The two ends of a program: how inputs enter the ring, and how scores or a label leave it.
-import { sizeOf } from "../../shared/base/counting.ts";
+import { range, sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
-import { type InputSpec, inputFeature, type OutputSpec, type PerFeature } from "../../shared/model/encoding.ts";
+import type { SampleSpec } from "../../shared/model/codes.ts";
+import {
+  type InputSpec,
+  inputFeature,
+  type OutputSpec,
+  type PerFeature,
+  wordBounds,
+} from "../../shared/model/encoding.ts";
 import type { View } from "../../shared/model/view.ts";
 import type { Reals } from "../graph/node.ts";
 import { extent, filled, powerOfTwoBelow, tabulate } from "../graph/reals.ts";
@@ -12,6 +19,7 @@ import { accumulate } from "./accumulate.ts";
 import type { Setting } from "./circuits.ts";
 import { channelGains, type Form, heldForm, scaled } from "./form.ts";
 import type { Draft } from "./stages.ts";
+import { elementsOf } from "./words.ts";
 
 function compact(values: ArrayLike<number>): PerFeature {
   const [min, max] = extent(values);
@@ -19,21 +27,25 @@ function compact(values: ArrayLike<number>): PerFeature {
 }
 
 /** Scales are powers of two, so whole numbers such as pixels enter exactly. */
-export function inputSpec(shape: number[], { min, max, run }: Ranges, width: number): InputSpec {
+export function inputSpec(sample: SampleSpec, { min, max, run }: Ranges, width: number): InputSpec {
   const scales = min.map((low, k) =>
     powerOfTwoBelow(2 ** width / (Math.max(-low, max[k]) - Math.max(0, low, -max[k]))),
   );
-  return { shape, scale: compact(scales), min: compact(min), max: compact(max), ...(run > 1 && { run }) };
+  return { ...sample, scale: compact(scales), min: compact(min), max: compact(max), ...(run > 1 && { run }) };
 }
 
 export function inputForm(spec: InputSpec): Form {
   const column = (value: (feature: ReturnType<typeof inputFeature>) => number): Reals =>
     tabulate(sizeOf(spec.shape), (i) => value(inputFeature(spec, i)));
   const gain = column(({ scale }) => 1 / scale);
-  const low = column(({ min, origin, scale }) => Math.round((min - origin) * scale));
-  const high = column(({ max, origin, scale }) => Math.round((max - origin) * scale));
-  const offset = column(({ origin }) => origin);
-  return heldForm({ view: { op: "tensor", id: 0 }, gain, low, high }, offset);
+  const size = gain.length;
+  const bounds = wordBounds(spec);
+  const [low, high] = [bounds.low, bounds.high].map((all) => Float64Array.from(all.subarray(0, size)));
+  const view = elementsOf({ op: "tensor", id: 0 }, bounds.low.length, range(0, size));
+  return heldForm(
+    { view, gain, low, high },
+    column(({ origin }) => origin),
+  );
 }
 
 /** How the scores stand in the last tensor, and how many of its bits they need. */

@@ -105,7 +105,8 @@ export class Lookahead {
   absorbs(node: Node, groups: Reals, depth = 0): boolean {
     const perRun = (run: number) => sharedBy(groups, node.size / run, (i) => (groups[i] ? Math.floor(i / run) : -1));
     const allows = (reader: Node): boolean => {
-      if (reader.kind === "conv") return perRun(planeOf(reader.conv)) !== undefined;
+      if (reader.kind === "coded") return true;
+      if (reader.kind === "conv" || reader.kind === "steps") return perRun(planeOf(reader.conv)) !== undefined;
       if (reader.kind === "affine") return this.absorbs(reader, groups, depth + 1);
       if (reader.kind === "move") {
         const parts = reader.inputs.map((input) => (input === node ? groups : filled(input.size, 0)));

@@ -13,6 +13,7 @@ import { rounded } from "./levels.ts";
 import { MAX_FREE_POOL } from "./lookahead.ts";
 import { matrixProduct } from "./matmul.ts";
 import { curve } from "./tables.ts";
+import { codedForm, roughSteps, wholeSteps } from "./words.ts";
 
 /** Beyond these a form is computed into a tensor, so that the program stays small. */
 const MAX_TERMS = 8;
@@ -124,6 +125,16 @@ export class Lowering {
       case "matmul": {
         const factors = node.inputs.map((factor) => this.#matrix(factor, node.sizes.depth));
         return this.#settle(node, matrixProduct(this.#setting.stages, node, factors), true);
+      }
+      case "coded":
+        return codedForm(this.#setting.input, node);
+      case "steps": {
+        if (node.bits) return wholeSteps(this.#setting, node, this.#form(input), node.bits);
+        return roughSteps(
+          this.#setting,
+          node,
+          this.#step(input, (form) => convolved(form, { ...node, kind: "conv" }, 0)),
+        );
       }
       case "argmax":
         return positionOfLargest(this.#setting, node, named(this.#form(input)));

@@ -4,13 +4,20 @@ import { ATTRIBUTE, codec, ELEMENT } from "./schema.ts";
 
 /** A whole number is written as an integer, so a float attribute that may be whole needs `{ float }` or `{ floats }`. */
 export type Attribute =
-  number | string | number[] | string[] | { float: number } | { floats: number[] } | { graph: object };
+  | number
+  | string
+  | number[]
+  | string[]
+  | { float: number }
+  | { floats: number[] }
+  | { graph: object }
+  | { tensor: object };
 
 /** A size, or the name of a dynamic axis. */
 export type Dimension = number | string;
 
 const CLASSICAL =
-  /^(Scaler|Imputer|FeatureVectorizer|Normalizer|LinearClassifier|LinearRegressor|ZipMap|ArrayFeatureExtractor)$/;
+  /^(Scaler|Imputer|Normalizer|Binarizer|ZipMap|CategoryMapper|ArrayFeatureExtractor|FeatureVectorizer)$|Encoder$|^(Linear|SVM|TreeEnsemble)/;
 const utf8 = (text: string): Uint8Array => new TextEncoder().encode(text);
 
 function attributeFields(value: Attribute): object {
@@ -19,6 +26,7 @@ function attributeFields(value: Attribute): object {
     return Number.isInteger(value) ? { type: ATTRIBUTE.i, i: value } : { type: ATTRIBUTE.f, f: value };
   }
   if ("float" in value) return { type: ATTRIBUTE.f, f: value.float };
+  if ("tensor" in value) return { type: ATTRIBUTE.t, t: value.tensor };
   if ("graph" in value) return { type: ATTRIBUTE.g, g: value.graph };
   if ("floats" in value) return { type: ATTRIBUTE.floats, floats: value.floats };
   if (value.every((item) => typeof item === "number")) return { type: ATTRIBUTE.ints, ints: value };
@@ -34,16 +42,18 @@ function attributeFields(value: Attribute): object {
  */
 export class OnnxWriter {
   readonly #opset: number;
+  readonly #classicalOpset: number;
   readonly #graph = { name: "model", nodes: [] as object[], initializers: [] as object[], inputs: [] as object[] };
   #names = 0;
 
-  constructor(opset = 17) {
+  /** The second version is that of `ai.onnx.ml`. */
+  constructor(opset = 17, classicalOpset = 1) {
+    this.#classicalOpset = classicalOpset;
     this.#opset = opset;
   }
 
   /** The shape includes the batch axis. */
-  input(shape: Dimension[], element: number = ELEMENT.float): string {
-    const name = `input_${this.#names++}`;
+  input(shape: Dimension[], element: number = ELEMENT.float, name = `input_${this.#names++}`): string {
     const dims = shape.map((size) => (typeof size === "string" ? { name: size } : { size }));
     this.#graph.inputs.push({ name, type: { tensor: { element, shape: { dims } } } });
     return name;
@@ -98,7 +108,7 @@ export class OnnxWriter {
   }
 
   finish(...outputs: string[]): Uint8Array {
-    const opsets = [{ version: this.#opset }, { domain: "ai.onnx.ml", version: 1 }];
+    const opsets = [{ version: this.#opset }, { domain: "ai.onnx.ml", version: this.#classicalOpset }];
     const graph = { ...this.#graph, outputs: outputs.map((name) => ({ name })) };
     return codec("Model").encode({ irVersion: 8, opsets, graph }).finish();
   }

@@ -1,21 +1,18 @@
 // What scikit-learn's exporter writes.
 import { sizeOf } from "../../shared/base/counting.ts";
+import type { Token } from "../graph/node.ts";
 import { multiply, negate } from "../graph/pointwise.ts";
-import { concat, constant, reshape, scalar, type Tensor, take } from "../graph/tensor.ts";
+import { type Constant, concat, constant, reshape, scalar, type Tensor, take } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
-import { text } from "../onnx/tensor.ts";
-import { logistic } from "./activations.ts";
+import { after, cellsOf, withCells } from "../tables/cells.ts";
 import { type Call, isLabel, type Operators } from "./call.ts";
+import { columns } from "./columns.ts";
 import { nameClasses } from "./layout.ts";
 import { project, trainedAffine } from "./linear.ts";
-import { normalise, softmax } from "./normalising.ts";
-
-function noteClasses(call: Call): (number | string)[] {
-  const listed = call.node.attributes.find(({ name }) => name.startsWith("classlabels_"));
-  const names = [...(listed?.strings.map(text) ?? []), ...(listed?.ints.map(Number) ?? [])];
-  if (names.length) call.context.classes = names.map(String);
-  return names;
-}
+import { normalise } from "./normalising.ts";
+import { noteClasses, postTransform } from "./scores.ts";
+import { svm } from "./svm.ts";
+import { trees } from "./trees.ts";
 
 function linearScores(call: Call): Tensor {
   const x = call.tensor(0);
@@ -27,24 +24,26 @@ function linearScores(call: Call): Tensor {
   return trainedAffine(project(rows, weights), scalar(1), intercepts?.length ? constant(intercepts) : scalar(0));
 }
 
-function postTransform(call: Call, scores: Tensor): Tensor {
-  const transform = call.text("post_transform", "NONE");
-  if (transform === "NONE") return scores;
-  if (transform === "LOGISTIC") return logistic(scores);
-  if (transform === "SOFTMAX") return softmax(scores, scores.shape.length - 1);
-  return badModel(`its post_transform is ${transform}; export raw scores (raw_scores=True in skl2onnx)`);
-}
-
 export const classical: Operators = {
+  ...columns,
+  ...svm,
+  ...trees,
   Scaler(call) {
     const [offset, scale] = [constant(call.list("offset") ?? [0]), constant(call.list("scale") ?? [1])];
-    return trainedAffine(call.tensor(0), scale, negate(multiply(offset, scale)));
+    const x = call.tensor(0);
+    const nth = ({ data }: Constant, i: number): number => data[i % data.length];
+    // A threshold after it is met exactly only if each step is rounded as in float32.
+    const cells = cellsOf(x).map((cell, i) => {
+      const fn = (value: Token): number => Math.fround(Math.fround(Number(value) - nth(offset, i)) * nth(scale, i));
+      return cell && after(cell, fn, "monotone");
+    });
+    return withCells(trainedAffine(x, scale, negate(multiply(offset, scale))), cells);
   },
   Normalizer: (call) =>
     normalise(call.tensor(0), call.tensor(0).shape.length - 1, call.text("norm", "MAX").toLowerCase()),
   LinearRegressor: (call) => {
     call.context.regression = true;
-    return postTransform(call, linearScores(call));
+    return postTransform(linearScores(call), call.text("post_transform", "NONE"));
   },
   LinearClassifier(call) {
     const [rows, classes] = [linearScores(call), noteClasses(call)];
@@ -55,13 +54,7 @@ export const classical: Operators = {
     if (classes.length !== scores.shape[axis]) {
       badModel("it does not have one row of coefficients per class; export it with skl2onnx");
     }
-    return [{ scores, classes }, postTransform(call, scores)];
-  },
-  Imputer(call) {
-    if (!Number.isNaN(call.number("replaced_value_float", 0)))
-      badModel("it replaces a number; do that before the model");
-    call.context.warnings.add("The Imputer is left out, since an input with NaN is refused: fill in gaps beforehand.");
-    return call.tensor(0);
+    return [{ scores, classes }, postTransform(scores, call.text("post_transform", "NONE"))];
   },
   FeatureVectorizer: (call) =>
     concat(

@@ -10,8 +10,8 @@ const others = v.optional(v.boolean());
 
 /** Each code adds words for each value of the sample that `at` lists. */
 const CodeSchema = v.variant("kind", [
-  /** The value's `orderKey` and 0, or for a gap 0 and 1. */
-  v.object({ kind: v.literal("order"), at: positions }),
+  /** The value's `orderKey` and 0, or for a gap 0 and 1. With `strict` a gap is refused. */
+  v.object({ kind: v.literal("order"), at: positions, strict: v.optional(v.boolean()) }),
   /** The rest have a word for each category, which is 1 for the value's own. This one has 0 to `count - 1`. */
   v.object({ kind: v.literal("index"), at: positions, count: positive }),
   /** `null` stands for a gap. */
@@ -45,6 +45,7 @@ export type SampleSpec = v.InferOutput<typeof SampleSpecSchema>;
 export interface Reading {
   fillsGap?: boolean;
   unscaled?: boolean;
+  refusesGap?: boolean;
   categories?: Categories;
 }
 
@@ -60,7 +61,9 @@ export function readingAt(spec: SampleSpec, index: number): Reading {
     };
     mark(spec.gaps, { fillsGap: true });
     mark(spec.unscaled, { unscaled: true });
-    for (const code of spec.codes ?? []) if (code.kind !== "order") mark(code.at, { categories: code });
+    for (const code of spec.codes ?? []) {
+      mark(code.at, code.kind === "order" ? { refusesGap: code.strict } : { categories: code });
+    }
     readings = all;
     knownReadings.set(spec, all);
   }
@@ -68,8 +71,10 @@ export function readingAt(spec: SampleSpec, index: number): Reading {
 }
 
 export function takesGap(spec: SampleSpec, index: number): boolean {
-  const { fillsGap, unscaled, categories } = readingAt(spec, index);
-  return Boolean(fillsGap || unscaled) && (!categories || categoryOf(categories, Number.NaN) !== undefined);
+  const { fillsGap, unscaled, refusesGap, categories } = readingAt(spec, index);
+  return (
+    Boolean(fillsGap || unscaled) && !refusesGap && (!categories || categoryOf(categories, Number.NaN) !== undefined)
+  );
 }
 
 export const wordsPerValue = (code: Code): number =>

@@ -76,8 +76,10 @@ export function encodeInput(spec: InputSpec, values: ArrayLike<number>, features
   let next = size;
   for (const code of spec.codes ?? []) {
     for (const i of code.at) {
-      if (code.kind === "order") words.set(Number.isNaN(values[i]) ? [0, 1] : [orderKey(values[i]), 0], next);
-      else {
+      if (code.kind === "order") {
+        if (!Number.isNaN(values[i])) words[next] = orderKey(values[i]);
+        else words[next + 1] = code.strict ? refuse(i, "and the model does not fill this gap") : 1;
+      } else {
         const category = categoryOf(code, values[i]) ?? refuse(i, `not ${listCategories(code)}`);
         if (category >= 0) words[next + category] = 1;
       }
