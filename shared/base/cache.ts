@@ -11,7 +11,14 @@ export class Cache<T> {
   }
 
   async get(key: string, load: () => T | Promise<T>): Promise<T> {
-    const value = this.#entries.get(key) ?? (await load());
+    return this.#keep(key, this.#entries.get(key) ?? (await load()));
+  }
+
+  getNow(key: string, make: () => T): T {
+    return this.#keep(key, this.#entries.get(key) ?? make());
+  }
+
+  #keep(key: string, value: T): T {
     this.delete(key);
     this.#entries.set(key, value);
     this.#weight += this.#weigh(value);

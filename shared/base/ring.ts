@@ -10,6 +10,12 @@ export function subtractInto(target: Uint32Array, other: Uint32Array): Uint32Arr
   return target;
 }
 
+export function joinWords(parts: Uint32Array[]): Uint32Array {
+  const whole = new Uint32Array(parts.reduce((length, part) => length + part.length, 0));
+  for (let k = 0, at = 0; k < parts.length; at += parts[k++].length) whole.set(parts[k], at);
+  return whole;
+}
+
 export function asBytes(view: ArrayBufferView): Uint8Array {
   return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
 }

@@ -1,4 +1,5 @@
 // Every engine's two halves, behind one face for each role. A slot's record says which engine it belongs to.
+
 import { PrivateMdiError } from "../base/errors.ts";
 import { type EngineName, engineOf } from "../model/settings.ts";
 import { evaluatorPairing, garblerPairing } from "../ot/pairing.ts";
@@ -15,6 +16,8 @@ import type {
 import { garbledEvaluator } from "./garbled/evaluator.ts";
 import { garbledGarbler } from "./garbled/garbler.ts";
 import { type ENGINE_ROUTES, SLOT_ROUTES } from "./routes.ts";
+import { sharesEvaluator } from "./shares/evaluator.ts";
+import { sharesGarbler } from "./shares/garbler.ts";
 
 type Routes = Record<string, Route>;
 type HalfOf<Half> = (slot: string) => Promise<Half>;
@@ -26,7 +29,10 @@ export function garblerEngines(
   halfOf: HalfOf<GarblerHalf>,
 ): GarblerEngine & Serving<typeof ENGINE_ROUTES.garbler> {
   const pairing = garblerPairing(ports.slots, ports.evaluator);
-  const engines: Record<EngineName, GarblerEngine> = { garbled: garbledGarbler(ports, pairing) };
+  const engines: Record<EngineName, GarblerEngine> = {
+    garbled: garbledGarbler(ports, pairing),
+    shares: sharesGarbler(ports, pairing),
+  };
   return {
     start: (slot, choice, peers) => engines[engineOf(choice)].start(slot, choice, peers),
     resume: (slot, record) => engines[engineOf(record)].resume(slot, record),
@@ -42,7 +48,10 @@ export function evaluatorEngines(
   halfOf: HalfOf<EvaluatorHalf>,
 ): EvaluatorEngine & Serving<typeof ENGINE_ROUTES.evaluator> {
   const pairing = evaluatorPairing(ports.slots);
-  const engines: Record<EngineName, EvaluatorEngine> = { garbled: garbledEvaluator(ports, pairing) };
+  const engines: Record<EngineName, EvaluatorEngine> = {
+    garbled: garbledEvaluator(ports, pairing),
+    shares: sharesEvaluator(ports, pairing),
+  };
   return {
     start: (slot, opening) => engines[engineOf(opening)].start(slot, opening),
     resume: (slot, record) => engines[engineOf(record)].resume(slot, record),

@@ -14,6 +14,11 @@ type KernelName =
   | "evaluateBranchTerm"
   | "spreadOffset"
   | "transposeColumns"
+  | "runRoutine"
+  | "slicePlanes"
+  | "offsetRows"
+  | "finishHashes"
+  | "gatherWords"
   | "multiply";
 
 const { exports } = new WebAssembly.Instance(kernelModule);

@@ -41,8 +41,10 @@ export function stageBlocks(program: Program, stage: number): MaskBlock[] {
   return circuit ? cutIntoBlocks(circuitFor(circuit), stageSizes(program)[stage].lanes, stage) : [];
 }
 
+type Columns = Pick<MaskBlock, "span" | "stageLanes" | "lanes">;
+
 /** The block's lanes of a stage-wide [row, lane] matrix. */
-export function blockColumns(block: MaskBlock, matrix: Uint32Array): Uint32Array {
+export function blockColumns(block: Columns, matrix: Uint32Array): Uint32Array {
   const rows = matrix.length / block.stageLanes;
   const columns = new Uint32Array(rows * block.lanes);
   for (let row = 0; row < rows; row++) {
@@ -53,7 +55,7 @@ export function blockColumns(block: MaskBlock, matrix: Uint32Array): Uint32Array
 }
 
 /** The inverse of `blockColumns`. */
-export function placeColumns(block: MaskBlock, columns: Uint32Array, matrix: Uint32Array): void {
+export function placeColumns(block: Columns, columns: Uint32Array, matrix: Uint32Array): void {
   for (let row = 0; row * block.lanes < columns.length; row++) {
     matrix.set(columns.subarray(row * block.lanes, (row + 1) * block.lanes), row * block.stageLanes + block.span.from);
   }

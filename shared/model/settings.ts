@@ -8,7 +8,7 @@ export const MAX_PAIRS = 64;
 export const HE_NAMES = ["bfv", "paillier"] as const;
 export type HeName = (typeof HE_NAMES)[number];
 
-export const ENGINE_NAMES = ["garbled"] as const;
+export const ENGINE_NAMES = ["garbled", "shares"] as const;
 export type EngineName = (typeof ENGINE_NAMES)[number];
 
 export const MASKS_NAMES = ["client", "edge"] as const;
@@ -28,7 +28,7 @@ export const engineOf = ({ engine }: { engine?: EngineName }): EngineName => eng
 export const masksOf = ({ masks }: { masks?: MasksName }): MasksName => masks ?? "client";
 
 export const SettingsSchema = v.object({
-  /** How circuits are computed. There is only `garbled`, the default. */
+  /** How circuits are computed. `garbled` is the paper's way and the default; `shares` is faster and stores far less. */
   engine: EngineNameSchema,
   /**
    * Who holds the masks of the hidden layers. With `client`, the paper's and the default, a client prepares a ticket for
@@ -70,9 +70,14 @@ export type EngineChoice = Pick<Settings, "engine" | "ot">;
 /** The settings on which the cost of an inference depends. */
 export type ProtocolChoice = EngineChoice & Pick<Settings, "he" | "masks">;
 
-export function checkMasks({ masks, ot }: ProtocolChoice): void {
-  if (masks === "edge" && ot === "three-party") {
-    const why = "in it the client carries every label, and with edge masks the client has no part in the circuits";
-    throw new PrivateMdiError("bad-usage", `--ot three-party cannot be used with --masks edge: ${why}`);
-  }
+export function checkMasks({ engine, masks, ot }: ProtocolChoice): void {
+  if (ot !== "three-party") return;
+  const refuse = (option: string, why: string): never => {
+    throw new PrivateMdiError(
+      "bad-usage",
+      `--ot three-party cannot be used with ${option}: in it the client carries every label, and ${why}`,
+    );
+  };
+  if (masks === "edge") refuse("--masks edge", "with edge masks the client has no part in the circuits");
+  if (engine === "shares") refuse("--engine shares", "that engine has no labels");
 }

@@ -86,6 +86,10 @@ export const pairingName = (offer: Uint8Array, answer: Uint8Array): Uint8Array =
 const columnFor = (seeds: Seeds, column: number, slot: string): Uint8Array =>
   derive(seedAt(seeds, column), "column", slot);
 
+/** The pairing's own OTs, with fresh seeds for a slot. They go the other way from those that it is stretched into. */
+export const renewSeeds = (seeds: Seeds, slot: string): Seeds =>
+  concatBytes(...COLUMNS.map((column) => derive(seedAt(seeds, column), "reverse", slot)));
+
 function hashRows(rows: Uint8Array, slot: string, offset: Uint8Array = new Uint8Array(SEED_BYTES)): Seeds {
   return concatBytes(...COLUMNS.map((row) => derive(xorInto(seedAt(rows, row), offset), "row", slot, row)));
 }

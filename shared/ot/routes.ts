@@ -16,3 +16,7 @@ export const pair = {
 /** What the garbler sends to stretch the named pairing into one slot's base OTs. */
 export const StretchSchema = v.object({ pairing: bytesOf(32), matrix: bytesOf(128 * 16) });
 export type Stretch = v.InferOutput<typeof StretchSchema>;
+
+/** SoftSpokenOT's matrix has one column for every two base OTs, and its punctured seeds take 16 bytes for each. */
+export const MATRIX_COLUMNS = 64;
+export const PUNCTURES_BYTES = 128 * 16;

@@ -54,6 +54,7 @@ export const PARAMS = {
   pair: index,
   stage: index,
   chunk: index,
+  round: index,
   tile: index,
   job: index,
 };

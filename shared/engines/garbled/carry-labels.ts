@@ -5,7 +5,8 @@ import { blockColumns } from "../../model/mask-blocks.ts";
 import { choiceMask } from "../../model/masks.ts";
 import { select } from "../../ot/three-party.ts";
 import type { HandOver } from "../engine.ts";
-import { paramsOf, stageChunks, wireBits } from "./chunks.ts";
+import { paramsOf } from "../naming.ts";
+import { stageChunks, wireBits } from "./chunks.ts";
 import { GARBLED_AT_EVALUATOR, GARBLED_AT_GARBLER } from "./routes.ts";
 
 export const carryLabels: HandOver = ({ slot, program, cluster, edge, choiceSeed }, stage, y) =>

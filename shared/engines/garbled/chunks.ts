@@ -2,12 +2,10 @@
 // batch is garbled gate by gate under an AES key of its own. Labels are ordered [batch, operand, bit, lane], and tables
 // [batch, gate, lane].
 import { range, type Span } from "../../base/counting.ts";
-import { PrivateMdiError } from "../../base/errors.ts";
 import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
 import { cutIntoBlocks, cutLanes, type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
 import type { Program } from "../../model/program.ts";
 import type { Transfers } from "../../ot/transfers.ts";
-import type { Params } from "../../wire/route.ts";
 
 /** The hash's concrete security is about 127 bits less the logarithm of this. */
 const MAX_TWEAKS_PER_KEY = 2 ** 17;
@@ -48,19 +46,6 @@ export const stageChunks = (program: Program, stage: number): Chunk[] => stageBl
 /** The chunks of some stages, in the order in which they are evaluated. */
 export const chunksIn = (program: Program, { from, to }: Span): Chunk[] =>
   range(from, to).flatMap((stage) => stageChunks(program, stage));
-
-/** The parameters of a path that names one chunk. */
-export const paramsOf = (slot: string, { stage, index }: Chunk): Partial<Params> => ({ slot, stage, chunk: index });
-
-/** The chunk that a request's path names. */
-export function chunkAt(chunks: Chunk[], { stage, chunk: index }: Params): Chunk {
-  const chunk = chunks.find((candidate) => candidate.stage === stage && candidate.index === index);
-  if (!chunk) throw new PrivateMdiError("not-found", `this cluster has no chunk ${index} of stage ${stage}`);
-  return chunk;
-}
-
-/** The name under which one chunk's part of a step is bound or stored. */
-export const stepOf = (what: string, chunk: Chunk): string => `${what}/${chunk.stage}/${chunk.index}`;
 
 /** The bits of a chunk's [operand, lane] words in the order of their labels, padded to whole 128-bit blocks. */
 export function wireBits({ circuit, batches, lanes, wires }: Chunk, words: Uint32Array): Uint8Array {

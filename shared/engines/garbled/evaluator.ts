@@ -1,7 +1,7 @@
 // The evaluator's half: it holds the garbled tables and one label of each wire, and decodes nothing.
 import * as v from "valibot";
 import { derive, fingerprint } from "../../base/random.ts";
-import { subtractInto } from "../../base/ring.ts";
+import { discard, subtractInto } from "../../base/ring.ts";
 import { bytes, checkLength, parse } from "../../base/schema.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { MAX_LABEL_BYTES } from "../../model/mask-blocks.ts";
@@ -10,10 +10,11 @@ import { load, save, slotPrefix } from "../../storage/blobs.ts";
 import { bindClient } from "../../storage/held-slot.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import type { EvaluatorEngine, EvaluatorHalf, EvaluatorPorts, EvaluatorSlot } from "../engine.ts";
-import { type Chunk, chunkAt, chunksIn, stepOf } from "./chunks.ts";
+import { chunkAt, stepOf } from "../naming.ts";
+import { ReadAhead } from "../read-ahead.ts";
+import { type Chunk, chunksIn } from "./chunks.ts";
 import { evaluate } from "./evaluate.ts";
 import { type OtReceiver, openReceiver, ReceiverStateSchema, startReceiver } from "./ot-receiver.ts";
-import { ReadAhead } from "./read-ahead.ts";
 import { GARBLED_AT_EVALUATOR, GarbledOpeningSchema } from "./routes.ts";
 
 const FieldsSchema = v.object({ hashSeed: bytes, ot: ReceiverStateSchema });
@@ -26,13 +27,15 @@ interface GarbledSlot extends EvaluatorSlot {
 
 const tableKey = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("tables", chunk);
 
+const materialBytes = (chunk: Chunk): number => chunk.tableBytes + LABEL_BYTES * chunk.wires;
+
 export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairing): EvaluatorEngine {
-  const ahead = new ReadAhead(async ({ id, receiver }: GarbledSlot, chunk) => {
+  const ahead = new ReadAhead<Chunk, GarbledSlot>(materialBytes, async ({ id, receiver }, chunk) => {
     const [{ table }, b] = await Promise.all([
       load(ports.blobs, tableKey(id, chunk), GARBLED_AT_EVALUATOR.putTable.body),
       receiver.labels(chunk),
     ]);
-    return { table, b };
+    return [table, b];
   });
 
   return {
@@ -53,7 +56,7 @@ export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairin
 
 function evaluatorHalf(
   { slots, blobs }: EvaluatorPorts,
-  ahead: ReadAhead<GarbledSlot>,
+  ahead: ReadAhead<Chunk, GarbledSlot>,
   slot: GarbledSlot,
 ): EvaluatorHalf {
   const { id, chunks, hashSeed, receiver } = slot;
@@ -86,9 +89,9 @@ function evaluatorHalf(
       const chunk = chunkAt(chunks, params);
       checkLength(body.labels, LABEL_BYTES * chunk.wires, "the list of labels");
       const f = await slot.outputMask(chunk);
-      const shares = await ahead.with(slot, chunk, ({ table, b }) =>
-        evaluate({ chunk, a: body.labels, b, hashSeed }, table),
-      );
+      const [table, b] = await ahead.take(slot, chunk);
+      const shares = evaluate({ chunk, a: body.labels, b, hashSeed }, table);
+      discard(table, b);
       // The step is bound to its labels. Were it bound to its answer, a garbler could send other labels, and learn
       // from being refused or not whether they change the activations.
       const request = await fingerprint(derive(slot.choiceSeed, "fingerprint"), body.labels);

@@ -8,7 +8,8 @@ import type { EvaluatorPairing } from "../../ot/pairing.ts";
 import { unpadLabels } from "../../ot/three-party.ts";
 import type { Blobs } from "../../storage/blobs.ts";
 import { load, save, slotPrefix } from "../../storage/blobs.ts";
-import { type Chunk, stepOf, wireBits } from "./chunks.ts";
+import { stepOf } from "../naming.ts";
+import { type Chunk, wireBits } from "./chunks.ts";
 import type { OtSetup } from "./routes.ts";
 
 const LabelsSchema = v.object({ labels: bytes });

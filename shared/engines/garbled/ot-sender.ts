@@ -11,7 +11,8 @@ import type { GarblerPairing } from "../../ot/pairing.ts";
 import { type LabelPairs, padLabels } from "../../ot/three-party.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { GarblerPorts } from "../engine.ts";
-import { type Chunk, paramsOf, stepOf } from "./chunks.ts";
+import { paramsOf, stepOf } from "../naming.ts";
+import type { Chunk } from "./chunks.ts";
 import { GARBLED_AT_EVALUATOR, OtSetupSchema } from "./routes.ts";
 
 /** `setup` goes to the evaluator. `seeds` stay: the chosen seeds of extension, or the one seed of three-party labels. */

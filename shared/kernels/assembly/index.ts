@@ -3,3 +3,4 @@ export * from "./gates";
 export * from "./labels";
 export * from "./matrix";
 export * from "./outputs";
+export * from "./planes";

@@ -1,7 +1,7 @@
 import { type Bit, Builder, type Circuit, FALSE, TRUE } from "./builder.ts";
 import { binary, greater, operands, select, signOf } from "./gadgets.ts";
 
-const TAP_BITS = 8;
+export const TAP_BITS = 8;
 
 /** The most operands that one lane compares, which keeps its table under 1 MB. */
 export const MAX_TAPS = 2 ** TAP_BITS;

@@ -77,6 +77,34 @@ export class Builder {
     return not(this.and(not(x), not(y)));
   }
 
+  // The best form of the next four depends on the engine. These have the fewest ANDs, and another builder may replace them.
+
+  /** `x + y`, lowest bit first, without the last carry. One AND for each bit but the highest. */
+  add(x: Bit[], y: Bit[]): Bit[] {
+    let carry: Bit = FALSE;
+    return x.map((bit, i) => {
+      const differs = this.xor(bit, carry);
+      carry = this.xor(this.and(differs, this.xor(y[i], carry)), carry);
+      return this.xor(differs, y[i]);
+    });
+  }
+
+  /** Whether `x > y`, both unsigned. One AND a bit. */
+  exceeds(x: Bit[], y: Bit[]): Bit {
+    return x.reduce((above, p, i) => this.xor(p, this.and(this.xor(p, above), this.xor(y[i], above))), FALSE);
+  }
+
+  /** Whether `bitOf` is set for any item. */
+  any<T>(items: T[], bitOf: (item: T) => Bit): Bit {
+    return items.reduce((any, item) => this.or(any, bitOf(item)), FALSE);
+  }
+
+  /** `bit` where `by` is clear, and `bit` where it is set. */
+  split(bit: Bit, by: Bit): [Bit, Bit] {
+    const upper = this.and(bit, by);
+    return [this.xor(bit, upper), upper];
+  }
+
   #gate(op: number, x: Bit, y: Bit): Bit {
     const key = x < y ? `${op} ${x} ${y}` : `${op} ${y} ${x}`;
     const bit = this.#known.get(key) ?? 2 * (this.#inputs + this.#gates.push([op, x, y]));

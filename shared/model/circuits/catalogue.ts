@@ -1,9 +1,11 @@
 // The circuits that a program may name. A spec holds only integers, so every JavaScript runtime builds the same gates
 // from it.
+
 import * as v from "valibot";
+import { Cache } from "../../base/cache.ts";
 import { int32, integer } from "../../base/schema.ts";
 import { argMax, MAX_TAPS } from "./argmax.ts";
-import type { Circuit } from "./builder.ts";
+import { Builder, type Circuit } from "./builder.ts";
 import { clamp } from "./clamp.ts";
 import { curve, piecesTile } from "./curve.ts";
 import { MAX_SPANS, outside, spansFit } from "./outside.ts";
@@ -43,33 +45,21 @@ export const CircuitSpecSchema = v.pipe(
 );
 export type CircuitSpec = v.InferOutput<typeof CircuitSpecSchema>;
 
-function build(spec: CircuitSpec): Circuit {
-  if (spec.kind === "curve") return curve(spec);
-  if (spec.kind === "clamp") return clamp(spec);
-  if (spec.kind === "outside") return outside(spec);
-  if (spec.kind === "product") return product(spec);
+/** With other `Gadgets`, the gates differ and the outputs do not. */
+export function buildCircuit(spec: CircuitSpec, Gadgets = Builder): Circuit {
+  if (spec.kind === "curve") return curve(spec, Gadgets);
+  if (spec.kind === "clamp") return clamp(spec, Gadgets);
+  if (spec.kind === "outside") return outside(spec, Gadgets);
+  if (spec.kind === "product") return product(spec, Gadgets);
   return spec.kind === "argmax" ? argMax(spec) : saturating(spec);
 }
-
-const CACHE_BYTES = 8 * 2 ** 20;
-/** Least recently used first. */
-const cache = new Map<string, Circuit>();
-let cachedBytes = 0;
 
 function footprint({ gates, outputs }: Circuit): number {
   const terms = outputs.flatMap((word) => word.sums).reduce((count, sum) => count + 1 + sum.terms.length, 0);
   return 4096 + gates.byteLength + 48 * terms;
 }
 
-export function circuitFor(spec: CircuitSpec): Circuit {
-  const key = JSON.stringify(spec);
-  const circuit = cache.get(key) ?? build(spec);
-  if (!cache.delete(key)) cachedBytes += footprint(circuit);
-  cache.set(key, circuit);
-  for (const [oldKey, old] of cache) {
-    if (cachedBytes <= CACHE_BYTES) break;
-    cache.delete(oldKey);
-    cachedBytes -= footprint(old);
-  }
-  return circuit;
-}
+const circuits = new Cache(8 * 2 ** 20, footprint);
+
+export const circuitFor = (spec: CircuitSpec): Circuit =>
+  circuits.getNow(JSON.stringify(spec), () => buildCircuit(spec));

@@ -10,8 +10,8 @@ interface Clamp {
 }
 
 /** A signed 32-bit `x`, cut to `low..high`. Without `bounds` they are its second and third operands. */
-export function clamp({ width, bounds }: Clamp): Circuit {
-  const c = new Builder(bounds ? 1 : 3, 32);
+export function clamp({ width, bounds }: Clamp, Gadgets = Builder): Circuit {
+  const c = new Gadgets(bounds ? 1 : 3, 32);
   const [whole, ...given] = operands(c);
   const x = squeeze(c, whole, width);
   const constant = (value: number): Bit[] => range(0, 32).map((i) => ((value >> i) & 1 ? TRUE : FALSE));

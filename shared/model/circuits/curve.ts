@@ -36,8 +36,8 @@ export function curveRange(pieces: Piece[]): [number, number] {
   return [Math.min(...ends), Math.max(...ends)];
 }
 
-export function curve({ bits, shift, width, taps = 1, pieces }: Curve): Circuit {
-  const c = new Builder(taps, bits);
+export function curve({ bits, shift, width, taps = 1, pieces }: Curve, Gadgets = Builder): Circuit {
+  const c = new Gadgets(taps, bits);
   const x = maximum(
     c,
     operands(c, shift).map((operand) => squeeze(c, operand, width)),
@@ -51,9 +51,7 @@ export function curve({ bits, shift, width, taps = 1, pieces }: Curve): Circuit 
       active.push(here);
       return;
     }
-    const upper = c.and(here, position[level - 1]);
-    descend(level - 1, c.xor(here, upper));
-    descend(level - 1, upper);
+    for (const half of c.split(here, position[level - 1])) descend(level - 1, half);
   };
   descend(width + 1, fits);
 

@@ -1,30 +1,19 @@
 // Arithmetic on wires. A number is its bits in two's complement, lowest first.
-import { type Bit, type Builder, FALSE, not, type Term } from "./builder.ts";
+import { type Bit, type Builder, not, type Term } from "./builder.ts";
 
 export const signOf = (x: Bit[]): Bit => x[x.length - 1];
 
 /** The bits as an unsigned number, times `factor`. */
 export const binary = (x: Bit[], factor = 1): Term[] => x.map((bit, i) => ({ bit, weight: factor * 2 ** i }));
 
-/** Adds each operand's two shares, and shifts the sum right. One AND for each bit but the highest. */
+/** Adds each operand's two shares, and shifts the sum right. */
 export function operands(c: Builder, shift = 0): Bit[][] {
-  return c.a.map((share, k) => {
-    let carry: Bit = FALSE;
-    const sum = share.map((a, i) => {
-      const differs = c.xor(a, carry);
-      carry = c.xor(c.and(differs, c.xor(c.b[k][i], carry)), carry);
-      return c.xor(differs, c.b[k][i]);
-    });
-    return sum.slice(shift);
-  });
+  return c.a.map((share, k) => c.add(share, c.b[k]).slice(shift));
 }
 
-/** Whether `x > y`. One AND a bit. */
+/** Whether `x > y`. */
 export function greater(c: Builder, x: Bit[], y: Bit[]): Bit {
-  return x.reduce((above, _, i) => {
-    const [p, q] = i === x.length - 1 ? [y[i], x[i]] : [x[i], y[i]];
-    return c.xor(p, c.and(c.xor(p, above), c.xor(q, above)));
-  }, FALSE);
+  return c.exceeds(x.with(-1, signOf(y)), y.with(-1, signOf(x)));
 }
 
 /** `when ? x : y`. One AND a bit. */
@@ -46,5 +35,5 @@ export function squeeze(c: Builder, x: Bit[], width: number): Bit[] {
 
 /** Whether `-2^width <= x < 2^width`. */
 export function fitsIn(c: Builder, x: Bit[], width: number): Bit {
-  return not(x.slice(width, -1).reduce((any, bit) => c.or(any, c.xor(bit, signOf(x))), FALSE));
+  return not(c.any(x.slice(width, -1), (bit) => c.xor(bit, signOf(x))));
 }

@@ -18,8 +18,8 @@ export function spansFit({ bits, shift, spans }: Outside): boolean {
 }
 
 /** 1 if the largest of `operand >> shift` lies in none of the spans, and otherwise 0. */
-export function outside({ bits, shift, taps = 1, spans }: Outside): Circuit {
-  const c = new Builder(taps, bits);
+export function outside({ bits, shift, taps = 1, spans }: Outside, Gadgets = Builder): Circuit {
+  const c = new Gadgets(taps, bits);
   const x = maximum(c, operands(c, shift));
   const fixed = (value: number): Bit[] => x.map((_, i) => ((value >> i) & 1 ? TRUE : FALSE));
   const within = spans.map(([first, last]) => not(c.or(greater(c, fixed(first), x), greater(c, x, fixed(last)))));

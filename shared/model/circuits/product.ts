@@ -10,8 +10,8 @@ export interface Factor {
 export const PRODUCT_SLACK = 32;
 
 /** `x * y / 2^shift`. The partial products are conditional terms, so the adders are the only ANDs. */
-export function product({ factors, shift }: { factors: [Factor, Factor]; shift: number }): Circuit {
-  const c = new Builder(2, Math.max(factors[0].bits, factors[1].bits));
+export function product({ factors, shift }: { factors: [Factor, Factor]; shift: number }, Gadgets = Builder): Circuit {
+  const c = new Gadgets(2, Math.max(factors[0].bits, factors[1].bits));
   const [x, y] = operands(c).map((operand, k): Term[] => {
     const { bits, signed } = factors[k];
     return operand.slice(0, bits).map((bit, i) => ({ bit, weight: (signed && i === bits - 1 ? -1 : 1) * 2 ** i }));

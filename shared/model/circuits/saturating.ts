@@ -2,7 +2,7 @@
 import { type Bit, Builder, type Circuit, not, type Sum, TRUE } from "./builder.ts";
 import { binary, fitsIn, greater, maximum, operands, select, signOf, squeeze } from "./gadgets.ts";
 
-interface Saturating {
+export interface Saturating {
   kind: "relu" | "rescale" | "halves";
   bits: number;
   shift: number;

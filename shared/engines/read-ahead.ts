@@ -1,10 +1,9 @@
-// Reading a table takes about as long as evaluating it, so the evaluator reads ahead: for a prepared ticket that is
-// next in line, and for a running one while it waits for labels. This is only a cache: a chunk that is missing here is
+// Reading a chunk's stock takes about as long as using it, so an engine reads ahead: for a prepared slot that is next in
+// line, and for a running one while it waits for the other party. This is only a cache: a chunk that is missing here is
 // read when it is needed.
-import { inParallel, sleep } from "../../base/concurrency.ts";
-import { discard } from "../../base/ring.ts";
-import { LABEL_BYTES } from "../../kernels/labels.ts";
-import type { Chunk } from "./chunks.ts";
+import { inParallel, sleep } from "../base/concurrency.ts";
+import { discard } from "../base/ring.ts";
+import type { NamedChunk } from "./naming.ts";
 
 const READ_AHEAD_BYTES = 20 * 2 ** 20;
 const READS_AT_ONCE = 2;
@@ -14,11 +13,7 @@ const MAX_QUEUED = 16;
 /** Reading for the next ticket waits this long, so that the last one's answer leaves first. */
 const NEXT_TICKET_DELAY_MS = 50;
 
-/** What a chunk needs beside the labels of input A. */
-export interface Material {
-  table: Uint8Array;
-  b: Uint8Array;
-}
+type Material = Uint8Array[];
 
 interface Reservation {
   slot: string;
@@ -34,11 +29,11 @@ interface Reservation {
  */
 const reservations = new Map<string, Reservation>();
 
-const keyOf = (slot: string, chunk: Chunk): string => `${slot}/${chunk.stage}/${chunk.index}`;
+const keyOf = (slot: string, chunk: NamedChunk): string => `${slot}/${chunk.stage}/${chunk.index}`;
 
 function evict(key: string): void {
   const material = reservations.get(key)?.material;
-  if (material) discard(material.table, material.b);
+  if (material) discard(...material);
   reservations.delete(key);
 }
 
@@ -54,13 +49,18 @@ function makeRoom({ bytes, running, since }: Reservation): boolean {
   return free >= bytes;
 }
 
-export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
+export class ReadAhead<
+  Chunk extends NamedChunk,
+  Slot extends { id: string; chunks: Chunk[] } = { id: string; chunks: Chunk[] },
+> {
+  readonly #bytesOf: (chunk: Chunk) => number;
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #reading = new Map<string, Promise<void>>();
-  /** Prepared or running slots, each with the index of the first chunk that the garbler has not asked for yet. */
+  /** Prepared or running slots, each with the index of the first chunk that has not been taken yet. */
   readonly #queue = new Map<string, { slot: Slot; next: number; filling: boolean }>();
 
-  constructor(read: (slot: Slot, chunk: Chunk) => Promise<Material>) {
+  constructor(bytesOf: (chunk: Chunk) => number, read: (slot: Slot, chunk: Chunk) => Promise<Material>) {
+    this.#bytesOf = bytesOf;
     this.#read = read;
   }
 
@@ -71,8 +71,8 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
     void this.#fill(slot.id, 0);
   }
 
-  /** Runs `use` on a chunk's material, frees it, and reads on. */
-  async with<T>(slot: Slot, chunk: Chunk, use: (material: Material) => T): Promise<T> {
+  /** Gives a chunk's material, for the caller to free, and reads on. */
+  async take(slot: Slot, chunk: Chunk): Promise<Material> {
     const cursor = this.#queue.get(slot.id) ?? { slot, next: 0, filling: false };
     this.#queue.set(slot.id, cursor);
     cursor.next = Math.max(cursor.next, slot.chunks.indexOf(chunk) + 1);
@@ -83,8 +83,6 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
     const held = reservations.get(key)?.material;
     reservations.delete(key);
     const material = held ?? (await this.#read(slot, chunk));
-    const result = use(material);
-    discard(material.table, material.b);
 
     // In the middle of a stage, read only that stage's chunks. Later ones are read in the pause after it, while the
     // garbler is busy with the linear map.
@@ -93,7 +91,7 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
     else if (this.#queue.delete(slot.id) && this.#queue.size > 0) {
       void this.#fill([...this.#queue.keys()].sort()[0], NEXT_TICKET_DELAY_MS);
     }
-    return result;
+    return material;
   }
 
   forget(slot: string): void {
@@ -112,7 +110,7 @@ export class ReadAhead<Slot extends { id: string; chunks: Chunk[] }> {
       const key = keyOf(id, chunk);
       if (stopped || chunk.stage > lastStage || index < cursor.next || reservations.has(key) || !this.#queue.has(id))
         return;
-      const bytes = chunk.tableBytes + LABEL_BYTES * chunk.wires;
+      const bytes = this.#bytesOf(chunk);
       const reservation: Reservation = { slot: id, bytes, running: cursor.next > 0, since: Date.now() };
       stopped = !makeRoom(reservation);
       if (stopped) return;

@@ -1,0 +1,94 @@
+// The online phase of one chunk. The garbler asks and the evaluator answers, and each message takes the circuit one
+// level on. Both are pure: the same operands, stock and messages give the same messages.
+import { range } from "../../base/counting.ts";
+import { addInto, asWords, joinWords, subtractInto } from "../../base/ring.ts";
+import { checkLength } from "../../base/schema.ts";
+import { type Chunk, scheduleOf } from "./chunks.ts";
+import { type Row, recipeFor, rowsOf } from "./circuits/recipes.ts";
+import type { Stock } from "./correlations.ts";
+import { runRoutine, toPlanes } from "./planes.ts";
+import { ONLINE } from "./script/party.ts";
+import { EVALUATOR, GARBLER, type Side } from "./script/script.ts";
+import { randomPlanes, stepShares } from "./secrets.ts";
+
+/** What a party has for a chunk before its first round. */
+export interface Holding {
+  chunk: Chunk;
+  secret: Uint8Array;
+  stock: Stock;
+  /** Its share of the operands: A or B. */
+  operands: Row[];
+}
+
+export interface Answer {
+  planes: Uint8Array;
+  /** Empty but in a step's last round. There, what the evaluator takes off its shares, for the garbler to add. */
+  shares: Uint32Array;
+}
+
+const NOTHING = new Uint32Array(0);
+
+/** Gives a function that takes each message in turn. */
+function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, rows: Row[]) {
+  const { gadget, lanes, stride } = chunk.steps[step];
+  const { routines } = scheduleOf(gadget).halves[side];
+  const known = { operands: toPlanes(rows), random: randomPlanes(secret, side, chunk, step) };
+  let [kept, phase] = [stock[step], ONLINE];
+  return (received?: Uint8Array): { sent: Uint8Array; outputs: Row[] } => {
+    const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
+    kept = made.kept;
+    return { sent: made.sent, outputs: rowsOf(asWords(made.result), 8 * stride).map((row) => row.subarray(0, lanes)) };
+  };
+}
+
+function withShares(rows: Row[], shares: Uint32Array): Row[] {
+  checkLength(shares, rows.length * rows[0].length, "the evaluator's shares");
+  return rowsOf(shares, rows[0].length).map((row, k) => addInto(rows[k].slice(), row));
+}
+
+/** Gives `x' - f`. */
+export async function garblerRounds(
+  holding: Holding,
+  ask: (round: number, planes: Uint8Array) => Promise<Answer>,
+): Promise<Row[]> {
+  const { spec, steps } = holding.chunk;
+  const recipe = recipeFor(spec, holding.operands, 1);
+  let asked = recipe.next();
+  let [round, shares] = [0, NOTHING as Uint32Array];
+  for (let step = 0; !asked.done; step++) {
+    const advance = startStep(GARBLER, holding, step, asked.value.operands);
+    let { sent, outputs } = advance();
+    for (const _ of range(0, steps[step].outline.rounds)) {
+      const answer = await ask(round++, sent);
+      ({ sent, outputs } = advance(answer.planes));
+      shares = answer.shares;
+    }
+    asked = recipe.next(step + 1 < steps.length ? withShares(outputs, shares) : outputs);
+  }
+  return withShares(asked.value, shares);
+}
+
+/** Gives a function that answers each round in turn. No share of an output leaves but less `f`, or less a fresh mask. */
+export function evaluatorRounds(holding: Holding, f: Row[]): (planes: Uint8Array) => Answer {
+  const { chunk, secret } = holding;
+  const less = (rows: Row[], masks: Row[]): Uint32Array => subtractInto(joinWords(rows), joinWords(masks));
+
+  function* answers(): Generator<Answer, void, Uint8Array> {
+    const recipe = recipeFor(chunk.spec, holding.operands, 0);
+    let asked = recipe.next();
+    let received = yield { planes: new Uint8Array(0), shares: NOTHING };
+    for (let step = 0; !asked.done; step++) {
+      const advance = startStep(EVALUATOR, holding, step, asked.value.operands);
+      for (const _ of range(1, chunk.steps[step].outline.rounds)) {
+        received = yield { planes: advance(received).sent, shares: NOTHING };
+      }
+      const { sent, outputs } = advance(received);
+      const next = step + 1 < chunk.steps.length ? stepShares(secret, chunk, step) : outputs;
+      asked = recipe.next(next);
+      received = yield { planes: sent, shares: asked.done ? less(asked.value, f) : less(outputs, next) };
+    }
+  }
+  const talk = answers();
+  talk.next();
+  return (planes) => talk.next(planes).value as Answer;
+}
