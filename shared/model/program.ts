@@ -7,11 +7,10 @@ import { checkSampleSpec, encodedSize } from "./codes.ts";
 import { ConvSchema, fanIn, inputSize, outputSize, TILE_WEIGHTS } from "./conv.ts";
 import { InputSpecSchema, OutputSpecSchema, outputWords } from "./encoding.ts";
 import { checkOutputs, outputsNeedVersion2 } from "./outputs.ts";
+import { PROGRAM_VERSION, PROGRAM_VERSIONS } from "./program-version.ts";
 import { applyView, MAX_ELEMENTS, type Source, tensorsRead, ViewSchema, viewSize } from "./view.ts";
 
-/** The first version, which every release reads. */
-export const PROGRAM_VERSION = 1;
-const PROGRAM_VERSIONS = [PROGRAM_VERSION, 2];
+export { PROGRAM_VERSION };
 
 const StageSchema = v.object({
   /** The private linear map, whose result `operands` reads as `product`. */

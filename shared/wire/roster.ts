@@ -73,8 +73,8 @@ export interface Cluster {
   computes: Member[];
 }
 
-export /** The cloud cannot move, so the first cluster's region counts for it only when it is first deployed. */
-const cloudOf = ({ cloud, clusters }: Roster): Member => ({
+/** The cloud cannot move, so the first cluster's region counts for it only when it is first deployed. */
+export const cloudOf = ({ cloud, clusters }: Roster): Member => ({
   ...cloud,
   id: "cloud",
   role: "cloud",

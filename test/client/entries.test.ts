@@ -21,7 +21,7 @@ test.each([
 test.each([buildBrowserSdk, buildPage])("%o takes nothing from Node, the compiler or Miniflare", async (bundle) => {
   const { inputs, outputs } = await bundle(join(folder, bundle.name));
   const allowed =
-    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|node-seal|paillier-bigint|bigint-crypto-utils)\//;
+    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|hpke|node-seal|paillier-bigint|bigint-crypto-utils)\//;
   expect(
     Object.keys(inputs).filter((path) => !allowed.test(path) || /native|-node\.ts|file-wallet/.test(path)),
   ).toEqual([]);
