@@ -1,7 +1,7 @@
 // Operators upgrade when they please, so members of two releases must work together. Nothing else guards the messages
 // between roles: when all members change at once, they agree.
 import { mkdirSync } from "node:fs";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import { isFree } from "../../../local/layout.ts";
 import { clientOf, ownerOf, startDev, untilStocked } from "./running.ts";
 
@@ -10,7 +10,7 @@ const CLOUD_SIDE = ["cloud", "c1-evaluator", "c1-compute1", "c2-garbler"];
 const OTHER_SIDE = ["c1-garbler", "c2-evaluator", "c2-compute1"];
 const MEMBERS = [...CLOUD_SIDE, ...OTHER_SIDE];
 
-/** Below the range from which each member picks a second port for its workerd, so that none takes another's. */
+/** Below the range from which each released member picks a second port for its workerd, so that none takes another's. */
 async function publicPorts() {
   const ports = {};
   let port = 10_100;
@@ -30,12 +30,20 @@ async function startMembers({ release, home }, buildOf) {
   for (const id of MEMBERS) await cli("init", id, "--url", urlOf(id), "--self-hosted");
   await cli("roster", "add", ...MEMBERS.map((id) => `deployment/${id}/${id}.entry.json`));
 
-  const start = (id, ...options) => startDev(buildOf(id), home, "--role", id, "--port", ports[id], ...options);
-  // One at a time: a member binds its second port a while after it has found it free, and two could find the same.
-  for (const id of MEMBERS.filter((id) => id !== "cloud")) await start(id);
+  const running = {};
+  async function start(id, build) {
+    running[id] = await startDev(build, home, "--role", id, "--port", ports[id], "--tick", 1);
+  }
+  // One at a time: a released member binds its second port a while after it has found it free.
+  for (const id of MEMBERS.filter((id) => id !== "cloud")) await start(id, buildOf(id));
   // Last, or its first round would plan around the clusters that are not up yet.
-  await start("cloud", "--tick", 1);
-  return { url: urlOf("cloud"), adminKey: (await cli("keys", "admin")).trim() };
+  await start("cloud", buildOf("cloud"));
+  return {
+    url: urlOf("cloud"),
+    adminKey: (await cli("keys", "admin")).trim(),
+    start,
+    stop: (id) => running[id].stop(),
+  };
 }
 
 const answersWithUpgraded = (upgraded) => async (scene) => {
@@ -58,3 +66,57 @@ const answersWithUpgraded = (upgraded) => async (scene) => {
 
 export const mixWithNewCloudAnswers = answersWithUpgraded(CLOUD_SIDE);
 export const mixWithOldCloudAnswers = answersWithUpgraded(OTHER_SIDE);
+
+/** The order that docs/deploy.md gives. */
+const UPGRADE_ORDER = [
+  "c1-compute1",
+  "c1-evaluator",
+  "c1-garbler",
+  "c2-compute1",
+  "c2-evaluator",
+  "c2-garbler",
+  "cloud",
+];
+
+/** The release's client goes on as each member is stopped and comes back on today's code, with the same folder. */
+export async function upgradeKeepsAnswering(scene) {
+  const { release, today, legacy, models, home } = scene;
+  const { url, adminKey, start, stop } = await startMembers(scene, () => release);
+  const { plain } = models;
+  const cli = release.cliIn(home, { PRIVATEMDI_URL: url, PRIVATEMDI_ADMIN_KEY: adminKey });
+  await cli("publish", ...plain.source, "--stock", 2, "--split", "fixed");
+  const owner = ownerOf(release, { url, adminKey });
+  const apiKey = await owner.issueKey("shop", 100);
+  const connect = () => release.load("privatemdi").connect({ url, apiKey, model: plain.name });
+  async function expectAnswer(client, when) {
+    const { output, clusters } = await client.infer(plain.inputs[0], { signal: AbortSignal.timeout(60_000) });
+    expect(output, when).toEqual(legacy.answers.plain[0]);
+    return clusters.map(({ name }) => name);
+  }
+  const untilDown = (names) =>
+    vi.waitFor(
+      async () => {
+        const { clusters } = await owner.status();
+        expect(clusters.filter(({ problem }) => problem).map(({ name }) => name)).toEqual(names);
+      },
+      { timeout: 60_000, interval: 100 },
+    );
+
+  await untilStocked(owner);
+  const [early, live] = [await connect(), await connect()];
+  await early.prepare({ count: UPGRADE_ORDER.length + 1 });
+  for (const id of UPGRADE_ORDER) {
+    await stop(id);
+    if (id === "cloud") await expectAnswer(early, "while the cloud is down");
+    else {
+      await untilDown([id.slice(0, 2)]);
+      expect(await expectAnswer(live, `while ${id} is down`)).not.toContain(id.slice(0, 2));
+    }
+    await start(id, today);
+    await untilDown([]);
+    expect(await expectAnswer(early, `a ticket from before, after ${id}`)).toEqual(["c1", "c2"]);
+    await expectAnswer(live, `a new ticket, after ${id}`);
+  }
+  expect(await early.tickets()).toBe(0);
+  expect((await owner.links()).filter(({ problem }) => problem)).toEqual([]);
+}
