@@ -24,6 +24,7 @@ import { checkUnexpired } from "../shared/wire/slot.ts";
 import { formatTraffic, TRAFFIC_HEADER } from "../shared/wire/traffic.ts";
 import { readWhole } from "./body.ts";
 import type { Budget } from "./budget.ts";
+import { explained, fullDisk } from "./disk.ts";
 import { logFailure } from "./log.ts";
 import { callerFor, type RoleEnv, type Site, siteOf } from "./site.ts";
 
@@ -40,7 +41,7 @@ export function roleApp<Env extends RoleEnv>(role: Role, reach: "public" | "inne
   if (reach === "public") app.use(cors({ exposeHeaders: [TRAFFIC_HEADER, "retry-after"], maxAge: 7200 }));
   // Open to anyone, so it does not say what is wrong.
   app.get(HEALTHZ.path, async (c) => {
-    const isWell = await siteOf(c.env, role).then(Boolean, () => false);
+    const isWell = (await siteOf(c.env, role).then(Boolean, () => false)) && !(await fullDisk(c.env));
     return c.text(isWell ? "ok\n" : "unavailable\n", isWell ? 200 : 503, { "cache-control": "no-store" });
   });
   app.use(async (c, next) => {
@@ -53,7 +54,8 @@ export function roleApp<Env extends RoleEnv>(role: Role, reach: "public" | "inne
       throw new PrivateMdiError("unknown-version", `this role speaks /v1, not /v${version}`);
     throw new PrivateMdiError("not-found", "there is no such route");
   });
-  app.onError((error, c) => {
+  app.onError(async (thrown, c) => {
+    const error = await explained(thrown, c.env);
     const self = c.get("site")?.self.id ?? role;
     logFailure(self, `${c.req.method} ${c.req.path.slice(0, 200)}`, error);
     return problemResponse(toProblem(error, self));
@@ -115,6 +117,8 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
     app.on(route.method, route.path, async (c) => {
       const site = c.get("site");
       const { caller, params, length } = await vet(c, route, service.identify);
+      const unfit = route.checksFitness && (await fullDisk(c.env));
+      if (unfit) throw unfit;
       const handlers = service.handlers(c);
       const handle = handlers[name] as (request: Incoming<Route>) => Promise<unknown>;
 
@@ -164,12 +168,12 @@ async function readBody(request: Request, length: number): Promise<Uint8Array> {
 export function forward<Env extends RoleEnv>(
   app: RoleApp<Env>,
   routes: Record<string, Route>,
-  objectFor: (env: Env, params: Params) => Pick<Fetcher, "fetch">,
+  objectFor: (c: RoleContext<Env>, params: Params) => Pick<Fetcher, "fetch">,
 ): void {
   for (const route of Object.values(routes)) {
     app.on(route.method, route.path, async (c) => {
       const { params } = await vet(c, route);
-      const response = await objectFor(c.env, params)
+      const response = await objectFor(c, params)
         .fetch(c.req.raw)
         .catch((cause: { overloaded?: boolean }) => {
           if (cause.overloaded) throw new PrivateMdiError("busy", "its object is overloaded", { retryAfter: 2 });

@@ -1,7 +1,7 @@
-import type { Blobs } from "../shared/storage/blobs.ts";
+import type { Blobs, ListedBlobs } from "../shared/storage/blobs.ts";
 import { readWhole } from "./body.ts";
 
-export function r2Blobs(bucket: R2Bucket): Blobs & { keysUnder(prefix: string): Promise<string[]> } {
+export function r2Blobs(bucket: R2Bucket): ListedBlobs {
   async function* pagesUnder(prefix: string): AsyncGenerator<string[]> {
     let cursor: string | undefined;
     do {

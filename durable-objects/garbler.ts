@@ -1,18 +1,18 @@
 import { callerFor, type RoleEnv, type Site, siteOf } from "../cloudflare/site.ts";
 import { r2Blobs } from "../cloudflare/stores.ts";
-import type { Timing } from "../shared/plan/speeds.ts";
 import { EVALUATOR } from "../shared/roles/evaluator/routes.ts";
 import type { DeskCalls } from "../shared/roles/garbler/desk.ts";
 import { garblerRole } from "../shared/roles/garbler/garbler.ts";
+import type { RunRecords } from "../shared/roles/garbler/legs.ts";
 import { startRun } from "../shared/roles/garbler/online.ts";
 import { GARBLER } from "../shared/roles/garbler/routes.ts";
 import { slotPrefix } from "../shared/storage/blobs.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
 import { expiryOf, pairOf } from "../shared/wire/slot.ts";
-import type { Database } from "./database.ts";
 import { SqlDesk } from "./desk.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
+import { SqlRunLog } from "./run-log.ts";
 import { SlotHolder } from "./slot-holder.ts";
 
 export interface GarblerEnv extends RoleEnv {
@@ -20,7 +20,6 @@ export interface GarblerEnv extends RoleEnv {
   SHARES: R2Bucket;
 }
 
-const MAX_TIMINGS = 4096;
 /** The object that also keeps the desk. */
 export const DESK_PAIR = 0;
 
@@ -28,6 +27,7 @@ export class Garbler extends SlotHolder<GarblerEnv> {
   protected readonly role = "garbler";
   protected readonly routes = GARBLER;
   #desk?: DeskCalls;
+  #runLog?: SqlRunLog;
 
   protected handlers(site: Site, slots: SlotStore): object {
     return garblerRole(site, slots, r2Blobs(this.env.SHARES));
@@ -50,21 +50,16 @@ export class Garbler extends SlotHolder<GarblerEnv> {
     });
   }
 
-  /** A repeated request is answered from storage, so only a slot's first timings count. */
-  recordTimings(slot: string, timings: Timing[]): void {
-    const db = this.#withTimings();
-    db.run("INSERT OR IGNORE INTO timings VALUES (?, ?)", slot, JSON.stringify(timings));
-    db.run("DELETE FROM timings WHERE rowid <= (SELECT max(rowid) FROM timings) - ?", MAX_TIMINGS);
+  recordRun(...run: Parameters<SqlRunLog["record"]>): void {
+    this.#runs.record(...run);
   }
 
-  drainTimings(): Timing[] {
-    const rows = this.#withTimings().all<{ legs: string }>("DELETE FROM timings RETURNING legs");
-    return rows.flatMap(({ legs }) => JSON.parse(legs));
+  drainRuns(): RunRecords {
+    return this.#runs.drain();
   }
 
-  #withTimings(): Database {
-    const { db } = this.stored;
-    db.run("CREATE TABLE IF NOT EXISTS timings (slot TEXT UNIQUE, legs TEXT)");
-    return db;
+  get #runs(): SqlRunLog {
+    this.#runLog ??= new SqlRunLog(this.stored.db);
+    return this.#runLog;
   }
 }

@@ -6,6 +6,7 @@ import { Database } from "./database.ts";
 import { Accounts } from "./ledger/accounts.ts";
 import { Clients } from "./ledger/clients.ts";
 import { Clusters } from "./ledger/clusters.ts";
+import { Counters } from "./ledger/counters.ts";
 import { Demand } from "./ledger/demand.ts";
 import { endpointCalls } from "./ledger/endpoints.ts";
 import { Jobs } from "./ledger/jobs.ts";
@@ -27,7 +28,8 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
   const clients = new Clients(db, jobs);
   const clusters = new Clusters(db, roster);
   const versions = new Versions(db);
-  const stock = new Stock(db, { jobs, clients, clusters, versions });
+  const counters = new Counters(db, versions);
+  const stock = new Stock(db, { jobs, clients, clusters, versions, counters });
   const demand = new Demand({ stock, clients, versions });
   const accounts = new Accounts(db, clients);
   const lease = (): string[] => jobs.lease((cluster) => clusters.stateOf(cluster));
@@ -35,6 +37,11 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
     ...endpointCalls({ accounts, clusters, demand, stock, versions }),
     clientWithKey: (keyHash) => clients.withKey(keyHash),
     putClient: (name, quota, keyHash) => clients.put(name, quota, keyHash),
+    rotateKey: (name, keyHash, overlap) => clients.rotate(name, keyHash, overlap),
+    quotaLeft(name) {
+      const { quota, usedToday } = clients.usageOf(name);
+      return Math.max(0, quota - usedToday + accounts.unspent(name));
+    },
     revokeClient(name) {
       clients.revoke(name);
       accounts.forget(name);
@@ -54,10 +61,21 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
     bind: (client, model, slots, step, digest) => slots.map((slot) => stock.bind(client, model, slot, step, digest)),
     bindAtEdge: (cluster, path, step, digest) => stock.bindAtEdge(cluster, path, step, digest),
     pairs: () => Math.max(1, ...versions.inState("current", "replaced").map(({ model }) => model.settings.pairs)),
-    observe: (reports) => clusters.observe(reports),
+    observe(reports) {
+      clusters.observe(reports);
+      for (const { name, outcomes = [], faults = [] } of reports) {
+        for (const runs of outcomes) counters.noteRuns(runs);
+        for (const { sharing, kind } of faults) {
+          // Tickets that are already out need the old sharing, so it is mended as well as replaced.
+          const model = jobs.resend(name, sharing, kind === "damaged" ? "all" : "seeds");
+          if (model && kind === "damaged") clusters.renew(model, name, sharing);
+        }
+      }
+    },
     tend() {
       clients.expireHeKeys();
       stock.tend((model) => demand.target(model));
+      counters.forgetWithdrawn();
       return lease();
     },
     job: (id, delivery) => jobs.take(id, delivery),
@@ -75,7 +93,9 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
         .status()
         .map((client) => ({ ...client, usedToday: client.usedToday - accounts.unspent(client.name) })),
       jobs: jobs.count(),
+      lastRound: clusters.lastRound,
     }),
+    counters: () => counters.all(),
   };
 }
 
@@ -96,9 +116,9 @@ export class Ledger extends DurableObject<LedgerEnv> {
 }
 
 /** Every call is safe to repeat. */
-export function connectLedger(env: LedgerEnv): LedgerPort {
+export function connectLedger(env: LedgerEnv, { self }: Site): LedgerPort {
   const call = (name: keyof LedgerCalls, args: unknown[]): Promise<unknown> =>
-    resultOf("the ledger", async () => env.LEDGER.getByName("ledger").call(name, args));
+    resultOf("the ledger", async () => env.LEDGER.getByName("ledger", { locationHint: self.region }).call(name, args));
   return new Proxy({} as LedgerPort, {
     get:
       (_, name: keyof LedgerCalls) =>

@@ -12,7 +12,7 @@ import { checkPresentation } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
 import { checkMasks, type Settings, SettingsSchema } from "../shared/model/settings.ts";
-import { CLOUD_FOR_OWNER as CLOUD, type Status } from "../shared/roles/cloud/routes.ts";
+import { CLOUD_FOR_OWNER as CLOUD, OverlapSchema, type Status } from "../shared/roles/cloud/routes.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, hashKey } from "../shared/wire/credentials.ts";
@@ -50,6 +50,11 @@ export interface Owner {
    * cloud learns only the key's hash, so it cannot be shown again. Days are counted in UTC.
    */
   issueKey(client: string, ticketsPerDay: number): Promise<string>;
+  /**
+   * Gives a new API key for a client that has one. Its quota stays, and the old key works for `overlapSeconds` more, up
+   * to 30 days, so that the client can change over with no pause. Throws `not-found` if it has no key.
+   */
+  rotateKey(client: string, overlapSeconds: number): Promise<string>;
   /** Changes how many tickets a client may have per UTC day. Throws `not-found` if it has no key. */
   setQuota(client: string, ticketsPerDay: number): Promise<void>;
   /**
@@ -61,6 +66,8 @@ export interface Owner {
   /** Tries every call from one role to another. A call that fails is reported in its link's `problem`, not thrown. */
   links(): Promise<Link[]>;
 }
+
+const freshApiKey = (): string => `pmdi_${freshSecret()}`;
 
 /**
  * Gives the owner's methods for a cloud. It makes no call itself, so a wrong key shows only when one of them does.
@@ -110,8 +117,14 @@ export function connectAsOwner(options: OwnerOptions): Owner {
     withdraw: async (name) => caller().call(cloud, CLOUD.withdraw, { name }),
 
     async issueKey(client, ticketsPerDay) {
-      const key = `pmdi_${freshSecret()}`;
+      const key = freshApiKey();
       await putClient(client, ticketsPerDay, hashKey(key));
+      return key;
+    },
+
+    async rotateKey(name, overlapSeconds) {
+      const [key, overlap] = [freshApiKey(), parse(OverlapSchema, overlapSeconds, "the overlap", "bad-usage")];
+      await caller().call(cloud, CLOUD.rotateKey, { name }, { keyHash: hashKey(key), overlap });
       return key;
     },
 

@@ -10,12 +10,13 @@ import { TILE_WEIGHTS } from "../shared/model/conv.ts";
 import { cloudForClients } from "../shared/roles/cloud/clients.ts";
 import type { Cloud } from "../shared/roles/cloud/cloud.ts";
 import { cloudForEdge } from "../shared/roles/cloud/edge.ts";
+import { METRICS_TYPE, metricsText } from "../shared/roles/cloud/metrics.ts";
 import { cloudForOwner } from "../shared/roles/cloud/owner.ts";
 import { CLOUD_FOR_CLIENTS, CLOUD_FOR_OWNER } from "../shared/roles/cloud/routes.ts";
 import { runJob, stockingRound } from "../shared/roles/cloud/stock.ts";
 import { EDGE_AT_CLOUD } from "../shared/roles/common/edge-routes.ts";
 import { workerConnections } from "../shared/wire/caller.ts";
-import { hashKey, type Principal } from "../shared/wire/credentials.ts";
+import { hashKey, metricsKeyOf, type Principal } from "../shared/wire/credentials.ts";
 import type { Route } from "../shared/wire/route.ts";
 
 export { Ledger } from "../durable-objects/ledger.ts";
@@ -37,7 +38,7 @@ const budget = new Budget(32 * 2 ** 20);
 function cloudAt(site: Site, env: CloudEnv): Cloud {
   return {
     ...site,
-    ledger: connectLedger(env),
+    ledger: connectLedger(env, site),
     store: r2Blobs(env.MODELS),
     async enqueue(jobs) {
       for (const { from, to } of spans(jobs.length, QUEUE_BATCH)) {
@@ -47,8 +48,7 @@ function cloudAt(site: Site, env: CloudEnv): Cloud {
   };
 }
 
-async function identify(c: RoleContext<CloudEnv>, route: Route): Promise<Principal> {
-  const { env, req } = c;
+function adminKeyIn(env: CloudEnv): string {
   const adminKey = env.ADMIN_KEY?.trim() ?? "";
   if (adminKey.length < MIN_ADMIN_KEY_LENGTH) {
     throw new PrivateMdiError(
@@ -56,13 +56,24 @@ async function identify(c: RoleContext<CloudEnv>, route: Route): Promise<Princip
       `the secret ADMIN_KEY is not set to ${MIN_ADMIN_KEY_LENGTH} characters or more`,
     );
   }
-  if (route.callers.includes("anyone")) return { kind: "anyone" };
-  if (Object.values<Route>(EDGE_AT_CLOUD).includes(route)) return bySignature(c);
+  return adminKey;
+}
+
+function keyShown({ req }: RoleContext<CloudEnv>): string {
   const [, key] = req.header("authorization")?.match(/^Bearer (\S+)$/) ?? [];
   if (!key) throw new PrivateMdiError("unauthenticated", "this route needs an API key");
+  return key;
+}
+
+async function identify(c: RoleContext<CloudEnv>, route: Route): Promise<Principal> {
+  const { env } = c;
+  const adminKey = adminKeyIn(env);
+  if (route.callers.includes("anyone")) return { kind: "anyone" };
+  if (Object.values<Route>(EDGE_AT_CLOUD).includes(route)) return bySignature(c);
+  const key = keyShown(c);
   // Hashes are compared, so the time that it takes says nothing of the key.
   if (hashKey(key) === hashKey(adminKey)) return { kind: "admin" };
-  const name = await connectLedger(env).clientWithKey(hashKey(key));
+  const name = await connectLedger(env, c.get("site")).clientWithKey(hashKey(key));
   if (!name) throw new PrivateMdiError("unauthenticated", "the API key is unknown or has been revoked");
   return { kind: "client", name };
 }
@@ -72,6 +83,16 @@ const common = { budget, identify };
 serve(app, CLOUD_FOR_CLIENTS, { ...common, handlers: (c) => cloudForClients(cloudAt(c.get("site"), c.env)) });
 serve(app, CLOUD_FOR_OWNER, { ...common, handlers: (c) => cloudForOwner(cloudAt(c.get("site"), c.env)) });
 serve(app, EDGE_AT_CLOUD, { ...common, handlers: (c) => cloudForEdge(cloudAt(c.get("site"), c.env)) });
+
+app.get("/metrics", async (c) => {
+  const adminKey = adminKeyIn(c.env);
+  if (![adminKey, metricsKeyOf(adminKey)].map(hashKey).includes(hashKey(keyShown(c)))) {
+    throw new PrivateMdiError("unauthenticated", "the metrics need the key that `privatemdi keys metrics` prints");
+  }
+  const ledger = connectLedger(c.env, c.get("site"));
+  const text = metricsText(await ledger.status(), await ledger.counters());
+  return c.body(text, 200, { "content-type": METRICS_TYPE, "cache-control": "no-store" });
+});
 
 export default {
   fetch: app.fetch,

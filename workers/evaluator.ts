@@ -14,6 +14,6 @@ serve(
   { health },
   { handlers: (c) => ({ health: async () => describeSelf(c.get("site")) }), budget: new Budget(0) },
 );
-forward(app, EVALUATOR, (env, params) => pairObject(env.EVALUATORS, params));
+forward(app, EVALUATOR, (c, params) => pairObject(c.env.EVALUATORS, c.get("site"), params));
 
 export default app;

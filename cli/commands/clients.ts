@@ -8,7 +8,7 @@ const DEFAULT_QUOTA = 1000;
 export function addClients(program: Command): void {
   const clients = program
     .command("clients")
-    .description("issue, limit and revoke clients' API keys; needs PRIVATEMDI_ADMIN_KEY")
+    .description("issue, rotate, limit and revoke clients' API keys; needs PRIVATEMDI_ADMIN_KEY")
     .addHelpText("after", examples("clients add shop --quota 500", "clients quota shop 50", "clients revoke shop"));
   const command = (usage: string): Command => withOptions(clients.command(usage), ...cloudOptions());
 
@@ -18,6 +18,14 @@ export function addClients(program: Command): void {
     .action(async (name: string, flags: CloudFlags & { quota: number }) => {
       print(await (await ownerAt(flags)).issueKey(name, flags.quota));
       note(`This key lets ${name} have ${flags.quota} tickets a day. The cloud keeps only its hash, so save it now.`);
+    });
+
+  command("rotate <name>")
+    .description("print a new API key; the quota stays, and the old key works for a while yet")
+    .option("--overlap <seconds>", "for how long", wholeNumber(0, 30 * 86_400), 86_400)
+    .action(async (name: string, flags: CloudFlags & { overlap: number }) => {
+      print(await (await ownerAt(flags)).rotateKey(name, flags.overlap));
+      note(`The old key of ${name} works until ${new Date(Date.now() + 1000 * flags.overlap).toISOString()}.`);
     });
 
   command("quota <name>")

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { Deployment } from "../../deploy/deployment.ts";
 import { type MemberFolder, SECRETS_FILE } from "../../deploy/member-folder.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { metricsKeyOf } from "../../shared/wire/credentials.ts";
 import { examples, type FolderFlags, folderOption } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
@@ -11,7 +12,7 @@ const restart = ({ id, isSelfHosted }: MemberFolder): string =>
 export function addKeys(program: Command): void {
   const keys = program
     .command("keys")
-    .description("rotate a member's signing key, and show or replace the admin key")
+    .description("rotate a member's signing key, show or replace the admin key, and show that to the metrics")
     .addHelpText("after", examples("keys add east-garbler", "keys switch east-garbler", "keys admin --replace"));
   const command = (usage: string): Command => keys.command(usage).addOption(folderOption());
 
@@ -40,9 +41,20 @@ export function addKeys(program: Command): void {
     .action(async ({ dir, replace }: FolderFlags & { replace?: boolean }) => {
       const member = new Deployment(dir).member("cloud");
       if (replace) await member.replaceAdminKey();
-      const { ADMIN_KEY } = await member.secrets();
-      if (!ADMIN_KEY) throw new PrivateMdiError("bad-usage", `${member.file(SECRETS_FILE)} has none: add --replace`);
-      print(ADMIN_KEY);
+      print(await adminKeyOf(member));
       if (replace) note(`The old key works until you ${restart(member)}.`);
     });
+
+  command("metrics")
+    .description("print the key to the cloud's /metrics; it follows from PRIVATEMDI_ADMIN_KEY, or the admin key here")
+    .action(async ({ dir }: FolderFlags) => {
+      const adminKey = process.env.PRIVATEMDI_ADMIN_KEY || (await adminKeyOf(new Deployment(dir).member("cloud")));
+      print(metricsKeyOf(adminKey.trim()));
+    });
+}
+
+async function adminKeyOf(member: MemberFolder): Promise<string> {
+  const { ADMIN_KEY } = await member.secrets();
+  if (ADMIN_KEY) return ADMIN_KEY;
+  throw new PrivateMdiError("bad-usage", `${member.file(SECRETS_FILE)} has none: run \`keys admin --replace\``);
 }

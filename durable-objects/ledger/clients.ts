@@ -1,4 +1,5 @@
 // clients: the hash of each API key, and its tickets per UTC day.
+// old_keys: keys that have been rotated out, and work for a while yet.
 // he_keys: which HE public keys are in R2, and until when.
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { heKeyPrefix } from "../../shared/roles/cloud/ledger.ts";
@@ -22,11 +23,14 @@ export class Clients {
     this.#jobs = jobs;
     db.run(`
       CREATE TABLE IF NOT EXISTS clients (name TEXT PRIMARY KEY, key_hash TEXT UNIQUE, quota INTEGER, day INTEGER, used INTEGER);
+      CREATE TABLE IF NOT EXISTS old_keys (key_hash TEXT PRIMARY KEY, name TEXT, expires INTEGER);
       CREATE TABLE IF NOT EXISTS he_keys (client TEXT, key TEXT, expires INTEGER, PRIMARY KEY (client, key))`);
   }
 
   withKey(keyHash: string): string | undefined {
-    return this.#db.first<{ name: string }>("SELECT name FROM clients WHERE key_hash = ?", keyHash)?.name;
+    const query = `SELECT name FROM clients WHERE key_hash = ?1
+      UNION ALL SELECT name FROM old_keys WHERE key_hash = ?1 AND expires > ?2`;
+    return this.#db.first<{ name: string }>(query, keyHash, Date.now())?.name;
   }
 
   put(name: string, quota: number, keyHash?: string): void {
@@ -36,9 +40,24 @@ export class Clients {
     if (keyHash) this.#db.run("INSERT OR IGNORE INTO clients VALUES (?, ?, 0, 0, 0)", name, keyHash);
     const update = "UPDATE clients SET quota = ?, key_hash = coalesce(?, key_hash) WHERE name = ? RETURNING name";
     if (!this.#db.first(update, quota, keyHash ?? null, name)) throw noSuchClient(name);
+    if (keyHash) this.#endOldKeys(name);
+  }
+
+  /** Only the key that is replaced stays. Repeating the call changes nothing. */
+  rotate(name: string, keyHash: string, overlap: number): void {
+    const { quota } = this.usageOf(name);
+    const old = this.#db.first<{ key_hash: string }>("SELECT key_hash FROM clients WHERE name = ?", name)?.key_hash;
+    if (!old || old === keyHash) return;
+    this.put(name, quota, keyHash);
+    this.#db.run("INSERT OR REPLACE INTO old_keys VALUES (?, ?, ?)", old, name, Date.now() + 1000 * overlap);
+  }
+
+  #endOldKeys(name: string): void {
+    this.#db.run("DELETE FROM old_keys WHERE name = ?", name);
   }
 
   revoke(name: string): void {
+    this.#endOldKeys(name);
     if (!this.#db.first("DELETE FROM clients WHERE name = ? RETURNING name", name)) throw noSuchClient(name);
     this.#db.run("UPDATE he_keys SET expires = 0 WHERE client = ?", name);
   }

@@ -1,4 +1,5 @@
 // clusters: what the last stocking round learnt of each cluster in the roster.
+// renewals: how often a version's shares on a cluster have been replaced.
 import { total } from "../../shared/base/counting.ts";
 import type { ClusterSpeed } from "../../shared/plan/plan.ts";
 import { driftSpeed, smoothSpeed, typicalSpeed } from "../../shared/plan/speeds.ts";
@@ -21,7 +22,9 @@ export class Clusters {
   constructor(db: Database, roster: Roster) {
     this.#db = db;
     this.#members = new Map(clustersOf(roster).map((cluster) => [cluster.name, cluster]));
-    db.run("CREATE TABLE IF NOT EXISTS clusters (name TEXT PRIMARY KEY, known TEXT)");
+    db.run(`
+      CREATE TABLE IF NOT EXISTS clusters (name TEXT PRIMARY KEY, known TEXT);
+      CREATE TABLE IF NOT EXISTS renewals (model TEXT, cluster TEXT, count INTEGER, PRIMARY KEY (model, cluster))`);
     this.#known = roster.clusters.map(({ name }) => {
       const row = db.first<{ known: string }>("SELECT known FROM clusters WHERE name = ?", name);
       return row ? JSON.parse(row.known) : { name, load: 0 };
@@ -56,7 +59,19 @@ export class Clusters {
   /** The id of a version's shares on a cluster as its members are now, or nothing if it has left. */
   sharingOf(model: string, name: string): string | undefined {
     const cluster = this.#members.get(name);
-    return cluster && sharingId(model, cluster);
+    const query = "SELECT count FROM renewals WHERE model = ? AND cluster = ?";
+    return cluster && sharingId(model, cluster, this.#db.first<{ count: number }>(query, model, name)?.count);
+  }
+
+  /** Puts a fresh sharing in the place of this one, which makes its stock stale. One already replaced is left. */
+  renew(model: string, name: string, sharing: string): void {
+    if (this.sharingOf(model, name) !== sharing) return;
+    this.#db.run("DELETE FROM renewals WHERE model NOT IN (SELECT id FROM versions)");
+    this.#db.run("INSERT INTO renewals VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET count = count + 1", model, name);
+  }
+
+  get lastRound(): number | undefined {
+    return this.#known.find(({ observed }) => observed)?.observed;
   }
 
   /** The clusters that a plan may use. One that has run nothing yet is taken to be like the others. */

@@ -121,6 +121,15 @@ export class Jobs {
     else this.drop(id);
   }
 
+  /** Has a sharing's seeds, or all of it, sent again. Gives its version, or nothing if the cluster has no such one. */
+  resend(cluster: string, sharing: string, what: "seeds" | "all"): string | undefined {
+    const again = "UPDATE jobs SET done = 0, step = 0, lease = 0, slot = NULL";
+    const pushes = "(id = 'seed/' || ?2 OR (?3 = 'all' AND instr(id, 'share/' || ?2 || '/') = 1))";
+    this.#db.run(`${again} WHERE cluster = ?1 AND done AND ${pushes}`, cluster, sharing, what);
+    const query = "SELECT model FROM jobs WHERE cluster = ? AND id = ?";
+    return this.#db.first<{ model: string }>(query, cluster, `seed/${sharing}`)?.model;
+  }
+
   isDone(id: string): boolean {
     return this.#db.first("SELECT 1 FROM jobs WHERE id = ? AND done", id) !== undefined;
   }

@@ -12,6 +12,7 @@ import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
 import type { Database } from "../database.ts";
 import type { Clients } from "./clients.ts";
 import type { Clusters } from "./clusters.ts";
+import type { Counters } from "./counters.ts";
 import type { Jobs } from "./jobs.ts";
 import type { Version, Versions } from "./versions.ts";
 
@@ -31,6 +32,7 @@ interface Tables {
   clients: Clients;
   clusters: Clusters;
   versions: Versions;
+  counters: Counters;
 }
 
 export class Stock {
@@ -166,7 +168,10 @@ export class Stock {
     const { jobs, versions } = this.#tables;
     const job = jobs.pending(id)?.job;
     if (!job || !jobs.isHeldBy(id, runner)) return;
-    if ("model" in job) versions.setProblem(job.model, problem);
+    if ("model" in job) {
+      versions.setProblem(job.model, problem.message);
+      this.#tables.counters.noteFailures(job.model, "stock", problem.code);
+    }
     jobs.letGo(id, again === "retrying" ? "live" : "lapsed");
     if (again !== "never") return;
     for (const { slot } of this.#where("id IN (SELECT slot FROM needs WHERE job = ?)", id)) this.#discard(slot);

@@ -73,6 +73,10 @@ export class Versions {
     return version;
   }
 
+  nameOf(id: string): string | undefined {
+    return this.#db.first<{ name: string }>("SELECT name FROM versions WHERE id = ?", id)?.name;
+  }
+
   setPlan(id: string, plan: Plan): void {
     this.#db.run("UPDATE versions SET plan = ? WHERE id = ?", JSON.stringify(plan), id);
   }

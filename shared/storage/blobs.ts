@@ -12,6 +12,11 @@ export interface Blobs {
   deleteUnder(prefix: string): Promise<void>;
 }
 
+/** R2, whose listings are consistent. */
+export interface ListedBlobs extends Blobs {
+  keysUnder(prefix: string): Promise<string[]>;
+}
+
 /** Whatever an engine stores for a slot lies under this, and is deleted with the slot. */
 export const slotPrefix = (slot: string): string => `slots/${slot}/`;
 

@@ -42,8 +42,11 @@ export async function openSlot(
 /** A slot serves the first client that shows a grant for it, even if the cloud were to sign a second. */
 export function bindClient(slots: SlotStore, slot: string, caller: Principal): void {
   if (caller.kind !== "ticket") throw new PrivateMdiError("forbidden", "only a ticket's client may prepare it");
-  slots.bind(slot, "client", utf8ToBytes(caller.grant.key));
+  bindTicketKey(slots, slot, caller.grant.key);
 }
+
+export const bindTicketKey = (slots: SlotStore, slot: string, key: string): void =>
+  slots.bind(slot, "client", utf8ToBytes(key));
 
 /** Keeps what the client sent for a step, and refuses anything else for it later. */
 export async function keepPrepared(slots: SlotStore, slot: string, step: string, value: object): Promise<void> {

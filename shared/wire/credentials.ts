@@ -29,6 +29,9 @@ export type Credential = (to: Peer, call: string) => Promise<string>;
 /** API keys are random, so one plain hash is enough to store them by. */
 export const hashKey = (key: string): string => bytesToHex(sha256(utf8ToBytes(key)));
 
+/** Reads the metrics and nothing else, so that a scraper need not hold the admin key. */
+export const metricsKeyOf = (adminKey: string): string => hashKey(`metrics ${adminKey}`);
+
 export const bearer =
   (key: string): Credential =>
   async () =>

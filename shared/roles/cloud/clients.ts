@@ -31,7 +31,10 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
   return {
     roster: async () => roster,
 
-    listModels: async () => ({ models: await ledger.currentVersions() }),
+    async listModels({ caller }) {
+      const [models, quotaLeft] = await Promise.all([ledger.currentVersions(), ledger.quotaLeft(clientName(caller))]);
+      return { models, quotaLeft };
+    },
 
     async getVersion({ params }) {
       const { model, isDraft } = await ledger.version(params.model);

@@ -5,7 +5,7 @@ import { discard } from "../../base/ring.ts";
 import { itemAt } from "../../base/schema.ts";
 import { type Conv, fanIn, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
-import type { Blobs } from "../../storage/blobs.ts";
+import type { ListedBlobs } from "../../storage/blobs.ts";
 import { load, WordsSchema } from "../../storage/blobs.ts";
 import type { Identity } from "../../wire/handlers.ts";
 import type { Signer } from "../../wire/signing.ts";
@@ -14,7 +14,7 @@ import { type Ledger, versionPrefix } from "./ledger.ts";
 export interface Cloud extends Identity {
   signer: Signer;
   ledger: Ledger;
-  store: Blobs & { keysUnder(prefix: string): Promise<string[]> };
+  store: ListedBlobs;
   enqueue(jobs: string[]): Promise<void>;
 }
 

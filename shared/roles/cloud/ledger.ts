@@ -8,6 +8,7 @@ import type { Slot } from "../../wire/slot.ts";
 import type { Traffic } from "../../wire/traffic.ts";
 import type { admit } from "../common/client-routes.ts";
 import type { EDGE_AT_ENDPOINT } from "../common/edge-routes.ts";
+import type { Outcomes, ShareFault } from "../common/outcomes.ts";
 import type { Status } from "./routes.ts";
 
 /** A small, idempotent piece of background work. */
@@ -72,6 +73,17 @@ export interface ClusterReport {
   problem?: string;
   /** The timings that this cluster's garbler took as an inference endpoint. They cover every cluster that it called. */
   usage: Usage[];
+  /** How those inferences ended. */
+  outcomes?: Outcomes[];
+  faults?: ShareFault[];
+}
+
+/** A running total. `label` is a bound of the histogram for `within`, and an error's code for `online` and `stock`. */
+export interface Counter {
+  model: string;
+  name: "answers" | "ms" | "within" | "online" | "stock";
+  label: string;
+  value: number;
 }
 
 export const versionPrefix = (model: string): string => `versions/${model}/`;
@@ -80,6 +92,10 @@ export const heKeyPrefix = (client: string, key: string): string => `he-keys/${c
 export interface LedgerCalls {
   clientWithKey(keyHash: string): string | undefined;
   putClient(name: string, quota: number, keyHash?: string): void;
+  /** Gives a client a new key, and lets the one before it work for `overlap` seconds more. */
+  rotateKey(name: string, keyHash: string, overlap: number): void;
+  /** How many more answers a client may have today, beside those that it has tickets for. */
+  quotaLeft(name: string): number;
   revokeClient(name: string): void;
   noteHeKey(client: string, key: string): void;
 
@@ -121,9 +137,15 @@ export interface LedgerCalls {
    * Records a failure. With `retrying` the queue delivers the job again, with `later` the next stocking round queues
    * it, and with `never` the job is dropped and the slots that wait for it are discarded.
    */
-  fail(id: string, runner: string, problem: string, again: "retrying" | "later" | "never"): void;
+  fail(
+    id: string,
+    runner: string,
+    problem: { code: string; message: string },
+    again: "retrying" | "later" | "never",
+  ): void;
 
   status(): Status;
+  counters(): Counter[];
 }
 
 export type Ledger = {

@@ -13,7 +13,7 @@ import { jobMemory } from "../../plan/memory.ts";
 import { noisyBias, type Sharing } from "../../sharing/shares.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { Params } from "../../wire/route.ts";
-import { legAt, type Slot, sharingId } from "../../wire/slot.ts";
+import { isSharingOf, legAt, type Slot } from "../../wire/slot.ts";
 import { biasKey, type Cloud, convAt, convsOf, loadWords, versionOf, weightReader } from "./cloud.ts";
 
 type JobPath = Pick<Params, "model" | "stage" | "job">;
@@ -35,7 +35,7 @@ const requestDigest = (request: Uint8Array, keyHash: Uint8Array, slots: string[]
 function sharingAt({ roster }: Cloud, secret: Uint8Array, slot: Slot, stage: number): Sharing {
   const leg = legAt(slot, stage);
   const cluster = clusterNamed(roster, leg.cluster);
-  if (leg.sharing !== sharingId(slot.model, cluster)) {
+  if (!isSharingOf(leg.sharing, slot.model, cluster)) {
     throw new PrivateMdiError("roster-mismatch", `the slot was made for other members of cluster ${cluster.name}`);
   }
   return { secret, id: leg.sharing, computes: cluster.computes.length };

@@ -65,6 +65,8 @@ export function cloudForOwner(cloud: Cloud): Handlers<typeof CLOUD_FOR_OWNER> {
 
     putClient: ({ params, body }) => ledger.putClient(params.name, body.quota, body.keyHash),
 
+    rotateKey: ({ params, body }) => ledger.rotateKey(params.name, body.keyHash, body.overlap),
+
     revokeClient: ({ params }) => ledger.revokeClient(params.name),
 
     status: () => ledger.status(),

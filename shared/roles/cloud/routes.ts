@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { IdSchema, NameSchema } from "../../base/names.ts";
-import { bytes, count, matching, words } from "../../base/schema.ts";
+import { bytes, count, integer, matching, words } from "../../base/schema.ts";
 import { MAX_JOB_BYTES, MAX_KEY_BYTES } from "../../he/scheme.ts";
 import { DraftSchema, ModelSchema } from "../../model/published.ts";
 import { SettingsSchema } from "../../model/settings.ts";
@@ -83,6 +83,8 @@ const StatusSchema = v.object({
   ),
   /** How many background jobs are queued or running. */
   jobs: count,
+  /** When the cron job last ran, in Unix milliseconds. Absent until it has, and from a cloud on the first release. */
+  lastRound: v.optional(v.number()),
 });
 /** What a cloud reports to its owner. */
 export type Status = v.InferOutput<typeof StatusSchema>;
@@ -145,6 +147,9 @@ export const CLOUD_FOR_CLIENTS = {
   },
 } as const satisfies Record<string, Route>;
 
+const KeyHashSchema = matching(/^[0-9a-f]{64}$/);
+export const OverlapSchema = integer(0, 30 * 86_400);
+
 const admin = { phase: "manage", callers: ["admin"] } as const;
 
 export const CLOUD_FOR_OWNER = {
@@ -191,7 +196,15 @@ export const CLOUD_FOR_OWNER = {
     path: "/v1/clients/:name",
     summary: "Sets a client's tickets per day and, if given, the SHA-256 of its API key",
     json: true,
-    body: v.object({ keyHash: v.optional(matching(/^[0-9a-f]{64}$/)), quota: count }),
+    body: v.object({ keyHash: v.optional(KeyHashSchema), quota: count }),
+  },
+  rotateKey: {
+    ...admin,
+    method: "PUT",
+    path: "/v1/clients/:name/key",
+    summary: "Sets the SHA-256 of a client's new API key, and for how many more seconds the old one works",
+    json: true,
+    body: v.object({ keyHash: KeyHashSchema, overlap: OverlapSchema }),
   },
   revokeClient: { ...admin, method: "DELETE", path: "/v1/clients/:name", summary: "Revokes a client's API key" },
   status: {
@@ -207,6 +220,7 @@ export const CLOUD_FOR_OWNER = {
     method: "GET",
     path: "/v1/links",
     summary: "Tries every call from one role to another",
+    checksFitness: true,
     json: true,
     reply: v.object({ links: v.array(LinkSchema) }),
     patience: 4,

@@ -6,8 +6,9 @@ import { discard } from "../../base/ring.ts";
 import { weightTiles } from "../../model/conv.ts";
 import { garblerNoiseSeed, holderSeeds, remainderTile } from "../../sharing/shares.ts";
 import type { Caller } from "../../wire/caller.ts";
+import { unexpected } from "../../wire/problem.ts";
 import { type Cluster, clusterNamed, clustersOf } from "../../wire/roster.ts";
-import { legOf, type Slot, sharingId } from "../../wire/slot.ts";
+import { isSharingOf, legOf, type Slot } from "../../wire/slot.ts";
 import { EDGE_AT_ENDPOINT } from "../common/edge-routes.ts";
 import { dropShare } from "../common/routes.ts";
 import { COMPUTE } from "../compute/routes.ts";
@@ -25,8 +26,8 @@ export async function stockingRound(cloud: Cloud, peers: Caller): Promise<void> 
   const pairs = await ledger.pairs();
   const reports = clustersOf(roster).map(async ({ name, garbler }): Promise<ClusterReport> => {
     try {
-      const { links, usage } = await peers.call(garbler, GARBLER_FRONT.report, {}, { pairs });
-      return { name, usage, problem: links.find((link) => link.problem)?.problem };
+      const { links, ...seen } = await peers.call(garbler, GARBLER_FRONT.report, {}, { pairs });
+      return { name, ...seen, problem: links.find((link) => link.problem)?.problem };
     } catch (error) {
       return { name, usage: [], problem: messageOf(error) };
     }
@@ -78,12 +79,9 @@ export async function runJob(cloud: Cloud, id: string, runner: JobRunner): Promi
       "damaged",
     );
     const again = hopeless ? "never" : runner.willRetry ? "retrying" : "later";
-    await ledger.fail(
-      id,
-      self,
-      error instanceof PrivateMdiError ? error.message : "an unexpected error occurred",
-      again,
-    );
+    const { code, message } =
+      error instanceof PrivateMdiError ? error : { code: "internal", message: unexpected(error) };
+    await ledger.fail(id, self, { code, message }, again);
     if (again === "retrying") throw error;
   }
 }
@@ -108,7 +106,7 @@ async function runStep(cloud: Cloud, job: Job, step: number, peers: Caller): Pro
     case "offer":
       return void (await offerSlot(cloud, job, peers));
     default:
-      if (job.sharing !== sharingId(job.model, cluster)) {
+      if (!isSharingOf(job.sharing, job.model, cluster)) {
         throw new PrivateMdiError("roster-mismatch", `cluster ${cluster.name} has other members now`);
       }
       return job.kind === "seed"

@@ -21,7 +21,11 @@ export const listModels = {
   phase: "manage",
   callers: ["client"],
   json: true,
-  reply: v.object({ models: v.array(v.object({ name: NameSchema, id: IdSchema, masks: v.optional(v.string()) })) }),
+  reply: v.object({
+    models: v.array(v.object({ name: NameSchema, id: IdSchema, masks: v.optional(v.string()) })),
+    /** How much of today's quota the caller has left. */
+    quotaLeft: v.optional(count),
+  }),
 } as const satisfies Route;
 
 export const admit = {

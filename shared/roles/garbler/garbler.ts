@@ -11,14 +11,14 @@ import { masksOf } from "../../model/settings.ts";
 import { runMemory } from "../../plan/memory.ts";
 import type { Blobs } from "../../storage/blobs.ts";
 import { decodeStored } from "../../storage/blobs.ts";
-import { bindClient, keepPrepared, openSlot } from "../../storage/held-slot.ts";
+import { bindClient, bindTicketKey, keepPrepared, openSlot } from "../../storage/held-slot.ts";
 import type { SlotStore } from "../../storage/slot-store.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { encode } from "../../wire/codec.ts";
 import type { Handlers, Identity, Incoming } from "../../wire/handlers.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
-import { sharingId } from "../../wire/slot.ts";
+import { isSharingOf } from "../../wire/slot.ts";
 import { EDGE_AT_GARBLER } from "../common/edge-routes.ts";
 import { checkFeatures, featuresOf } from "../common/features.ts";
 import { EVALUATOR } from "../evaluator/routes.ts";
@@ -58,7 +58,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
 
   /** The shares sum to the weights only if the cluster still has the very members that they were made for. */
   function checkSharing({ record, leg }: GarblerSlot): void {
-    if (leg.sharing !== sharingId(record.slot.model, cluster)) {
+    if (!isSharingOf(leg.sharing, record.slot.model, cluster)) {
       throw new PrivateMdiError("roster-mismatch", `the slot was made for other members of cluster ${cluster.name}`);
     }
   }
@@ -85,6 +85,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
     const run = { ...ports, blobs, masking: MASKINGS[masksOf(slot.record.slot)](ports) };
     checkSharing(slot);
     checkRunnable(run, body);
+    if (body.ticketKey) bindTicketKey(slots, slot.id, body.ticketKey);
     startRun(slots, slot.id, sha256(request));
     const reply = await runLeg(run, body);
     return { reply, retired: retireSoon(slot.id, request, await encode(reply)) };

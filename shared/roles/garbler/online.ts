@@ -13,6 +13,7 @@ import { encode } from "../../wire/codec.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import type { Masking, MaskingPorts, Passing } from "./masking.ts";
 import { GARBLER } from "./routes.ts";
+import { computeFailed, ownShareFailed } from "./share-faults.ts";
 import { offsetStep, takesOffset } from "./slot.ts";
 import { storedTiles } from "./weight-share.ts";
 
@@ -76,11 +77,14 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
   // Compute Workers cannot remember what they have answered, so the garbler does it for them.
   slots.bindInRun(slot.id, `linear/${stage}`, asBytes(masked));
   const theirs = cluster.computes.map(async (compute) => {
-    const { share } = await peers.call(compute, COMPUTE.multiply, { sharing, slot: slot.id, stage }, { masked });
+    const { share } = await peers
+      .call(compute, COMPUTE.multiply, { sharing, slot: slot.id, stage }, { masked })
+      .catch((error: unknown) => computeFailed(blobs, sharing, error));
     return share;
   });
   const own = { noiseSeed: slot.record.noiseSeed, ...storedTiles(blobs, sharing, stage, conv) };
-  const [sum, ...others] = await allFinished([shareProduct(conv, stage, own, masked), ...theirs]);
+  const ours = shareProduct(conv, stage, own, masked).catch((error: unknown) => ownShareFailed(blobs, sharing, error));
+  const [sum, ...others] = await allFinished([ours, ...theirs]);
   for (const other of others) {
     checkLength(other, sum.length, "a compute Worker's share");
     addInto(sum, other);

@@ -6,10 +6,12 @@ import { TILE_WEIGHTS } from "../../model/conv.ts";
 import { CheckedProgram } from "../../model/published.ts";
 import { EngineNameSchema, MAX_PAIRS, OT_NAMES } from "../../model/settings.ts";
 import { UsageSchema } from "../../plan/speeds.ts";
+import { KeySchema } from "../../wire/roster.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
 import { SealSchema } from "../../wire/seal.ts";
 import { SlotSchema } from "../../wire/slot.ts";
 import { EDGE_AT_ENDPOINT, EDGE_AT_GARBLER } from "../common/edge-routes.ts";
+import { OutcomesSchema, ShareFaultSchema } from "../common/outcomes.ts";
 import { dropShare, health, LinkSchema } from "../common/routes.ts";
 
 /** The masked tensors that are live at a cut between stages, in the order of their ids. */
@@ -34,12 +36,17 @@ export const GARBLER_FRONT = {
   report: {
     method: "POST",
     path: "/v1/report",
-    summary: "Tries this garbler's calls to its own cluster, and hands over the timings gathered since the last report",
+    summary: "Tries this garbler's calls to its own cluster, and hands over what it has seen since the last report",
     phase: "manage",
     callers: ["cloud"],
     json: true,
     body: v.object({ pairs: integer(1, MAX_PAIRS) }),
-    reply: v.object({ links: v.array(LinkSchema), usage: v.array(UsageSchema) }),
+    reply: v.object({
+      links: v.array(LinkSchema),
+      usage: v.array(UsageSchema),
+      outcomes: v.optional(v.array(OutcomesSchema)),
+      faults: v.optional(v.array(ShareFaultSchema)),
+    }),
   },
   putTile: {
     method: "PUT",
@@ -115,7 +122,12 @@ export const GARBLER = {
     summary: "Runs this cluster's stages",
     phase: "online",
     callers: ["endpoint"],
-    body: v.object({ tensors, seal: v.optional(SealSchema) }),
+    body: v.object({
+      tensors,
+      seal: v.optional(SealSchema),
+      /** From the endpoint to its own cluster: the key with which the client signed. */
+      ticketKey: v.optional(KeySchema),
+    }),
     reply: v.object({ tensors, closing: v.optional(words) }),
     maxBytes: MAX_BODY,
     patience: 6,

@@ -58,6 +58,7 @@ async function liveThrough() {
   bench.interfere = tryFirst;
   const owner = connectAsOwner({ url: network.url, adminKey: network.adminKey, timeoutSeconds: 120 });
   await owner.issueKey("passing", 1);
+  await owner.rotateKey("passing", 0);
   await owner.revokeKey("passing");
   await owner.links();
   for (const ot of OT_NAMES) await owner.publish(ot, model, { ot, stock: 1, split: "fixed" });
