@@ -1,10 +1,12 @@
 // Who this Worker is. It finds itself in the roster by its key, and refuses everything until it can.
+
 import { Cache } from "../shared/base/cache.ts";
 import { hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { parseJson } from "../shared/base/schema.ts";
 import { Caller, type CallerOptions, DEFAULT_TIMEOUT_SECONDS, workerConnections } from "../shared/wire/caller.ts";
 import { signedAs } from "../shared/wire/credentials.ts";
 import type { Identity } from "../shared/wire/handlers.ts";
+import type { Lines } from "../shared/wire/line.ts";
 import { membersOf, parseRoster, type Role, rosterTextIn } from "../shared/wire/roster.ts";
 import { openSigner, type Signer } from "../shared/wire/signing.ts";
 import { readWhole } from "./body.ts";
@@ -22,6 +24,8 @@ export interface RoleEnv {
 export interface Site extends Identity {
   signer: Signer;
   timeoutSeconds: number;
+  /** Only in a Durable Object, which can keep a socket from one request to the next. */
+  lines?: Lines;
 }
 
 const sites = new Cache<Site>(2);
@@ -50,7 +54,7 @@ const overNetwork: CallerOptions["fetch"] = (url, init) => fetch(url, init);
 
 /** Callers that work in one invocation must share their `connections`. */
 export function callerFor(
-  { self, signer, timeoutSeconds }: Site,
+  { self, signer, timeoutSeconds, lines }: Site,
   send: CallerOptions["fetch"] = overNetwork,
   connections = workerConnections(),
 ): Caller {
@@ -62,5 +66,6 @@ export function callerFor(
     read: readWhole,
     timeoutSeconds,
     connections,
+    lines,
   });
 }

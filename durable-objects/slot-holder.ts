@@ -1,10 +1,13 @@
 // What the garbler's and the evaluator's objects have in common.
+
 import { DurableObject } from "cloudflare:workers";
 import { Budget } from "../cloudflare/budget.ts";
-import { type RoleApp, roleApp, serve } from "../cloudflare/serve.ts";
+import { acceptLine, linesFrom } from "../cloudflare/lines.ts";
+import { type RoleApp, type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
 import type { RoleEnv, Site } from "../cloudflare/site.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import type { Handlers } from "../shared/wire/handlers.ts";
+import { openLine } from "../shared/wire/line.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import type { Route } from "../shared/wire/route.ts";
 import { Database } from "./database.ts";
@@ -32,16 +35,30 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
     return this.#opened;
   }
 
+  #serving(): RoleApp<Env> {
+    const app = roleApp<Env>(this.role, "inner");
+    let site: Site | undefined;
+    let own: Handlers<Record<string, Route>> | undefined;
+    const handlers = (c: RoleContext<Env>) =>
+      (own ??= this.handlers(c.get("site"), this.stored.slots) as Handlers<Record<string, Route>>);
+    app.use(async (c, next) => {
+      site ??= { ...c.get("site"), lines: linesFrom(c.get("site")) };
+      c.set("site", site);
+      await next();
+    });
+    // The route itself does nothing, so its success says only that the caller is this cluster's garbler.
+    app.use(openLine.path, async (c, next) => {
+      await next();
+      if (c.res.status !== 204 || c.req.header("upgrade") !== "websocket") return;
+      c.res = undefined;
+      c.res = acceptLine(c.get("site"), this.routes, handlers(c));
+    });
+    serve(app, this.routes, { handlers, budget });
+    return app;
+  }
+
   override async fetch(request: Request): Promise<Response> {
-    if (!this.#app) {
-      let handlers: Handlers<Record<string, Route>> | undefined;
-      this.#app = roleApp<Env>(this.role, "inner");
-      serve(this.#app, this.routes, {
-        handlers: (c) =>
-          (handlers ??= this.handlers(c.get("site"), this.stored.slots) as Handlers<Record<string, Route>>),
-        budget,
-      });
-    }
+    this.#app ??= this.#serving();
     return this.#app.fetch(request, this.env);
   }
 

@@ -1,12 +1,14 @@
 // The public port of a self-hosted role. Miniflare's own sockets are unsafe to expose: a CONNECT request can call any
 // handler by RPC, and some headers control Miniflare itself. So those stay on loopback, and this proxy passes on plain
-// requests only.
+// requests only, and the WebSocket of a garbler's line.
+
 import { once } from "node:events";
-import { createServer, type IncomingHttpHeaders, type RequestListener, request } from "node:http";
+import { createServer, type IncomingHttpHeaders, type IncomingMessage, type RequestListener, request } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { Socket } from "node:net";
-import { pipeline } from "node:stream";
+import { type Duplex, pipeline } from "node:stream";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { openLine } from "../shared/wire/line.ts";
 import { LOOPBACK } from "./layout.ts";
 
 export interface FrontOptions {
@@ -63,10 +65,35 @@ const relayTo =
     incoming.pipe(inner);
   };
 
+const LINE_PATH = new RegExp(`^${openLine.path.replace(":pair", "\\d+")}$`);
+
+/** The two sockets are joined only once the role has accepted the line, so they carry nothing but its frames. */
+const upgradeTo =
+  (innerPort: InnerPort) =>
+  async ({ method, url: path = "", headers: asked }: IncomingMessage, outer: Duplex, early: Buffer): Promise<void> => {
+    outer.on("error", () => outer.destroy());
+    const refuse = (status = 502): void => void outer.end(`HTTP/1.1 ${status} No line\r\ncontent-length: 0\r\n\r\n`);
+    if (method !== "GET" || !LINE_PATH.test(path) || asked.upgrade !== "websocket") return refuse(400);
+    const port = await innerPort().catch(() => undefined);
+    if (!port) return refuse();
+    const headers = { ...passedOn(asked), connection: "upgrade", upgrade: "websocket" };
+    const inner = request({ host: LOOPBACK, port, path, headers, agent: false });
+    inner.on("error", () => refuse()).on("response", (reply) => refuse(reply.resume().statusCode));
+    inner.on("upgrade", (reply, socket, head) => {
+      const lines = Object.entries(reply.headers).map(([name, value]) => `${name}: ${value}\r\n`);
+      outer.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join("")}\r\n`);
+      outer.write(head);
+      socket.setNoDelay().write(early);
+      pipeline(outer, socket, outer, () => undefined);
+    });
+    inner.end();
+  };
+
 /** Starts the proxy, and gives a function that stops it. */
 export async function openFront(innerPort: InnerPort, { host, port, tls }: FrontOptions): Promise<() => void> {
   const server = tls ? createTlsServer(tls, relayTo(innerPort)) : createServer(relayTo(innerPort));
   server.keepAliveTimeout = IDLE_MS;
+  server.on("upgrade", upgradeTo(innerPort));
   await once(server.listen(port, host), "listening").catch(({ code }: NodeJS.ErrnoException) => {
     const reason = code === "EADDRINUSE" ? "it is already in use" : code;
     throw new PrivateMdiError("bad-usage", `cannot listen on port ${port} of ${host}: ${reason}`);

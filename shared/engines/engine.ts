@@ -49,7 +49,7 @@ export interface GarblerHalf {
   /** Whether the mask holder sends `y - e` for a stage with a circuit. Only three-party OT does without. */
   readonly takesOffset: boolean;
   /** The slot has its masks, so an inference may come soon. */
-  expectRun(): void;
+  expectRun(peers: Caller): void;
   /** Online: from A to `x' - f`. Must refuse a second, different A for the same stage. */
   evaluate(stage: number, a: Uint32Array, peers: Caller): Promise<Uint32Array>;
   readonly handlers: Partial<Handlers<typeof SLOT_ROUTES.garbler>>;

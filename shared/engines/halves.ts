@@ -60,6 +60,7 @@ export function evaluatorEngines(
     },
     handlers: {
       ...handlersBySlot(SLOT_ROUTES.evaluator, halfOf),
+      openLine: async () => undefined,
       pair: async ({ body }) => ({ choices: await pairing.answer(body.offer) }),
     },
   };

@@ -2,6 +2,7 @@
 
 import * as v from "valibot";
 import { pair } from "../ot/routes.ts";
+import { openLine } from "../wire/line.ts";
 import { GARBLED_AT_EVALUATOR, GARBLED_AT_GARBLER, GarbledOpeningSchema } from "./garbled/routes.ts";
 import { SHARES_AT_EVALUATOR, SharesOpeningSchema } from "./shares/routes.ts";
 
@@ -13,7 +14,7 @@ export const SLOT_ROUTES = {
 
 export const ENGINE_ROUTES = {
   garbler: SLOT_ROUTES.garbler,
-  evaluator: { pair, ...SLOT_ROUTES.evaluator },
+  evaluator: { pair, openLine, ...SLOT_ROUTES.evaluator },
 };
 
 /** The message that starts a slot at the evaluator: the role's own fields, and those of any one engine. */

@@ -1,10 +1,14 @@
 // Makes calls to roles. A retry sends the very same bytes, which every route answers in the same way.
+
 import * as v from "valibot";
 import { limiter, sleep } from "../base/concurrency.ts";
 import { hasCode, PrivateMdiError } from "../base/errors.ts";
 import { discard, unshared } from "../base/ring.ts";
+import { parse } from "../base/schema.ts";
+import { encode } from "./codec.ts";
 import type { Credential } from "./credentials.ts";
 import { cloudflareDetails, withRuntimeCode } from "./foreign-errors.ts";
+import type { Line, Lines } from "./line.ts";
 import { fromProblem, ProblemSchema } from "./problem.ts";
 import type { Peer, Role } from "./roster.ts";
 import {
@@ -26,7 +30,7 @@ const ATTEMPTS = 3;
 const CLIENT_WAITS = 60;
 
 /** A Worker sends none by itself, and Cloudflare refuses such calls to a custom domain. Others keep their own. */
-const USER_AGENT = "privatemdi";
+export const USER_AGENT = "privatemdi";
 const isWorker = (): boolean => Reflect.get(globalThis, "navigator")?.userAgent === "Cloudflare-Workers";
 
 /**
@@ -47,6 +51,7 @@ export interface CallerOptions {
   read?(response: Response, length: number): Promise<Uint8Array>;
   timeoutSeconds?: number;
   connections?: Connections;
+  lines?: Lines;
   signal?: AbortSignal;
   /** Adds to these counts in place of new ones. */
   traffic?: Traffic;
@@ -71,11 +76,14 @@ export class Caller {
   ): Promise<ReplyOf<R>> {
     const { role, signal, onWait } = this.#options;
     const path = pathOf(route, params);
-    const request = route.body && (await encodeBody(route, body));
+    let request: Uint8Array | undefined;
     let failures = 0;
     let waits = 0;
     while (true) {
       try {
+        const line = route.framed && this.#options.lines?.to(to, params);
+        if (line?.takes(path)) return (await this.#overLine(line, to, route, path, body as object)) as ReplyOf<R>;
+        request ??= route.body && (await encodeBody(route, body));
         const reply = await this.#exchange(to, route, path, request);
         if (request) discard(request);
         return reply as ReplyOf<R>;
@@ -96,6 +104,25 @@ export class Caller {
     }
   }
 
+  /** Says that framed calls about a slot may come soon. */
+  expect(to: Peer, params: Partial<Params>): void {
+    this.#options.lines?.to(to, params);
+  }
+
+  async #overLine(line: Line, to: Peer, route: Route, path: string, body: object): Promise<unknown> {
+    const { role, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#options;
+    const frame = await encode({ ...body, path });
+    addTraffic(this.traffic, { [`${role}>${to.role}`]: frame.length });
+    const [answer, bytes] = await line.call(path, frame, timeoutSeconds * (route.patience ?? 1));
+    addTraffic(this.traffic, { [`${to.role}>${role}`]: bytes });
+    if (answer.problem) throw fromProblem(answer.problem);
+    try {
+      return route.reply && parse(route.reply, answer, `the reply of ${to.id}`);
+    } catch (error) {
+      throw blamedOn(to, error);
+    }
+  }
+
   async #exchange(to: Peer, route: Route, path: string, body: Uint8Array | undefined): Promise<unknown> {
     const { role } = this.#options;
     const headers = new Headers(body && { "content-type": contentType(route) });
@@ -112,7 +139,7 @@ export class Caller {
     try {
       return await decodeBody(route, "reply", reply, `the reply of ${to.id}`);
     } catch (error) {
-      throw error instanceof PrivateMdiError ? new PrivateMdiError(error.code, error.message, { role: to.id }) : error;
+      throw blamedOn(to, error);
     }
   }
 
@@ -159,6 +186,9 @@ export class Caller {
     }
   }
 }
+
+const blamedOn = ({ id }: Peer, error: unknown): unknown =>
+  error instanceof PrivateMdiError ? new PrivateMdiError(error.code, error.message, { role: id }) : error;
 
 /** For a reply that declares no length, or too great a one. */
 async function readBounded({ body }: Response, declared: number, to: Peer): Promise<Uint8Array> {

@@ -29,6 +29,8 @@ export interface Route {
   freshReply?: true;
   /** It is refused while the role could not work, as when its disk is full. */
   checksFitness?: true;
+  /** Its calls travel on the garbler's line to its evaluator, where there is one. They are not put in the queue for memory. */
+  framed?: true;
   /** The largest body; SMALL_BODY if absent. */
   maxBytes?: number;
   /**
@@ -61,8 +63,18 @@ export const PARAMS = {
 /** Only those in a route's path are present. */
 export type Params = { [Name in keyof typeof PARAMS]: v.InferOutput<(typeof PARAMS)[Name]> };
 
+const ParamsSchema = v.partial(v.object(PARAMS));
+
 export function parseParams(raw: Record<string, string>): Params {
-  return parse(v.partial(v.object(PARAMS)), raw, "the path") as Params;
+  return parse(ParamsSchema, raw, "the path") as Params;
+}
+
+/** The parameters in a path, if it is one of this route's. */
+export function paramsIn(route: Route, path: string): Params | undefined {
+  const [pattern, parts] = [route.path.split("/"), path.split("/")];
+  const fits = pattern.length === parts.length && pattern.every((part, i) => part[0] === ":" || part === parts[i]);
+  const named = pattern.flatMap((part, i) => (part[0] === ":" ? [[part.slice(1), parts[i]]] : []));
+  return fits ? parseParams(Object.fromEntries(named)) : undefined;
 }
 
 export function pathOf(route: Route, params: Partial<Params>): string {

@@ -115,7 +115,11 @@ function garblerHalf(
     stockMemory: STOCKED_AT_ONCE * Math.max(0, ...chunks.map(stockMemory)),
     onlineMemory: onlineMemory(chunks),
     takesOffset: true,
-    expectRun: () => store.ahead.expect(slot),
+
+    expectRun(peers) {
+      store.ahead.expect(slot);
+      peers.expect(evaluator, { slot: id });
+    },
 
     async evaluate(stage, a, peers) {
       slots.bindInRun(id, `circuit/${stage}`, asBytes(a));

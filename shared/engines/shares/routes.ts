@@ -36,6 +36,7 @@ export const SHARES_AT_EVALUATOR = {
     callers: ["garbler"],
     body: v.object({ planes: bytes }),
     reply: v.object({ planes: bytes, shares: words }),
+    framed: true,
     maxBytes: MAX_BODY,
   },
 } as const satisfies Record<string, Route>;

@@ -115,7 +115,7 @@ export function edgeStocking(
       const { id, leg, engine } = await slotOf(params.slot);
       for (const stage of range(leg.from, leg.to)) checkPrepared(slots, id, offsetStep(stage));
       await peers.call(evaluator, EDGE_AT_EVALUATOR.finish, params);
-      engine.expectRun();
+      engine.expectRun(peers);
     },
 
     async memoryFor(route, { slot, stage }) {

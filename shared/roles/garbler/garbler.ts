@@ -111,10 +111,10 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
       return { next: await engine.stock(params.chunk, peers) };
     },
 
-    async prepare({ params, body, caller }) {
+    async prepare({ params, body, caller, peers }) {
       bindClient(slots, params.slot, caller);
       await keepPrepared(slots, params.slot, "masks", body);
-      (await slotOf(params.slot)).engine.expectRun();
+      (await slotOf(params.slot)).engine.expectRun(peers);
     },
 
     async putOffset({ params: { slot: id, stage }, body, caller }) {

@@ -54,6 +54,7 @@ export function checkRunnable({ slot, slots, masking }: Run, entering: Passing):
 export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
   const { masking, peers } = run;
   const { program, leg, engine } = run.slot;
+  engine.expectRun(peers);
   const inputs = await masking.enter(entering);
   let live = new Map(liveTensors(program, leg.from).map((tensor, k) => [tensor, inputs[k]]));
   const m = (tensor: number): Uint32Array => live.get(tensor) as Uint32Array;

@@ -1,4 +1,5 @@
 // A deployment with a proxy on loopback in front of each role. The proxies record every message and may interfere.
+
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, request } from "node:http";
@@ -12,6 +13,7 @@ import { startNetwork } from "../../../local/network.ts";
 import { decode } from "../../../shared/wire/codec.ts";
 import { readStatement } from "../../../shared/wire/signing.ts";
 import { compiled, Net } from "../../compiler/helpers.ts";
+import { forwardFrame, relayLine } from "./lines.ts";
 
 export const MEMBERS = ["cloud", ...["c1", "c2"].flatMap((c) => [`${c}-garbler`, `${c}-evaluator`, `${c}-compute1`])];
 export const roleOf = (id) => id.replace(/^c\d+-|\d+$/g, "");
@@ -57,8 +59,8 @@ function forward(url, { method, path, headers, body }) {
 
 export const succeeded = ({ reply }) => reply?.status < 300;
 
-/** Two clusters of one compute Worker each. */
-export async function startBench(options = {}) {
+/** Two clusters of one compute Worker each. Without `lines`, the proxies pass no WebSocket on. */
+export async function startBench({ lines = true, ...options } = {}) {
   const state = mkdtempSync(join(tmpdir(), "privatemdi-"));
   const [proxies, targets] = [new Map(), new Map()];
   const bench = {
@@ -71,7 +73,7 @@ export async function startBench(options = {}) {
     /** Gives the reply that the caller gets. With none, or a `cut` one, the connection breaks. */
     interfere: (call) => bench.deliver(call),
     async deliver(call) {
-      const reply = await forward(targets.get(call.to), call).catch(() => undefined);
+      const reply = await (call.line ? forwardFrame : forward)(targets.get(call.to), call).catch(() => undefined);
       bench.exchanges.push({ ...call, reply });
       return reply;
     },
@@ -82,8 +84,8 @@ export async function startBench(options = {}) {
     },
   };
 
-  function replyTo(id, incoming, body) {
-    const call = describeCall(id, incoming, body);
+  function replyTo(id, incoming, body, more) {
+    const call = { ...describeCall(id, incoming, body), ...more };
     bench.calls.push(call);
     return bench.interfere(call);
   }
@@ -94,6 +96,7 @@ export async function startBench(options = {}) {
 
   async function relay(id, incoming, outgoing) {
     const body = await buffer(incoming).catch(() => undefined);
+    delete incoming.headers.upgrade;
     if (!body) return;
     const reply = await (incoming.url.startsWith("/v1/") ? replyTo(id, incoming, body) : probe(id, incoming));
     if (!reply) return outgoing.destroy();
@@ -105,6 +108,7 @@ export async function startBench(options = {}) {
 
   for (const id of MEMBERS) {
     proxies.set(id, createServer({ keepAliveTimeout: 0 }, relay.bind(null, id)).listen(0, LOOPBACK));
+    if (lines) proxies.get(id).on("upgrade", relayLine.bind(null, replyTo.bind(null, id)));
     await once(proxies.get(id), "listening");
   }
   const advertise = (id, url) => {

@@ -1,0 +1,108 @@
+// A line is a WebSocket from a garbler's object to its evaluator's, on which calls of `framed` routes cost a fraction of
+// a request. A frame is the call's body or reply in the binary format, with the call's path among its fields. So the
+// checksum covers the slot, the stage, the chunk and the round that it belongs to.
+import * as v from "valibot";
+import { PrivateMdiError } from "../base/errors.ts";
+import { discard } from "../base/ring.ts";
+import { decode } from "./codec.ts";
+import { ProblemSchema } from "./problem.ts";
+import type { Peer } from "./roster.ts";
+import type { Params, Route } from "./route.ts";
+
+/** The evaluator hangs up on more calls at once than this. The garbler makes any others as plain requests. */
+export const MAX_OPEN_CALLS = 64;
+/** The garbler closes a line after this long without a call, since an open one is billed as running time. */
+export const IDLE_MS = 5000;
+/** A line is authenticated once, so it takes no new call after this long, and a key that is withdrawn stops working. */
+export const LIFETIME_MS = 90_000;
+
+export const openLine = {
+  method: "GET",
+  path: "/v1/pairs/:pair/line",
+  summary: "With Upgrade: websocket, opens a line for the online rounds; without, does nothing",
+  phase: "manage",
+  callers: ["garbler"],
+  patience: 0.25,
+} as const satisfies Route;
+
+export const FrameSchema = v.looseObject({ path: v.string(), problem: v.optional(ProblemSchema) });
+export type Frame = v.InferOutput<typeof FrameSchema>;
+
+export interface Lines {
+  /** The line for calls about a slot, if one is ready. If not, one is opened for later calls. */
+  to(peer: Peer, params: Partial<Params>): Line | undefined;
+}
+
+export interface Socket {
+  send(data: Uint8Array): void;
+  close(): void;
+}
+
+export class Line {
+  readonly #socket: Socket;
+  readonly #peer: Peer;
+  readonly #since = Date.now();
+  readonly #waiting = new Map<string, PromiseWithResolvers<[Frame, bytes: number]>>();
+  #idle?: ReturnType<typeof setTimeout>;
+  #closed = false;
+
+  constructor(socket: Socket, peer: Peer) {
+    this.#socket = socket;
+    this.#peer = peer;
+    this.#closeIfIdle();
+  }
+
+  get isOver(): boolean {
+    return this.#closed || Date.now() - this.#since > LIFETIME_MS;
+  }
+
+  takes(path: string): boolean {
+    return !this.isOver && this.#waiting.size < MAX_OPEN_CALLS && !this.#waiting.has(path);
+  }
+
+  /** Sends a frame and frees it. A time-out ends the line, since an answer that came later could not be told apart. */
+  async call(path: string, frame: Uint8Array, seconds: number): Promise<[Frame, bytes: number]> {
+    if (this.#closed || this.#waiting.has(path)) throw this.#failure("unreachable", "lost its line");
+    const answer = Promise.withResolvers<[Frame, number]>();
+    this.#waiting.set(path, answer);
+    if (this.#idle) clearTimeout(this.#idle);
+    const timer = setTimeout(
+      () => this.end(this.#failure("timeout", `did not answer within ${seconds} s`)),
+      1000 * seconds,
+    );
+    try {
+      this.#socket.send(frame);
+    } catch {
+      this.end();
+    }
+    discard(frame);
+    return answer.promise.finally(() => {
+      clearTimeout(timer);
+      this.#waiting.delete(path);
+      this.#closeIfIdle();
+    });
+  }
+
+  async receive(data: Uint8Array): Promise<void> {
+    const frame = await decode(FrameSchema, data, "a frame").catch(() => undefined);
+    if (frame) this.#waiting.get(frame.path)?.resolve([frame, data.length]);
+    else this.end(this.#failure("bad-checksum", "sent a damaged frame"));
+  }
+
+  /** Fails every call that is waiting. */
+  end(reason: PrivateMdiError = this.#failure("unreachable", "lost its line")): void {
+    if (!this.#closed) this.#socket.close();
+    this.#closed = true;
+    if (this.#idle) clearTimeout(this.#idle);
+    for (const { reject } of this.#waiting.values()) reject(reason);
+  }
+
+  #closeIfIdle(): void {
+    if (this.#waiting.size === 0 && !this.#closed) this.#idle = setTimeout(() => this.end(), IDLE_MS);
+  }
+
+  #failure(code: "unreachable" | "timeout" | "bad-checksum", what: string): PrivateMdiError {
+    const { id, url } = this.#peer;
+    return new PrivateMdiError(code, `${id} at ${url} ${what}`, { role: id });
+  }
+}
