@@ -1,9 +1,7 @@
-// The one request of a model with edge masks. docs/request.md specifies it.
-import { sizeOf } from "../shared/base/counting.ts";
 import { freshSeed } from "../shared/base/random.ts";
 import { addInto, subtractInto } from "../shared/base/ring.ts";
 import { checkLength } from "../shared/base/schema.ts";
-import { decodeOutput } from "../shared/model/encoding.ts";
+import { decodeOutput, outputWords } from "../shared/model/encoding.ts";
 import { className } from "../shared/model/outputs.ts";
 import { ask } from "../shared/roles/common/client-routes.ts";
 import { PASS_SCHEME } from "../shared/wire/pass.ts";
@@ -28,7 +26,7 @@ export async function request(
   const caller = clientCaller(transport, async () => PASS_SCHEME + pass, options);
   const { slot, masked, costs } = await caller.call(endpoint, ask, {}, { masked: sent, seal });
 
-  checkLength(masked, sizeOf(program.output.shape), "the answer");
+  checkLength(masked, outputWords(program.output), "the answer");
   const answer = decodeOutput(program.output, addInto(outputPad(seed, slot, masked.length), masked));
   return {
     ...answer,

@@ -4,6 +4,7 @@ import type * as v from "valibot";
 import { IdSchema, NameSchema } from "../shared/base/names.ts";
 import { bytes, count, positive, words } from "../shared/base/schema.ts";
 import { AxisSchema, ConvSchema } from "../shared/model/conv.ts";
+import { CheckedEnds, EndsSchema } from "../shared/model/descriptor.ts";
 import { PresentationSchema } from "../shared/model/presentation.ts";
 import { ProgramSchema } from "../shared/model/program.ts";
 import { CheckedProgram } from "../shared/model/published.ts";
@@ -27,6 +28,7 @@ const NAMED: Record<string, v.GenericSchema> = {
   Positive: positive,
   Presentation: PresentationSchema,
   Problem: ProblemSchema,
+  Ends: CheckedEnds,
   Program: CheckedProgram,
   Roster: CLOUD_FOR_CLIENTS.roster.reply,
   Settings: SettingsSchema,
@@ -80,6 +82,7 @@ const definitionsFor = (role: Role): Record<string, unknown> => ({
   ...toJsonSchema(ProblemSchema, CONVERSION).$defs,
   Bytes: rawArray("$bytes", "bytes"),
   Words: rawArray("$words", "32-bit words"),
+  Ends: converted(EndsSchema),
   Roster: converted(RosterSchema),
   Program: role === "cloud" ? converted(ProgramSchema) : { type: "object", description: "As in cloud.json" },
 });

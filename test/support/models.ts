@@ -26,6 +26,14 @@ export function deepModel() {
   return built(net, net.dense(x, 6, 3), 6);
 }
 
+/** Its first layer is added to its fourth, so a tensor crosses every cut between them. */
+export function skippingModel() {
+  const net = new Net(3);
+  const layer = (x) => net.node("Relu", [net.dense(x, 5, 5)]);
+  const first = layer(net.input(["batch", 5]));
+  return built(net, net.node("Add", [net.dense(layer(layer(first)), 5, 5), first]), 5);
+}
+
 /** Calibrated on a few samples, which also serve as its inputs. */
 export function corpusModel(name) {
   const { shape, data } = readNpy(readFileSync(reference("corpus", name, "calibration.npy")));

@@ -2,10 +2,12 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { text } from "node:stream/consumers";
-import { hashKey, issueGrant, readGrant } from "../../../shared/wire/credentials.ts";
+import * as v from "valibot";
+import { hashKey, issueGrant, readGrant, signedAs } from "../../../shared/wire/credentials.ts";
+import { issuePass } from "../../../shared/wire/pass.ts";
 import { membersOf } from "../../../shared/wire/roster.ts";
 import { encodeBody, maxBodyBytes, pathOf } from "../../../shared/wire/route.ts";
-import { freshSecret, openSigner } from "../../../shared/wire/signing.ts";
+import { freshSecret, openSigner, readStatement } from "../../../shared/wire/signing.ts";
 import { freshSlotId } from "../../../shared/wire/slot.ts";
 import { claimsOf, contentOf } from "../faults/bench.ts";
 
@@ -60,11 +62,39 @@ function apiKeyProbes({ route }, { adminKey, apiKey, revoked }) {
   ];
 }
 
+async function passProbes({ headers, to, method, path }, { members, stranger, apiKey }) {
+  const [cloud, callee] = ["cloud", to].map((id) => members.find((member) => member.id === id));
+  const [payload, signature] = headers.authorization.replace("Pass ", "").split(".");
+  const real = readStatement("pass", v.any(), `${payload}.${signature}`).claims;
+  const pass = async (changes, by = cloud.signer, kind = "pass") =>
+    withAuthorization(`Pass ${await by.sign(kind, { ...real, ...changes })}`);
+  const raised = Buffer.from(JSON.stringify({ ...real, budget: real.budget + 1 })).toString("base64url");
+  return [
+    ["no credential", "unauthenticated", withAuthorization(undefined)],
+    ["an API key", "unauthenticated", withAuthorization(`Bearer ${apiKey}`)],
+    ["a stranger's pass", "unauthenticated", await pass({}, stranger)],
+    ["a pass from the callee", "unauthenticated", await pass({}, callee.signer)],
+    ["a pass with its budget raised", "unauthenticated", withAuthorization(`Pass ${raised}.${signature}`)],
+    ["a pass signed as a grant", "unauthenticated", await pass({}, undefined, "grant")],
+    ["a pass for another endpoint", "unauthenticated", await pass({ endpoint: "c2" })],
+    ["an expired pass", "expired", await pass({ expires: Date.now() - 1 })],
+    ["a spent budget", "quota-exceeded", await pass({ budget: 0 })],
+    ["a pass for a longer input", "malformed", await pass({ words: real.words + 1 })],
+    ["a pass of version 2", "unknown-version", await pass({ version: 2 })],
+    [
+      "a call from the cloud",
+      "forbidden",
+      withAuthorization(await signedAs("cloud", cloud.signer)(callee, `${method} ${path}`)),
+    ],
+  ];
+}
+
 function mayCall(route, caller, callee) {
   const isGarbler = caller.role === "garbler";
   const kinds = {
     cloud: caller.role === "cloud",
     endpoint: isGarbler,
+    evaluator: caller.role === "evaluator",
     garbler: isGarbler && caller.cluster === callee.cluster,
   };
   return route.callers.some((kind) => kinds[kind]);
@@ -88,7 +118,15 @@ async function signedProbes(call, { members, holder, stranger, adminKey, apiKey 
   const claims = { ...own, to: callee.url, call: `${method} ${path}`, expires: Date.now() + 3 * MINUTE };
   const signed = async (changes, signer = real.grant ? holder : member(call.from).signer, kind = "call") =>
     withAuthorization(`Signed ${await signer.sign(kind, { ...claims, ...changes })}`);
-  const twin = members.find(({ id, role }) => role === callee.role && id !== callee.id);
+  const twin = members.find(({ id, role }) => role === callee.role && id !== callee.id) ?? members.at(-1);
+  const pass = {
+    account: ID,
+    budget: 1,
+    model: slot.model,
+    words: 1,
+    endpoint: callee.cluster,
+    expires: claims.expires,
+  };
 
   const probes = [
     ["no credential", "unauthenticated", withAuthorization(undefined)],
@@ -106,6 +144,19 @@ async function signedProbes(call, { members, holder, stranger, adminKey, apiKey 
   ];
   for (const { id, signer } of members.filter((caller) => !mayCall(route, caller, callee))) {
     probes.push([`a call from ${id}`, "forbidden", await signed({ from: id, grant: undefined }, signer)]);
+  }
+  if (callee.cluster) probes.push(["a pass", "forbidden", withAuthorization(`Pass ${await issuePass(cloud, pass)}`)]);
+  if (route.path.includes("/cut/")) {
+    const own = member(call.from.replace(/^c\d/, callee.cluster));
+    const plan = await encodeBody(route, { slot: { ...(await contentOf(route, call.body)).slot, plan: 99 } });
+    probes.push(
+      ["a member of a cluster that is not the next", "forbidden", await signed({ from: own.id }, own.signer)],
+      ["another plan for the slot", "roster-mismatch", { body: plan, headers: { "content-length": plan.length } }],
+    );
+  }
+  if (call.name === "multiplyBlinded") {
+    const other = members.find(({ id, role }) => role === "evaluator" && id !== call.from);
+    probes.push(["an evaluator of other stages", "forbidden", await signed({ from: other.id }, other.signer)]);
   }
   if (real.grant) {
     const newer = await cloud.sign("grant", { slot, key: holder.publicKey, version: 2 });
@@ -132,7 +183,7 @@ async function bodyProbes({ route, body }) {
   if (!route.body) return probes;
   const chunked = { "content-length": undefined, "transfer-encoding": "chunked" };
   const content = await contentOf(route, body);
-  const without = Object.fromEntries(Object.keys(content).map((key) => [key, null]));
+  const without = Object.fromEntries(Object.keys(route.body.entries ?? content).map((key) => [key, null]));
   probes.push(
     ["a body of no stated length", "malformed", { headers: chunked, unfinished: true }],
     ["an empty body", "malformed", sending(Buffer.alloc(0))],
@@ -142,15 +193,18 @@ async function bodyProbes({ route, body }) {
   );
   if (!route.json) probes.push(["a message of version 2", "unknown-version", sending(body.with(4, 2))]);
   if (content.program) {
-    const newer = await encodeBody(route, { ...content, program: { ...content.program, version: 2 } });
-    probes.push(["a program of version 2", "unknown-version", sending(newer)]);
+    const newer = await encodeBody(route, { ...content, program: { ...content.program, version: 20 } });
+    probes.push(["a program of version 20", "unknown-version", sending(newer)]);
   }
   return probes;
 }
 
 /** Each probe is `[name, code, request]`. Body probes carry a valid credential of ours, so they show that it is one. */
 export async function probesOf(call, keys) {
-  const { probes, valid } = call.to === "cloud" ? { probes: apiKeyProbes(call, keys) } : await signedProbes(call, keys);
+  const unsigned = call.to === "cloud" ? apiKeyProbes : passProbes;
+  const { probes, valid } = claimsOf(call.headers)
+    ? await signedProbes(call, keys)
+    : { probes: await unsigned(call, keys) };
   return [...probes, ...(await bodyProbes(call))].map(([name, code, changes]) => [
     name,
     code,

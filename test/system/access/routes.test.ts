@@ -67,6 +67,11 @@ async function liveThrough() {
   const [wallet, outputs] = [memoryWallet(), []];
   for (const ot of OT_NAMES) outputs.push((await (await clientOf(network, ot, { wallet })).infer(input)).output);
   await owner.withdraw("three-party");
+  await owner.publish("edge", model, { masks: "edge", engine: "shares", stock: 2, split: "fixed" });
+  await network.stock();
+  outputs.push((await (await clientOf(network, "edge", { timeoutSeconds: 120 })).infer(input)).output);
+  await vi.waitUntil(() => trials.get("cloud restock")?.reply, { timeout: 60_000 });
+  await owner.withdraw("edge");
   const allAnswered = async () => {
     await network.stock();
     return EVERY_ROUTE.every((route) => trials.get(route.join(" "))?.reply);
@@ -83,7 +88,7 @@ beforeAll(() => ended, 300_000);
 afterAll(() => bench.stop());
 
 test("the inferences end in the right answer", async () => {
-  expect(await life).toEqual(OT_NAMES.map(() => answer(model, input).output));
+  expect(await life).toEqual([...OT_NAMES, "edge"].map(() => answer(model, input).output));
 });
 
 describe.for(EVERY_ROUTE)("%s %s", ([role, name]) => {
@@ -98,7 +103,7 @@ describe.for(EVERY_ROUTE)("%s %s", ([role, name]) => {
     const got = probes.map(({ name, got }) => `${name}: ${got.status} ${got.problem?.title}`);
     expect(got).toEqual(probes.map(({ name, code }) => `${name}: ${ERROR_STATUS[code]} ${code}`));
     for (const { got } of probes.filter(({ code }) => code === "unknown-version")) {
-      expect(got.problem.detail).toMatch(/(request|program|signed call|signed grant) has format version 2/);
+      expect(got.problem.detail).toMatch(/(request|program|signed call|signed grant|signed pass) has format version 2/);
     }
     expect(reply.status).toBe(ROUTES[role][name].reply ? 200 : 204);
   });
@@ -130,7 +135,9 @@ describe.for(["cloud", "c1-garbler", "c1-evaluator", "c1-compute1"])("%s", (id) 
 
   test("answers CORS, also when it refuses", async () => {
     const origin = "https://app.example.com";
-    for (const route of own.filter(({ callers }) => callers.includes("ticket") || callers.includes("client"))) {
+    for (const route of own.filter(({ callers }) =>
+      ["ticket", "pass", "client"].some((kind) => callers.includes(kind)),
+    )) {
       const asked = {
         "access-control-request-method": route.method,
         "access-control-request-headers": "authorization",

@@ -43,7 +43,10 @@ export function mutatedSdk(sources) {
     load: (url, context, next) => ({ ...next(url, context), ...(byUrl.has(url) && { source: byUrl.get(url) }) }),
   });
   try {
-    return createRequire(import.meta.url)(pathOf("client/index.ts"));
+    const load = createRequire(import.meta.url);
+    // The SDK would load this only later, when the hooks are gone.
+    load(pathOf("client/ticket-model.ts"));
+    return load(pathOf("client/index.ts"));
   } finally {
     hooks.deregister();
   }
