@@ -2,7 +2,7 @@
 import type { SampleSpec } from "../shared/model/codes.ts";
 import { type Seen, type Statistics, seenPeak, seenRange, survey } from "./calibrate.ts";
 import { divisorsOf } from "./graph/divisors.ts";
-import type { Graph, Reals } from "./graph/node.ts";
+import { type Graph, type Node, type Reals, readersOf } from "./graph/node.ts";
 import { tabulate } from "./graph/reals.ts";
 import { featureOf, type Ranges } from "./ranges.ts";
 import { acceptedLike } from "./tables/calibration.ts";
@@ -66,6 +66,11 @@ const MAX_DIVISOR_RATIO = 2 ** 12;
 export function addFaintness(graph: Graph, statistics: Statistics, samples: Reals[]): void {
   const divisors = divisorsOf(graph, statistics);
   if (!divisors.size) return;
+  const readers = readersOf(graph);
+  const copiesOf = (node: Node): Node[] => [
+    node,
+    ...(readers.get(node) ?? []).filter(({ kind }) => kind === "move" || kind === "affine").flatMap(copiesOf),
+  ];
   for (const times of FAINTNESS) {
     const faint = survey(
       graph,
@@ -76,8 +81,9 @@ export function addFaintness(graph: Graph, statistics: Statistics, samples: Real
       if (!seen || !reached) continue;
       const ends = [...seenRange(seen), ...seenRange(reached)];
       if (!(Math.max(...ends) <= MAX_DIVISOR_RATIO * Math.min(...ends))) continue;
-      for (const node of [divisor, divisor.inputs[0]]) {
-        const [{ min, max }, own] = [faint.get(node) as Seen, statistics.get(node) as Seen];
+      for (const node of [divisor.inputs[0], ...copiesOf(divisor)]) {
+        const own = statistics.get(node) as Seen;
+        const { min, max } = faint.get(node) ?? own;
         own.min = own.min.map((value, i) => Math.min(value, min[i]));
         own.max = own.max.map((value, i) => Math.max(value, max[i]));
       }

@@ -53,7 +53,8 @@ export function judgePrecision(job: Job, { scoring, drafts, lowering, comparison
   const usual = hasJumps(model.graph) ? errors.toSorted((a, b) => a - b)[Math.floor(0.9 * errors.length)] : worstError;
   if (Math.min(usual, worstJointError) > (decides ? 0.25 : 0.05))
     badModel(`the model is useless at ${bits} bits: ${text}`);
-  return [`At ${bits} bits, ${text}.`];
+  const flips = "A value very near a comparison's threshold, or halfway between quantised levels, can go the other way";
+  return [bits === 32 && hasJumps(model.graph) ? `${flips}, so ${finding(comparison)}; see ${layer}.` : `At ${bits} bits, ${text}.`];
 }
 
 /** `comparison` is with the file's own steps, of which the compiled model leaves some out. */

@@ -5,11 +5,12 @@ import type { Seen, Statistics } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
 import type { Interval, MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
-import { accumulate, reachOf, signedBits } from "./accumulate.ts";
+import { reachOf, signedBits } from "./accumulate.ts";
 import { bitsFor, channelOf, type Form, type Held, heldForm, scaled, times } from "./form.ts";
 import { type Guard, guarding, overlap, shiftedRange } from "./guards.ts";
 import type { Lookahead } from "./lookahead.ts";
 import type { Stages } from "./stages.ts";
+import { sumOf } from "./sums.ts";
 
 export interface Setting {
   bits: number;
@@ -120,7 +121,7 @@ export function clip(
     units.map((unit) => -floor / unit),
   );
   const shiftAt = (scale: number): number => bitWindow(limit * scale, most, bits).shift;
-  const sum = accumulate(inUnits, { bits, powerOfTwo: capped, keepsWholes: exact, shiftAt });
+  const sum = sumOf(stages, inUnits, { bits, powerOfTwo: capped, keepsWholes: exact, shiftAt });
   const { shift, width } = bitWindow(limit * sum.scale, most, sum.bits);
 
   const gain = laneUnits.map((unit) => (unit * 2 ** shift) / sum.scale);
@@ -163,7 +164,7 @@ export function prelu(setting: Setting, node: NodeOf<"prelu">, form: Form): Form
   const limit = setting.headroom * peakAt(setting, node.inputs[0]);
   const bits = bitsFor(form, setting.bits);
   const windowAt = (scale: number, used = bits) => bitWindow(limit * scale, setting.lookahead.width(node), used);
-  const sum = accumulate(form, { bits, shiftAt: (scale) => windowAt(scale).shift });
+  const sum = sumOf(setting.stages, form, { bits, shiftAt: (scale) => windowAt(scale).shift });
   const { shift, width } = windowAt(sum.scale, sum.bits);
   const step = 2 ** shift / sum.scale;
   const circuit = { kind: "halves", bits: sum.bits, shift, width } as const;

@@ -15,10 +15,10 @@ import { extent, filled, powerOfTwoBelow, tabulate } from "../graph/reals.ts";
 import { checkLimit } from "../limits.ts";
 import { blocks } from "../operators/window.ts";
 import type { Ranges } from "../ranges.ts";
-import { accumulate } from "./accumulate.ts";
 import type { Setting } from "./circuits.ts";
 import { channelGains, type Form, heldForm, scaled } from "./form.ts";
 import type { Draft } from "./stages.ts";
+import { sumOf } from "./sums.ts";
 import { elementsOf } from "./words.ts";
 
 function compact(values: ArrayLike<number>): PerFeature {
@@ -69,7 +69,7 @@ export function emitScores({ stages }: Setting, form: Form, bits: number, ranges
     origins.map((origin, i) => -origin / units[i]),
   );
   // The output's scale is public, and is fitted to the weights. As a power of two it reveals little about them.
-  const sum = accumulate(inUnits, { bits, powerOfTwo: form.pending.length > 0 });
+  const sum = sumOf(stages, inUnits, { bits, powerOfTwo: form.pending.length > 0 });
   const [{ of, factor } = { of: undefined, factor: 0 }, ...more] = sum.skips;
   const ready =
     !sum.maps.length && !more.length && factor === 1 && of?.op === "tensor" && of.id === stages.drafts.length;

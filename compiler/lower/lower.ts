@@ -168,7 +168,8 @@ export class Lowering {
     const form = this.#form(node);
     const { held, pending, offset } = form;
     const plain = held.length === 1 && !pending.length && isZero(offset);
-    const most = Math.max(this.#setting.bits / 2 + 4, this.#setting.lookahead.width(node) + 3);
+    const { bits, lookahead } = this.#setting;
+    const most = this.#wide.has(node) ? bits - 5 : Math.max(bits / 2 + 4, lookahead.width(node) + 3);
     return plain && signedBits(held[0]) <= most ? form : this.#settle(node);
   }
 

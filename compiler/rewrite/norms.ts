@@ -36,13 +36,15 @@ function normBehind(divisor: NodeOf<"activation">): Norm | undefined {
   return root && { fn, sum, moves, root };
 }
 
-/** For a node that is a square, what it is the square of. */
+/** For a node that is a square, what it is the square of. An activation before the square has joined it, and is split off. */
 function rootOf(node: Node): Norm["root"] | undefined {
-  if (node.kind !== "activation" || node.pool || !isHomogeneous(node.activation.fn, 2)) return undefined;
-  const [square, [operand]] = [node.activation.fn, node.inputs];
-  if (!(square(1) >= 0 && square(-1) >= 0)) return undefined;
-  const plain = square(1) === 1 && square(-1) === 1;
-  return (now) => (plain ? now(operand) : activated(now(operand), { fn: (x) => Math.sqrt(square(x)) }));
+  if (node.kind !== "activation" || node.pool || node.activation.jumps) return undefined;
+  const [{ fn }, [operand]] = [node.activation, node.inputs];
+  const nearZero = [-1e-5, 1e-5];
+  const squares = nearZero.every((x) => Math.abs(fn(2 * x) - 4 * fn(x)) <= 1e-3 * fn(2 * x)) && nearZero.some(fn);
+  if (!squares || [-37, -1, 1, 41].some((x) => !(fn(x) >= 0))) return undefined;
+  const plain = isHomogeneous(fn, 2) && fn(1) === 1 && fn(-1) === 1;
+  return (now) => (plain ? now(operand) : activated(now(operand), { fn: (x) => Math.sqrt(fn(x)) }));
 }
 
 const product = (a: Node, b: Node): Node => stepOn({ kind: "multiply" }, a, b);

@@ -48,6 +48,26 @@ test.each(Object.keys(TWINS))("%s shifts, pools and saturates", (kind) => {
   }
 });
 
+test("outside tells whether the largest operand has left all of its spans", () => {
+  const seen = new Set();
+  for (const random of seeds(40).map(seeded)) {
+    const bits = random.integer(3, 32);
+    const [shift, taps] = [random.integer(0, bits - 2), random.pick([1, 1, 3])];
+    const ends = () => seeds(2).map(() => awkward(random, bits - shift));
+    const spans = seeds(random.integer(0, 4)).map(() => ends().sort((a, b) => a - b));
+    const edges = spans.flat().flatMap((end) => [end - 1, end, end + 1].map((x) => x * 2 ** shift));
+    const near = edges.map((x) => Array(taps).fill(cut(x, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)));
+    const lanes = [...lanesOf(random, taps, bits), ...near];
+    const expected = lanes.map((lane) => {
+      const x = Math.floor(Math.max(...lane) / 2 ** shift);
+      return [spans.some(([first, last]) => x >= first && x <= last) ? 0 : 1];
+    });
+    expect(run({ kind: "outside", bits, shift, taps, spans }, lanes, random)).toEqual(expected);
+    for (const [flag] of expected) seen.add(flag);
+  }
+  expect(seen.size).toBe(2);
+});
+
 test("a curve follows its function, stays level beyond its width, and keeps within its stated range", () => {
   for (const random of seeds(30).map(seeded)) {
     const bits = random.integer(12, 32);
@@ -55,7 +75,7 @@ test("a curve follows its function, stays level beyond its width, and keeps with
     const [shift, taps] = [random.integer(0, bits - 1 - width), random.pick([1, 3])];
     const shape = random.pick([Math.tanh, Math.sin, Math.abs, (x) => -Math.exp(x / 4), Math.sign]);
     const fn = (x) => 2000 * shape((5 * x) / 2 ** width);
-    const pieces = fitPieces(fn, width, () => 4);
+    const { pieces } = fitPieces(fn, width, () => 4);
     const lanes = lanesOf(random, taps, bits);
     const [min, max] = curveRange(pieces);
     for (const [i, [y]] of run({ kind: "curve", bits, shift, width, taps, pieces }, lanes, random).entries()) {
