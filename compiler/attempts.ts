@@ -78,6 +78,11 @@ export interface Probing {
   worstError: number;
 }
 
+export interface Probed {
+  best: Attempt;
+  probes: Probing;
+}
+
 export function assemble(input: InputSpec, drafts: Draft[], output: OutputSpec): Guarded {
   const version = versionFor({ input, output });
   const program = parseProgram({ version, input, stages: drafts.map(({ stage }) => stage), output });
@@ -113,28 +118,29 @@ export function cheapest(job: Job): Attempt {
   return careful.comparison.worstError < 0.7 * thrifty.comparison.worstError ? careful : thrifty;
 }
 
-/** Tries the accepted range. Spare bits then go to headroom, and tables get longer if their errors grow out there. */
-export function probed(job: Job, start: Attempt): { best: Attempt; probes: Probing } {
+/** Tries the accepted range. Spare bits then go to headroom, as long as answers out there are right. */
+export function probed(job: Job, start: Attempt): Probed {
   const { graph } = job.model;
-  const count = Math.min(MAX_PROBES, Math.ceil(affordable(graph) / 4), 4 + 2 * job.examples.length);
+  const count = Math.min(MAX_PROBES, Math.ceil(affordable(graph) / 4), 8 + 2 * job.examples.length);
   const reached = survey(graph, probesFor(start.choices.ranges, job.samples.compared, count, job.model.sample));
-  const tried = (best: Attempt) => ({ best, probes: probing(job, best, reached.examples) });
-  let kept = tried(start);
-  const affordsIt = Math.max(GOOD_ENOUGH, 1.15 * start.comparison.worstError);
-  const worthTrying = kept.probes.clipped > 0 && start.comparison.worstError < 0.4 * TOLERATED;
-  for (const factor of worthTrying ? EXTRA_HEADROOM : []) {
+  const tried = (best: Attempt): Probed => {
+    const short = { best, probes: probing(job, best, reached.examples) };
+    if (short.probes.worstError < 0.4 * TOLERATED || best.choices.curveError === LONG_TABLES || !hasTables(best))
+      return short;
+    const long = tried(attempt(job, { ...best.choices, curveError: LONG_TABLES }));
+    return long.probes.worstError < 0.7 * short.probes.worstError ? long : short;
+  };
+  const tight = tried(start);
+  const { worstError } = tight.best.comparison;
+  for (const factor of tight.probes.clipped > 0 && worstError < 0.4 * TOLERATED ? EXTRA_HEADROOM : []) {
     const statistics = covering(start.choices.statistics, reached.statistics, job.headroom, factor);
-    const roomy = attempt(job, { ...start.choices, statistics });
-    if (roomy.comparison.worstError > affordsIt) continue;
-    const next = tried(roomy);
-    if (next.probes.clipped < kept.probes.clipped) kept = next;
-    break;
+    const best = attempt(job, { ...tight.best.choices, statistics });
+    if (best.comparison.worstError > Math.max(GOOD_ENOUGH, 1.15 * worstError)) continue;
+    const roomy = tried(best);
+    if (roomy.probes.clipped >= tight.probes.clipped) break;
+    if (roomy.probes.worstError <= Math.max(TOLERATED / 2, tight.probes.worstError)) return roomy;
   }
-  if (kept.probes.worstError > 0.4 * TOLERATED && kept.best.choices.curveError > LONG_TABLES && hasTables(kept.best)) {
-    const next = tried(attempt(job, { ...kept.best.choices, curveError: LONG_TABLES }));
-    if (next.probes.worstError < 0.7 * kept.probes.worstError) kept = next;
-  }
-  return kept;
+  return tight;
 }
 
 function probing(job: Job, { scoring }: Attempt, probes: Example[]): Probing {

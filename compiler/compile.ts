@@ -3,42 +3,21 @@ import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { OutputSpec } from "../shared/model/encoding.ts";
 import { describeValue, type NamedInput, type Value } from "../shared/model/fields.ts";
-import { withPixelScale } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import { compare, type OutputError } from "./agreement.ts";
-import {
-  type Attempt,
-  assemble,
-  cheapest,
-  GOOD_ENOUGH,
-  type Job,
-  type Probing,
-  probed,
-  TOLERATED,
-} from "./attempts.ts";
+import { assemble, type Probing } from "./attempts.ts";
 import { FEW_SAMPLES, readSamples } from "./calibrate.ts";
 import type { Guarded } from "./clipping.ts";
+import { fitDespite } from "./fitting.ts";
 import { evaluate } from "./graph/evaluate.ts";
-import type { Reals } from "./graph/node.ts";
-import { peak } from "./graph/reals.ts";
 import { withArgMax } from "./lower/ends.ts";
 import { withMark } from "./lower/mark.ts";
 import type { StageNote } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
 import { labelAlone } from "./outputs.ts";
-import { blackAndWhite } from "./pixels.ts";
 import { constantColumns, findStrays } from "./strays.ts";
-import { divide, type Samples, study } from "./study.ts";
 import { numbersOnly } from "./tables/calibration.ts";
-import {
-  judgeConstants,
-  judgeHeldOut,
-  judgePrecision,
-  judgeProbes,
-  judgeSimplified,
-  judgeStrays,
-  type Places,
-} from "./verdict.ts";
+import { judgeConstants, judgePrecision, judgeProbes, judgeSimplified, judgeStrays, type Places } from "./verdict.ts";
 
 export { type LoadOptions, loadModel, type Model } from "./model.ts";
 
@@ -91,13 +70,6 @@ export interface Report {
 }
 
 export type Compiled = Guarded & { report: Report };
-
-interface Fit {
-  job: Job;
-  best: Attempt;
-  probes: Probing;
-  warnings: string[];
-}
 
 /** Without `places`, messages count samples and values from 0. */
 export function compile(model: Model, options: CompileOptions, places?: Partial<Places>): Compiled {
@@ -154,45 +126,6 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
     stages: drafts.map((draft) => draft.note),
   };
   return { ...assemble(input, drafts, output), report };
-}
-
-/** Samples with stray values may be real, so they stay in the accepted range if that costs the others little. */
-function fitDespite(strays: Set<Reals>, samples: Reals[], model: Model, options: CompileOptions): Fit {
-  const fitTo = (all: Reals[]): Fit => fitChecked(model, options, divide(model.graph, all, strays));
-  const whole = fitTo(samples);
-  if (!strays.size || strays.size === samples.length || whole.best.comparison.worstError < 2 * GOOD_ENOUGH)
-    return whole;
-  const ordinary = fitTo(samples.filter((sample) => !strays.has(sample)));
-  return whole.best.comparison.worstError < 2 * ordinary.best.comparison.worstError ? whole : ordinary;
-}
-
-/** A held-out sample that is clipped, or far less exact than the rest, joins those that set the scales. */
-function fitChecked(model: Model, options: CompileOptions, samples: Samples): Fit {
-  const { bits = 32, inputRange, inputMargin } = options;
-  const labelOnly = Boolean(options.labelOnly || model.labelOnly);
-  const [heldOut, few] = [new Set(samples.heldOut), samples.all.length < FEW_SAMPLES];
-  const presentation = withPixelScale(options.presentation ?? {}, model.sample);
-  const pixels = inputRange || model.sample.codes ? [] : blackAndWhite(model.inputShape, samples.all, presentation);
-  for (let headroom = few ? 4 : 2; ; headroom = 4) {
-    const job = {
-      ...study(model, { ...samples, heldOut }, pixels),
-      bits,
-      labelOnly,
-      headroom,
-      inputRange,
-      inputMargin,
-    };
-    const { best, probes } = probed(job, cheapest(job));
-    const { outcomes, comparison } = best;
-    const usual = peak([0, ...comparison.errors.filter((_, k) => !heldOut.has(outcomes[k].input))]);
-    const surprises = outcomes.filter(
-      ({ input, clipped }, k) =>
-        heldOut.has(input) && (clipped || comparison.errors[k] > Math.max(TOLERATED, 4 * usual)),
-    );
-    const { size } = samples.heldOut;
-    if (!surprises.length) return { job, best, probes, warnings: judgeHeldOut(size - heldOut.size, size) };
-    for (const { input } of surprises) heldOut.delete(input);
-  }
 }
 
 function badUsage(why: string): never {

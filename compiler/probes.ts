@@ -16,7 +16,7 @@ function scattered(): () => number {
   };
 }
 
-/** Points inside the range and at its corners, and samples that are louder, fainter or extreme in some features. */
+/** Points inside the range and at its corners, and samples that are louder, fainter, level or extreme in some features. */
 export function probesFor(ranges: Ranges, samples: Reals[], count: number, spec: SampleSpec): Reals[] {
   const next = scattered();
   const { length } = samples[0];
@@ -24,18 +24,21 @@ export function probesFor(ranges: Ranges, samples: Reals[], count: number, spec:
   const [low, high] = [ranges.min, ranges.max].map((ends) => tabulate(length, (i) => ends[feature(i)]));
   const whole = tabulate(length, (i) => Number(samples.every((sample) => Number.isInteger(sample[i]))));
   const within = (i: number, share: number): number => low[i] + share * (high[i] - low[i]);
-  const kinds: ((sample: Reals, i: number) => number)[] = [
+  const kinds: ((sample: Reals, i: number, level: number) => number)[] = [
     (_, i) => within(i, next()),
     (sample, i) => 2 * sample[i],
     (sample, i) => (next() < 0.15 ? within(i, Math.round(next())) : sample[i]),
     (_, i) => within(i, Math.round(next())),
     (sample, i) => sample[i] / 8,
     (sample, i) => low[i] + high[i] - sample[i],
+    (sample, i) => sample[i] / 100,
+    (_, i, level) => within(i, level),
   ];
   return Array.from({ length: count }, (_, k) => {
     const sample = samples[Math.floor(next() * samples.length)];
+    const level = (0.5 * (2 + Math.floor(k / kinds.length))) % 1.5;
     const made = tabulate(length, (i) => {
-      const value = kinds[k % kinds.length](sample, i);
+      const value = kinds[k % kinds.length](sample, i, level);
       return Math.min(high[i], Math.max(low[i], whole[i] ? Math.trunc(value) : value));
     });
     return acceptedLike(spec, made, sample, next);

@@ -68,13 +68,17 @@ export function findStrays(graph: Graph, samples: Reals[]): Stray[] {
     return copy;
   });
   const ordinary = tamed.slice(0, MAX_COMPARED).map(peaksOf);
-  return [...bySample]
+  const found = [...bySample]
     .filter(([sample]) => {
       const without = [peaksOf(tamed[sample]), ...ordinary];
-      return peaksOf(samples[sample]).some((size, k) => size > EFFECT * extent(without.map((peaks) => peaks[k]))[1]);
+      return peaksOf(samples[sample]).some(
+        (size, k) => !(size <= EFFECT * extent(without.map((peaks) => peaks[k]))[1]),
+      );
     })
     .flatMap(([, strays]) => strays)
     .sort((a, b) => a.sample - b.sample);
+  // Where most samples have one, such values are simply what the data is like.
+  return 2 * new Set(found.map(({ sample }) => sample)).size < samples.length ? found : [];
 }
 
 /** A longer flat input is taken for a picture, whose border may well be blank. */

@@ -42,8 +42,12 @@ export interface Study {
   inputs: Pick<Seen, "min" | "max">;
 }
 
-/** The accepted range takes in the samples, and `extremes`. */
-export function study(given: Model, samples: Samples, extremes: Reals[] = []): Study {
+/** The accepted range takes in the samples, and `extremes`. With `faint`, divisors also serve fainter samples. */
+export function study(
+  given: Model,
+  samples: Samples,
+  { extremes, faint }: { extremes: Reals[]; faint: boolean },
+): Study {
   const fitted = samples.all.filter((sample) => !samples.heldOut.has(sample));
   const compared = new Set(samples.compared);
   const observed = (model: Model) => {
@@ -54,7 +58,7 @@ export function study(given: Model, samples: Samples, extremes: Reals[] = []): S
       if (compared.has(sample)) scores.set(sample, output);
     }
     for (const sample of withOddGaps(model.graph[0], fitted)) observe(model.graph, sample, statistics);
-    addFaintness(model.graph, statistics, fitted);
+    if (faint) addFaintness(model.graph, statistics, fitted);
     return { model, statistics, scores };
   };
   const withGraph = (model: Model, graph: Graph): Model => (graph === model.graph ? model : { ...model, graph });

@@ -19,7 +19,7 @@ const MAX_LISTED = 5;
 const listed = (items: string[], most = MAX_LISTED): string =>
   items.slice(0, most).join("; ") + (items.length > most ? `; and ${items.length - most} more` : "");
 
-const hasJumps = (graph: Graph): boolean =>
+export const hasJumps = (graph: Graph): boolean =>
   graph.some(
     (node) =>
       node.kind === "argmax" ||
@@ -54,7 +54,11 @@ export function judgePrecision(job: Job, { scoring, drafts, lowering, comparison
   if (Math.min(usual, worstJointError) > (decides ? 0.25 : 0.05))
     badModel(`the model is useless at ${bits} bits: ${text}`);
   const flips = "A value very near a comparison's threshold, or halfway between quantised levels, can go the other way";
-  return [bits === 32 && hasJumps(model.graph) ? `${flips}, so ${finding(comparison)}; see ${layer}.` : `At ${bits} bits, ${text}.`];
+  return [
+    bits === 32 && hasJumps(model.graph)
+      ? `${flips}, so ${finding(comparison)}; see ${layer}.`
+      : `At ${bits} bits, ${text}.`,
+  ];
 }
 
 /** `comparison` is with the file's own steps, of which the compiled model leaves some out. */
