@@ -20,6 +20,7 @@ export function addPublish(program: Command): void {
   withOptions(command, ...modelOptions(), ...protocolOptions(), ...cloudOptions())
     .option("--name <name>", "lower-case letters, digits and hyphens (default: from the file's name)")
     .option("--stock <N>", "slots to keep ready (default: 4)", wholeNumber(0, 1000))
+    .option("--max-stock <N>", "let the stock grow with demand, up to this many slots", wholeNumber(1, 1000))
     .option("--lifetime <seconds>", "how long a slot lasts (default: a day)", wholeNumber(4, 30 * 86_400))
     .option("--pairs <N>", "garbler/evaluator object pairs per cluster (default: 1)", wholeNumber(1, MAX_PAIRS))
     .addOption(new Option("--split <rule>", "how clusters share the stages (default: work)").choices(SPLIT_RULES))
@@ -62,6 +63,7 @@ async function publish(path: string, flags: PublishFlags): Promise<void> {
     );
   }
   print(`Published ${name}, version ${version}.`);
-  note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready.`);
+  const growth = settings.maxStock ? `, and up to ${settings.maxStock} on demand` : "";
+  note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready${growth}.`);
   forecastPrepare(program, settings, 1);
 }

@@ -10,8 +10,6 @@ import { type Ask, type Shelf, WaitingLine } from "./waiting-line.ts";
 /** A slot that is kept for a client that never comes falls to the next in line, with no call to set that off. */
 const REVIEW_MS = 500;
 
-const ceilingOf = ({ settings }: PublishedModel): number | undefined => Reflect.get(settings, "maxStock");
-
 interface Tables {
   stock: Stock;
   clients: Clients;
@@ -41,7 +39,7 @@ export class Demand {
     const wanted = Math.min(keys.length, clients.allowance(client));
     const { slots, retryAfter } = line.ask({ client, request: keys[0], slots: wanted }, this.#shelf(model));
     const issued = stock.issue(client, model, keys.slice(0, slots));
-    const refills = line.requests > 0 || ceilingOf(model) !== undefined;
+    const refills = line.requests > 0 || model.settings.maxStock !== undefined;
     if (refills) stock.topUp(version, this.target(model, slots > 0 ? 0 : wanted));
     return { issued, retryAfter, refills, problem: slots > 0 ? undefined : versions.current(name).problem };
   }
@@ -83,7 +81,7 @@ export class Demand {
    * request, which takes `asked` slots.
    */
   target(model: PublishedModel, asked = 0): number {
-    const [{ stock }, maxStock] = [model.settings, ceilingOf(model)];
+    const { stock, maxStock } = model.settings;
     const { wanted, taken } = this.#lineOf(model.name).demand();
     const least = Math.max(stock, Math.min(1, wanted));
     return Math.max(least, maxStock === undefined ? asked : Math.min(maxStock, wanted + taken));

@@ -51,6 +51,11 @@ export const SettingsSchema = v.object({
   /** How many slots the cron job keeps ready, up to 1,000: 4 unless given. Each inference uses one up. */
   stock: v.optional(integer(0, 1000), 4),
   /**
+   * Lets the stock grow with demand, up to this many slots: to what clients took in the last minute and are waiting
+   * for. Unless it is given, the stock does not grow.
+   */
+  maxStock: v.optional(integer(1, 1000)),
+  /**
    * Seconds from a slot's making to its expiry, from 4 seconds to 30 days: a day unless given. A slot is given to a
    * client only while at least half of this is left.
    */

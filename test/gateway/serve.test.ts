@@ -6,6 +6,8 @@ import { request } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { promisify } from "node:util";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { Ajv } from "ajv";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { buildModel, readModel } from "../../cli/build-model.ts";
@@ -209,6 +211,35 @@ test("is not ready, and says why, while it can get no ticket", async () => {
     status: 502,
     body: { error: expect.stringContaining("revoked") },
   });
+});
+
+test("refuses a batch that its quota does not cover before it spends a ticket, and answers one that just fits", async () => {
+  const to = await another({ tickets: 1 }, { apiKey: await network.owner.issueKey("thrifty", 2), wallet: memoryWallet() });
+  const before = spent;
+  expect(await call(INFER, { body: batchOf(inputs.slice(0, 3)), to })).toMatchObject({
+    status: 403,
+    body: { error: expect.stringMatching(/3 samples.* 2 more/) },
+  });
+  expect(spent).toBe(before);
+  expect((await call(INFER, { body: batchOf(inputs.slice(0, 2)), to })).status).toBe(200);
+});
+
+test("stops spending once its caller has gone", async () => {
+  setFlagsFromString("--expose-gc");
+  const signals = [];
+  const stalling = (url, init) => {
+    if (!url.endsWith("/tickets")) return fetch(url, init);
+    signals.push(init.signal);
+    return once(init.signal, "abort").then(() => Promise.reject(init.signal.reason));
+  };
+  const to = await another({}, { wallet: memoryWallet(), fetch: stalling, timeoutSeconds: 600 });
+  const sent = request(to.url + INFER, { method: "POST", agent: false }).on("error", () => undefined);
+  sent.end(JSON.stringify(batchOf(inputs.slice(0, 4))));
+  await vi.waitUntil(() => signals.length > 0, PATIENT);
+  // Signals that follow one another are held weakly, so a long batch can lose the link to its caller.
+  runInNewContext("gc")();
+  sent.destroy();
+  await expect.poll(() => signals.every(({ aborted }) => aborted), { timeout: 10_000 }).toBe(true);
 });
 
 test("the command answers the curl example of docs/gateway.md as shown there", async () => {
