@@ -39,9 +39,16 @@ export function targetOf(options: ConnectOptions): Target {
  * @throws `PrivateMdiError`: `unauthenticated` if the API key is unknown or has been revoked.
  */
 export async function listModels(options: CloudOptions): Promise<string[]> {
+  return (await listing(options)).models.map(({ name }) => name);
+}
+
+/** A cloud on the first release does not say. */
+export const quotaLeft = async (options: CloudOptions): Promise<number | undefined> =>
+  (await listing(options)).quotaLeft;
+
+function listing(options: CloudOptions): Promise<ReplyOf<typeof LIST>> {
   const caller = clientCaller(options, bearer(checkedApiKey(options.apiKey, "the API key")), options);
-  const { models } = await caller.call(cloudAt(options.url), LIST, {});
-  return models.map(({ name }) => name);
+  return caller.call(cloudAt(options.url), LIST, {});
 }
 
 export async function lookUp(target: Target, options: CallOptions): Promise<Listed> {

@@ -7,6 +7,7 @@ import type { ConnectOptions } from "../client/model.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type AppOptions, gatewayApp } from "./app.ts";
 import { checkAccess } from "./guard.ts";
+import { Quota } from "./quota.ts";
 import { ServedModel } from "./served-model.ts";
 
 export interface GatewayOptions extends AppOptions {
@@ -18,6 +19,8 @@ export interface GatewayOptions extends AppOptions {
   port: number;
   /** How many to keep ready for each model. */
   tickets: number;
+  /** In seconds, for each request. */
+  timeout?: number;
 }
 
 export interface Gateway {
@@ -27,12 +30,12 @@ export interface Gateway {
 }
 
 export async function startGateway(options: GatewayOptions): Promise<Gateway> {
-  const { client, host, port, tickets, onNote } = options;
+  const { client, host, port, tickets, timeout, onNote } = options;
   checkAccess(host, options);
   const names = options.models.length > 0 ? [...new Set(options.models)] : await listModels(client);
   if (names.length === 0) throw new PrivateMdiError("not-found", `${client.url} has published no model`);
   const stopping = new AbortController();
-  const supply = { tickets, signal: stopping.signal, onNote };
+  const supply = { tickets, timeout, quota: new Quota(client), signal: stopping.signal, onNote };
   const models = new Map<string, ServedModel>();
   for (const model of names) models.set(model, await ServedModel.open({ ...client, model }, supply));
 

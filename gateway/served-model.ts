@@ -1,10 +1,14 @@
 // One model behind the gateway, with tickets kept ready for it.
+import { once } from "node:events";
+import type { Progress } from "../client/calls.ts";
 import { openModel } from "../client/connect.ts";
 import type { Connection, ConnectOptions } from "../client/model.ts";
 import type { Result } from "../client/online.ts";
 import { sleep } from "../shared/base/concurrency.ts";
-import { messageOf } from "../shared/base/errors.ts";
+import { messageOf, PrivateMdiError } from "../shared/base/errors.ts";
+import { counted } from "../shared/base/format.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
+import type { Quota } from "./quota.ts";
 
 /** How soon expired tickets, a new version or a cloud that is back are noticed. */
 const ROUND_MS = 30_000;
@@ -14,6 +18,9 @@ export interface Supply {
   tickets: number;
   /** Ends the preparing. */
   signal: AbortSignal;
+  quota: Quota;
+  /** Seconds after which a request stops spending. A caller that has given up does not always hang up. */
+  timeout?: number;
   onNote(text: string): void;
 }
 
@@ -23,6 +30,7 @@ export class ServedModel {
   #connection: Connection;
   #lookedUp = Date.now();
   #problem?: string;
+  #toppingUp?: Promise<string | undefined>;
   #wake = new AbortController();
 
   static async open(options: ConnectOptions, supply: Supply): Promise<ServedModel> {
@@ -48,12 +56,25 @@ export class ServedModel {
     return (await this.#connection.model.tickets()) > 0 || (this.#kept === 0 && !this.#problem);
   }
 
-  async infer(samples: Float64Array[], signal: AbortSignal): Promise<Result[]> {
-    const options = { signal: AbortSignal.any([signal, this.#supply.signal]) };
-    const results: Result[] = [];
+  async infer(samples: Float64Array[], caller: AbortSignal): Promise<Result[]> {
+    const { quota, timeout } = this.#supply;
+    const deadline = timeout === undefined ? undefined : AbortSignal.timeout(1000 * timeout);
+    const signal = AbortSignal.any([caller, this.#supply.signal, ...(deadline ? [deadline] : [])]);
+    const batch = { model: this.#connection.model, samples: samples.length };
+    const onProgress = (progress: Progress): void => {
+      if (progress.phase === "online" && progress.done === 0) batch.samples--;
+    };
+    const toppedUp = (): Promise<unknown> => Promise.race([this.#toppingUp, once(signal, "abort")]);
     try {
-      for await (const result of this.#connection.model.inferAll(samples, options)) results.push(result);
-      return results;
+      return await quota.reserving(batch, { signal, toppedUp }, async () => {
+        const results: Result[] = [];
+        for await (const result of batch.model.inferAll(samples, { signal, onProgress })) results.push(result);
+        return results;
+      });
+    } catch (error) {
+      if (!deadline?.aborted) throw error;
+      const spent = `${samples.length - batch.samples} of its ${counted(samples.length, "sample")} had been sent`;
+      throw new PrivateMdiError("timeout", `the request was stopped after ${timeout} s, when ${spent}`);
     } finally {
       // Start a round to replace the spent tickets. If none are kept, it would only show the cloud when requests come.
       if (this.#kept > 0) this.#wake.abort();
@@ -65,7 +86,8 @@ export class ServedModel {
     const { signal, onNote } = this.#supply;
     while (!signal.aborted) {
       this.#wake = new AbortController();
-      const problem = await this.#round().then(() => undefined, messageOf);
+      this.#toppingUp = this.#round().then(() => undefined, messageOf);
+      const problem = await this.#toppingUp;
       if (problem && problem !== this.#problem && !signal.aborted) {
         onNote(`warning: no tickets can be prepared for ${this.published.name}: ${problem}`);
       }

@@ -9,6 +9,7 @@ interface ServeFlags extends ClientFlags {
   port: number;
   tickets: number;
   maxBatch: number;
+  timeout?: number;
   allowOrigin?: string[];
 }
 
@@ -24,6 +25,11 @@ export function addServe(program: Command): void {
     .option("--host <address>", "the address to listen on; off loopback it needs PRIVATEMDI_GATEWAY_KEY", LOOPBACK)
     .option("--tickets <N>", "tickets to keep ready for each model", wholeNumber(0, 1000), 2)
     .option("--max-batch <N>", "the most samples, and so tickets, for one request", wholeNumber(1, 1e6), 256)
+    .option(
+      "--timeout <seconds>",
+      "stop a request after this long; set it to your callers' time-out",
+      wholeNumber(1, 86_400),
+    )
     .option("--allow-origin <origin>", "let this site's pages call; may be repeated", addOrigin)
     .description("answer the Open Inference Protocol (KServe v2) here, privately; needs PRIVATEMDI_API_KEY")
     .addHelpText("after", examples("serve", "serve digits --url https://cloud.example.com --port 9000 --tickets 10"))

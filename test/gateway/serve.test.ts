@@ -6,8 +6,6 @@ import { request } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { promisify } from "node:util";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { Ajv } from "ajv";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { buildModel, readModel } from "../../cli/build-model.ts";
@@ -214,7 +212,10 @@ test("is not ready, and says why, while it can get no ticket", async () => {
 });
 
 test("refuses a batch that its quota does not cover before it spends a ticket, and answers one that just fits", async () => {
-  const to = await another({ tickets: 1 }, { apiKey: await network.owner.issueKey("thrifty", 2), wallet: memoryWallet() });
+  const to = await another(
+    { tickets: 1 },
+    { apiKey: await network.owner.issueKey("thrifty", 2), wallet: memoryWallet() },
+  );
   const before = spent;
   expect(await call(INFER, { body: batchOf(inputs.slice(0, 3)), to })).toMatchObject({
     status: 403,
@@ -224,21 +225,18 @@ test("refuses a batch that its quota does not cover before it spends a ticket, a
   expect((await call(INFER, { body: batchOf(inputs.slice(0, 2)), to })).status).toBe(200);
 });
 
-test("stops spending once its caller has gone", async () => {
-  setFlagsFromString("--expose-gc");
+test.for([undefined, 1])("stops spending once its caller has gone, or after a time-out of %s", async (timeout) => {
   const signals = [];
   const stalling = (url, init) => {
     if (!url.endsWith("/tickets")) return fetch(url, init);
     signals.push(init.signal);
     return once(init.signal, "abort").then(() => Promise.reject(init.signal.reason));
   };
-  const to = await another({}, { wallet: memoryWallet(), fetch: stalling, timeoutSeconds: 600 });
+  const to = await another({ timeout }, { wallet: memoryWallet(), fetch: stalling, timeoutSeconds: 600 });
   const sent = request(to.url + INFER, { method: "POST", agent: false }).on("error", () => undefined);
   sent.end(JSON.stringify(batchOf(inputs.slice(0, 4))));
-  await vi.waitUntil(() => signals.length > 0, PATIENT);
-  // Signals that follow one another are held weakly, so a long batch can lose the link to its caller.
-  runInNewContext("gc")();
-  sent.destroy();
+  if (timeout) expect(await text((await once(sent, "response"))[0])).toMatch(/stopped after 1 s, when 0 of its 4/);
+  else await vi.waitUntil(() => signals.length > 0, PATIENT).then(() => sent.destroy());
   await expect.poll(() => signals.every(({ aborted }) => aborted), { timeout: 10_000 }).toBe(true);
 });
 

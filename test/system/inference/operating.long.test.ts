@@ -169,7 +169,11 @@ test("jobs that a restart has taken from a self-hosted queue are queued again in
 });
 
 const sharingsAt = (id, since) =>
-  new Set(bench.calls.slice(since).flatMap(({ to, route, params }) => (to === id && route.phase === "online" ? params.sharing : [])));
+  new Set(
+    bench.calls
+      .slice(since)
+      .flatMap(({ to, route, params }) => (to === id && route.phase === "online" ? params.sharing : [])),
+  );
 const seedsOf = async (id) => (await network.hostOf(id)).getKVNamespace(RESOURCES.compute.kv, id);
 
 async function damageSeed() {
