@@ -66,7 +66,8 @@ export function roleApp<Env extends RoleEnv>(role: Role, reach: "public" | "inne
 function isKind(kind: CallerKind, caller: Principal, self: Member, params: Params): boolean {
   if (caller.kind === "ticket") return kind === "ticket" && caller.grant.slot.id === params.slot;
   if (caller.kind !== "member") return kind === caller.kind;
-  const { role, cluster } = caller.member;
+  const { id, role, cluster } = caller.member;
+  if (kind === "self") return id === self.id;
   if (kind === "cloud" || kind === "evaluator") return role === kind;
   return role === "garbler" && (kind === "endpoint" || (kind === "garbler" && cluster === self.cluster));
 }

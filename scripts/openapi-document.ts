@@ -42,6 +42,7 @@ const SECURITY: Record<Exclude<CallerKind, "anyone">, object> = {
   admin: { type: "http", scheme: "bearer", description: "The owner's admin key" },
   client: { type: "http", scheme: "bearer", description: "A client's API key" },
   ticket: signed("the key of this slot's ticket, and carrying its grant"),
+  self: signed("the role's own key"),
   cloud: signed("the cloud's key"),
   garbler: signed("the key of this cluster's garbler"),
   endpoint: signed("the key of any cluster's garbler"),

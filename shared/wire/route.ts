@@ -9,10 +9,10 @@ import { SlotIdSchema } from "./slot.ts";
 /**
  * Who may call a route. `garbler` is the garbler of the callee's own cluster, `endpoint` is any cluster's garbler,
  * `evaluator` is any cluster's evaluator, `ticket` is the client that holds the slot in the path, and `pass` is a client
- * with a pass for the callee.
+ * with a pass for the callee. `self` is the callee's own operator.
  */
 export type CallerKind =
-  "anyone" | "admin" | "client" | "ticket" | "pass" | "cloud" | "garbler" | "endpoint" | "evaluator";
+  "anyone" | "admin" | "client" | "ticket" | "pass" | "cloud" | "garbler" | "endpoint" | "evaluator" | "self";
 export type Phase = "manage" | "stock" | "prepare" | "online";
 
 export interface Route {

@@ -22,7 +22,7 @@ export const health = {
   path: "/v1/health",
   summary: "Shows that the role is up and accepts the caller's key",
   phase: "manage",
-  callers: ["cloud", "endpoint"],
+  callers: ["cloud", "endpoint", "self"],
   json: true,
   reply: v.object({
     id: v.string(),

@@ -29,7 +29,7 @@ export const GARBLER_FRONT = {
     path: "/v1/links",
     summary: "Tries this garbler's calls to its own cluster and to the other garblers",
     phase: "manage",
-    callers: ["cloud"],
+    callers: ["cloud", "self"],
     json: true,
     reply: v.object({ links: v.array(LinkSchema) }),
   },

@@ -93,6 +93,7 @@ function mayCall(route, caller, callee) {
   const isGarbler = caller.role === "garbler";
   const kinds = {
     cloud: caller.role === "cloud",
+    self: caller.id === callee.id,
     endpoint: isGarbler,
     evaluator: caller.role === "evaluator",
     garbler: isGarbler && caller.cluster === callee.cluster,
