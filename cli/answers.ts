@@ -1,10 +1,12 @@
 // How answers and their costs are printed.
 import { relative } from "node:path";
 import type { Result } from "../client/online.ts";
-import { duration, rounded, size, table } from "../shared/base/format.ts";
+import type { Sample } from "../inputs/samples.ts";
+import { duration, printable, quote, rounded, size, table } from "../shared/base/format.ts";
 import type { Answer } from "../shared/model/encoding.ts";
+import { namingOf, type OutputMeaning } from "../shared/model/outputs.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
-import { print } from "./terminal.ts";
+import { note, print } from "./terminal.ts";
 
 const SHOWN_OUTPUTS = 12;
 
@@ -22,15 +24,43 @@ export function printJson(index: number, { output, outputs, label, name }: Named
   );
 }
 
-export function describeAnswer({ output, label, name }: Named): string {
-  const shown = output.slice(0, SHOWN_OUTPUTS).map((value) => rounded(value, 5));
-  const scores = `[${shown.join(", ")}${output.length > SHOWN_OUTPUTS ? `, and ${output.length - SHOWN_OUTPUTS} more` : ""}]`;
-  const called = name === undefined ? `label ${label}` : `${name} (label ${label})`;
-  if (output.length > 1) return `${called}  ${scores}`;
-  return output[0] === label && name !== undefined ? called : scores;
+function describeValues(values: (number | string)[]): string {
+  const shown = values
+    .slice(0, SHOWN_OUTPUTS)
+    .map((value) => (typeof value === "string" ? quote(value) : rounded(value, 5)));
+  return `[${shown.join(", ")}${values.length > SHOWN_OUTPUTS ? `, and ${values.length - SHOWN_OUTPUTS} more` : ""}]`;
 }
 
-export function shortSource(source: string): string {
+/** The class, if the model chooses one, and then its outputs. Several are named. */
+export function describeAnswer({ output, outputs, label, name }: Named, meaning: OutputMeaning): string {
+  const { parts, labels } = namingOf(meaning);
+  const called = name === undefined ? `label ${label}` : `${name} (label ${label})`;
+  const shown = parts.length > 1 || labels.length > 1 || labels.some(({ of }) => of === undefined);
+  const names = [...labels.slice(1), ...parts].flatMap((each) => each.name ?? []);
+  const values = shown
+    ? names.map((each) => `${printable(each)} ${describeValues(outputs[each] ?? [])}`)
+    : [describeValues(output)];
+  return [...(labels.length > 0 ? [called] : []), ...values].join("  ");
+}
+
+export interface Turn {
+  index: number;
+  source: string;
+}
+
+/** Gives each accepted sample in turn, for its answer to be printed, and prints the refused ones on the way. */
+export function* inTurn(samples: Sample[], json?: boolean): Generator<Turn, undefined> {
+  for (const [index, { source, refusal }] of samples.entries()) {
+    if (!refusal) yield { index, source: shortSource(source) };
+    else {
+      process.exitCode = 2;
+      if (json) print(JSON.stringify({ index, error: refusal.message }));
+      else note(`error: ${refusal.message}`);
+    }
+  }
+}
+
+function shortSource(source: string): string {
   const near = relative("", source);
   return near.length < source.length ? near : source;
 }

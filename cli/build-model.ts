@@ -8,7 +8,7 @@ import { readBytes, withFileName } from "../inputs/files.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
 import { counted, percent } from "../shared/base/format.ts";
 import { classCount, hasClass } from "../shared/model/outputs.ts";
-import { checkPresentation } from "../shared/model/picture.ts";
+import { checkPresentation, withPixelScale } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
 import { wholeNumber } from "./options.ts";
@@ -67,15 +67,35 @@ export async function readModel(path: string, flags: ModelFlags): Promise<Source
   );
   const given = flags.presentation ? await readPresentation(flags.presentation) : {};
   const classes = flags.classes ? await readClassNames(flags.classes) : (given.classes ?? model.classes);
-  const presentation = { ...given, ...(classes && { classes }) };
+  const presentation = withPixelScale({ ...given, ...(classes && { classes }) }, model.sample);
+  if (presentation.image !== given.image) note("The model takes pixels of 0 to 255, so pictures are not scaled.");
   const meaning = { shape: model.outputShape, ...model.naming };
   checkPresentation(presentation, model.inputShape, classCount(meaning));
   if (classes && !hasClass(meaning)) note("warning: no output of the model holds class scores, so no class is named.");
   return { path, model, presentation };
 }
 
-export const samplesFor = ({ model, presentation }: Source, paths: string[], limit?: number): Promise<Sample[]> =>
-  readSamples(paths, { shape: model.inputShape, presentation, limit, onNote: note });
+/** With `namesColumns`, a table's header gives the model's features their names, if they have none. */
+export function samplesFor(
+  { model, presentation }: Source,
+  paths: string[],
+  { limit, keepGoing, namesColumns }: { limit?: number; keepGoing?: boolean; namesColumns?: boolean },
+): Promise<Sample[]> {
+  const onHeader = (columns: string[]): void => {
+    model.sample = { ...model.sample, columns };
+  };
+  return readSamples(paths, {
+    ...model.sample,
+    presentation,
+    limit,
+    keepGoing,
+    onNote: note,
+    ...(namesColumns && { onHeader }),
+  });
+}
+
+export const readCalibration = async (source: Source, { calibration }: ModelFlags): Promise<Sample[] | undefined> =>
+  calibration ? samplesFor(source, [calibration], { namesColumns: true }) : undefined;
 
 /** `fallback` gives the samples to calibrate on when the flags name none. */
 export async function buildModel(
@@ -83,13 +103,24 @@ export async function buildModel(
   flags: ModelFlags,
   fallback: () => ArrayLike<number>[],
 ): Promise<Built> {
+  const samples = await readCalibration(source, flags);
+  const madeUp = () => fallback().map((values, k) => ({ source: `sample ${k}`, values: Float64Array.from(values) }));
+  return compileSource(source, flags, samples ?? madeUp());
+}
+
+const GUESSED_SCALE =
+  "warning: the calibration's pixels were divided by 255, which is a guess. If the model was trained on another scale, " +
+  'every answer is wrong and this report cannot tell. Give the scale with --presentation, as in {"image":{"scale":1}} ' +
+  'for 0 to 255, or confirm the guess with {"image":{}}.';
+
+export async function compileSource(source: Source, flags: ModelFlags, given: Sample[]): Promise<Built> {
   const { path, model, presentation } = source;
-  const calibration = flags.calibration
-    ? (await samplesFor(source, [flags.calibration])).map(({ values }) => values)
-    : fallback();
+  const calibration = given.map(({ values }) => values);
   activity(`compiling ${path}`);
   const { bits, labelOnly, inputRange } = flags;
-  const compiled = await withFileName(path, () => compile(model, { calibration, bits, labelOnly, inputRange }));
+  const compiled = await withFileName(path, () =>
+    compile(model, { calibration, presentation, bits, labelOnly, inputRange }, { sample: (k) => given[k].source }),
+  );
   const { samples, worstError, sameDecisions, warnings } = compiled.report;
   note(
     `Compiled to ${counted(compiled.program.stages.length, "stage")}. Against the float model, on ` +
@@ -97,5 +128,6 @@ export async function buildModel(
       `${percent(worstError)} of the output range.`,
   );
   for (const warning of warnings) note(`warning: ${warning}`);
+  if (!presentation.image && given.some(({ picture }) => picture)) note(GUESSED_SCALE);
   return { ...compiled, presentation };
 }

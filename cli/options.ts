@@ -40,12 +40,14 @@ export const protocolOptions = (): Option[] => [
 
 export interface AnswerFlags {
   limit?: number;
+  keepGoing?: boolean;
   json?: boolean;
 }
 
 export const answerOptions = (): Option[] => [
   new Option("--limit <N>", "take only the first N inputs").argParser(wholeNumber(1)),
   new Option("--json", "print one JSON object per input"),
+  new Option("--keep-going", "report a refused input and answer the others; the exit status is then 2"),
 ];
 
 export const INPUTS_HELP = ".npy, .npz, JSON, CSV, PNG or JPEG files, folders, or - for standard input";

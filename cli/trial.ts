@@ -6,8 +6,16 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Answer, decodeOutput, encodeInput } from "../shared/model/encoding.ts";
 import { className } from "../shared/model/outputs.ts";
 import { simulate } from "../shared/model/simulate.ts";
-import { type Built, buildModel, type ModelFlags, modelOptions, readModel, samplesFor } from "./build-model.ts";
-import { checkSamples } from "./check-samples.ts";
+import {
+  type Built,
+  compileSource,
+  type ModelFlags,
+  modelOptions,
+  readCalibration,
+  readModel,
+  samplesFor,
+} from "./build-model.ts";
+import { accepted, checkSamples } from "./check-samples.ts";
 import { type AnswerFlags, answerOptions, INPUTS_HELP, withOptions } from "./options.ts";
 import { note } from "./terminal.ts";
 
@@ -34,12 +42,14 @@ export async function openTrial(paths: string[], given: TrialFlags): Promise<{ b
   const [model, ...inputs] = given.example ? [EXAMPLE.model, ...(paths.length > 0 ? paths : [EXAMPLE.input])] : paths;
   if (inputs.length === 0) throw new PrivateMdiError("bad-usage", "give a model and at least one input, or --example");
   const source = await readModel(model, flags);
-  const samples = await samplesFor(source, inputs, flags.limit);
-  const built = await buildModel(source, flags, () => {
-    note("No --calibration was given, so the model is calibrated on its inputs.");
-    return samples.map(({ values }) => values);
-  });
-  checkSamples(built, samples);
+  // The calibration comes first, since the inputs' columns are matched to its header.
+  const calibration = await readCalibration(source, flags);
+  const samples = await samplesFor(source, inputs, { ...flags, namesColumns: !calibration });
+  const usable = accepted(samples);
+  if (!calibration && usable.length === 0) throw samples[0].refusal;
+  if (!calibration) note("No --calibration was given, so the model is calibrated on its inputs.");
+  const built = await compileSource(source, flags, calibration ?? usable);
+  checkSamples(built, samples, flags.keepGoing);
   return { built, samples };
 }
 

@@ -1,6 +1,7 @@
 // What the SDK offers for a model, whoever holds its masks.
 import { integer, parse } from "../shared/base/schema.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
+import { featureNames } from "../shared/model/fields.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { Roster } from "../shared/wire/roster.ts";
@@ -46,6 +47,10 @@ export interface ModelInfo {
   masks: "client" | "edge";
   /** The shape of one sample, without a batch axis. */
   inputShape: number[];
+  /** The name of each of a sample's values, if they have names. An input may be an object with these keys. */
+  features?: string[];
+  /** The ONNX file's inputs, which a sample holds flattened and joined. An input may also be an object of these. */
+  inputs: { name: string; shape: number[] }[];
   /** The shape of one answer, without a batch axis. `[1]` for a label-only model. */
   outputShape: number[];
   /**
@@ -107,6 +112,8 @@ export function infoOf(described: Descriptor, masks: ModelInfo["masks"], stages:
     version,
     masks,
     inputShape: program.input.shape,
+    features: featureNames(program.input, presentation.features),
+    inputs: program.input.parts ?? [{ name: "input", shape: program.input.shape }],
     outputShape: program.output.shape,
     stages,
     presentation,

@@ -1,9 +1,10 @@
 // The SDK as a page sees it: each call to a model with tickets goes on to one Web Worker, so encryption never holds up
 // the main thread. A model with edge masks has no such work, and starts no thread.
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
+import { isList } from "../shared/model/fields.ts";
 import { type Call, openChannel } from "./channel.ts";
 import { openEdgeModel } from "./edge-model.ts";
-import type { Input } from "./input.ts";
+import { isPicture } from "./input.ts";
 import { lookUp, targetOf } from "./look-up.ts";
 import type { Connection, ConnectOptions, PrivateModel } from "./model.ts";
 import { inOrder } from "./stream.ts";
@@ -55,10 +56,11 @@ function settingsOf(options: ConnectOptions): Settings {
 }
 
 /** Frameworks wrap state in proxies, which cannot go to another thread. */
-function plain(input: Input): Input {
+function plain<T>(input: T): T {
   if (typeof input !== "object" || input === null || ArrayBuffer.isView(input)) return input;
-  if ("rgba" in input) return { width: input.width, height: input.height, rgba: input.rgba };
-  return "length" in input ? Array.from(input) : input;
+  if (isPicture(input)) return { width: input.width, height: input.height, rgba: input.rgba } as T;
+  if (isList(input)) return Array.from(input, plain) as T;
+  return Object.fromEntries(Object.entries(input).map(([name, value]) => [name, plain(value)])) as T;
 }
 
 /**

@@ -5,7 +5,7 @@ import type { PublishedModel } from "../shared/model/published.ts";
 import { membersOf } from "../shared/wire/roster.ts";
 import { Account } from "./account.ts";
 import type { CallOptions } from "./calls.ts";
-import { checkSameInputs, type Input, inputMeaning, valuesOf } from "./input.ts";
+import { checkSameInputs, type Input, takeSameInputs, valuesOf } from "./input.ts";
 import type { Listed, Target } from "./look-up.ts";
 import { type Connection, type ConnectOptions, checkTicketCount, infoOf, type PrivateModel } from "./model.ts";
 import type { Result } from "./online.ts";
@@ -30,7 +30,7 @@ export async function openTicketModel(
     for await (const stored of store.tickets()) {
       const { model, edge } = stored.ticket;
       const trusted = edge.every((url) => allowed?.includes(url) ?? true);
-      if (trusted && (!like || inputMeaning(model) === inputMeaning(like))) yield stored;
+      if (trusted && (!like || takeSameInputs(model, like))) yield stored;
     }
   }
 

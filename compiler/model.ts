@@ -125,6 +125,9 @@ function build(
   let { node } = scores;
   for (; node.tail && tail.length < 8; node = node.tail.of) tail.unshift(node.tail.step);
   const graph = simplify([...interpreter.nodes], node);
+  if (graph.some(({ clientOnly }) => clientOnly)) {
+    badModel("the model computes with an SVM's probabilities of more than two classes; end it at the SVMClassifier");
+  }
   const named = [...shapes].map(([name, shape]) => ({ name, shape: withoutBatch(shape) }));
   const inputShape = named.length > 1 ? input.shape : named[0].shape;
   const rawPixels = takesRawPixels(graph, inputShape, (parts[0][1] as Variable).type);

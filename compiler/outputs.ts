@@ -50,6 +50,8 @@ function boundsOf(node: Node, depth = 0): [number, number] {
 }
 
 function partFor({ name, value, type = value.type }: Named<Variable>): Part {
+  const { clientOnly } = value.node;
+  if (clientOnly) return { name, shape: [clientOnly.of.size], tail: clientOnly.tail };
   const [min, max] = boundsOf(value.node);
   const kind = type && !REAL_TYPES.includes(type) ? "whole" : min >= 0 && max <= 1 ? "probability" : undefined;
   return { name, shape: withoutBatch(value.shape), ...(kind && { kind }) };
@@ -105,7 +107,10 @@ export function joinOutputs(
   const likeliest = given.length ? -1 : scoresAmong(tensors, parts, context);
   if (labelWanted && likeliest >= 0) return alone(tensors[likeliest].value, {});
 
-  const joined: Tensor[] = tensors.map(({ value }) => value);
+  const joined: Tensor[] = tensors.map(({ value }) => {
+    const node = value.node.clientOnly?.of;
+    return node ? { node, shape: [node.size] } : value;
+  });
   const labels = given.map((label): LabelSpec => {
     const of = decidedBy(label.value, tensors);
     if (of >= 0) return { ...labelFor(label), of, ...(label.value.lowest && { lowest: true }) };

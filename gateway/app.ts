@@ -59,8 +59,9 @@ export function gatewayApp(models: Map<string, ServedModel>, options: AppOptions
   async function infer(model: ServedModel, raw: Request): Promise<Response> {
     const body = await readBody(raw);
     const { published } = model;
-    const request = parseRequest(body, raw.headers.get(JSON_LENGTH_HEADER) ?? undefined, outputNames(published));
-    const samples = await samplesIn(request.input, published, options.maxBatch);
+    const { offered, usual } = outputNames(published);
+    const request = parseRequest(body, raw.headers.get(JSON_LENGTH_HEADER) ?? undefined, offered, usual);
+    const samples = await samplesIn(request.inputs, published, options.maxBatch);
     const results = await model.infer(samples, raw.signal).catch((error: unknown) => {
       // These errors concern the gateway's own API key or messages, so its caller gets a 502 and not a 4xx status.
       const upstream = hasCode(error, "unauthenticated", "forbidden", "malformed", "bad-checksum");

@@ -1,6 +1,7 @@
 // An inference request of the Open Inference Protocol, with or without its binary tensor extension.
 import * as v from "valibot";
 import { quote, refuse } from "../inputs/refusal.ts";
+import { total } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { count, parse, parseJson } from "../shared/base/schema.ts";
 
@@ -30,6 +31,7 @@ const RequestSchema = v.object({
 });
 
 export interface InputTensor {
+  name: string;
   shape: number[];
   datatype: string;
   /** What the JSON holds, or the bytes that follow it. */
@@ -38,30 +40,44 @@ export interface InputTensor {
 
 export interface InferenceRequest {
   id?: string;
-  input: InputTensor;
+  inputs: InputTensor[];
   outputs: { name: string; binary: boolean }[];
 }
 
-/** `offered` names the model's outputs. */
-export function parseRequest(body: Uint8Array, jsonLength: string | undefined, offered: string[]): InferenceRequest {
+/** `offered` names the model's outputs, of which a request that names none gets the `usual` ones. */
+export function parseRequest(
+  body: Uint8Array,
+  jsonLength: string | undefined,
+  offered: string[],
+  usual = offered,
+): InferenceRequest {
   const cut = Number(jsonLength ?? body.length);
   if (!(Number.isInteger(cut) && cut > 0 && cut <= body.length) && jsonLength !== undefined) {
     throw new PrivateMdiError("malformed", `Inference-Header-Content-Length must be from 1 to ${body.length}`);
   }
   const json = parseJson(new TextDecoder().decode(body.subarray(0, cut)), "the request");
   const { id, parameters, inputs, outputs } = parse(RequestSchema, json, "the request");
-  if (inputs.length !== 1) refuse(`the model takes one input tensor, and the request has ${inputs.length}`);
+  const sizes = inputs.map((input) => input.parameters?.binary_data_size ?? 0);
+  if (body.length - cut !== total(sizes)) {
+    const given = inputs.some((input) => input.parameters?.binary_data_size !== undefined);
+    refuse(`${body.length - cut} bytes follow the JSON, and binary_data_size is ${given ? total(sizes) : "not given"}`);
+  }
+  let next = cut;
+  const tensors = inputs.map((input, k) => {
+    next += sizes[k];
+    return { ...input, data: dataOf(input, body.subarray(next - sizes[k], next)) };
+  });
   for (const tensor of [...inputs, ...(outputs ?? [])]) {
     const unserved = UNSERVED_PARAMETERS.find((name) => tensor.parameters?.[name]);
     if (unserved) refuse(`the parameter ${unserved} is not supported`);
   }
 
   const binaryUnlessSaid = parameters?.binary_data_output ?? false;
-  const wanted = outputs?.length ? outputs : offered.map((name) => ({ name, parameters: undefined }));
+  const wanted = outputs?.length ? outputs : usual.map((name) => ({ name, parameters: undefined }));
   if (new Set(wanted.map(({ name }) => name)).size < wanted.length) refuse("the request names an output twice");
   return {
     id: id ?? undefined,
-    input: { ...inputs[0], data: dataOf(inputs[0], body.subarray(cut)) },
+    inputs: tensors,
     outputs: wanted.map(({ name, parameters }) => {
       if (!offered.includes(name)) refuse(`the model has no output ${quote(name)}; it has ${offered.join(", ")}`);
       return { name, binary: parameters?.binary_data ?? binaryUnlessSaid };
@@ -71,9 +87,6 @@ export function parseRequest(body: Uint8Array, jsonLength: string | undefined, o
 
 function dataOf({ data, parameters }: v.InferOutput<typeof InputSchema>, rest: Uint8Array): InputTensor["data"] {
   const size = parameters?.binary_data_size;
-  if (rest.length !== (size ?? 0)) {
-    refuse(`${rest.length} bytes follow the JSON, and binary_data_size is ${size ?? "not given"}`);
-  }
   if (size === undefined) return Array.isArray(data) ? data : refuse("the input's data must be a list");
   return data === undefined || data === null ? rest : refuse("the input has both data and binary_data_size");
 }

@@ -1,9 +1,13 @@
 // A model's metadata and its answers, as the Open Inference Protocol spells them.
 import type { Result } from "../client/online.ts";
-import { sizeOf } from "../shared/base/counting.ts";
+import { takesText } from "../inputs/values.ts";
+import { sizeOf, total } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { asBytes } from "../shared/base/ring.ts";
+import { readingAt } from "../shared/model/codes.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
+import type { InputSpec } from "../shared/model/encoding.ts";
+import { answerShape, namingOf } from "../shared/model/outputs.ts";
 import { type InferenceRequest, JSON_LENGTH_HEADER } from "./request.ts";
 
 /** The one version name that the gateway accepts. A caller cannot really choose: the ticket fixes which one answers. */
@@ -13,30 +17,89 @@ type Elements = { datatype: "FP32" | "INT64"; data: number[] } | { datatype: "BY
 
 type Output = Elements & { name: string; shape: number[] };
 
-/** All outputs for a batch, whose length is -1 in metadata. */
-function outputsOf({ program, presentation }: Descriptor, batch: number, results: Result[]): Output[] {
-  const scores = results.flatMap(({ output }) => output);
-  const { shape, labelOnly } = program.output;
-  const outputs: Output[] = [
-    { name: "output", datatype: "FP32", shape: [batch, ...shape], data: scores },
+/** The outputs that every model has, for a batch whose length is -1 in metadata. */
+function commonOutputs({ program, presentation }: Descriptor, batch: number, results: Result[]): Output[] {
+  const { parts, labels } = namingOf(program.output);
+  const shape = parts.length === 1 ? answerShape(parts[0]) : [total(parts.map((part) => sizeOf(answerShape(part))))];
+  const outputs: (Output | false | undefined)[] = [
+    parts.length > 0 && {
+      name: "output",
+      datatype: "FP32",
+      shape: [batch, ...shape],
+      data: results.flatMap(({ output }) => output),
+    },
     { name: "label", datatype: "INT64", shape: [batch], data: results.map(({ label }) => label) },
-    { name: "class", datatype: "BYTES", shape: [batch], data: results.map(({ name }) => name ?? "") },
+    presentation.classes &&
+      labels.length > 0 && {
+        name: "class",
+        datatype: "BYTES",
+        shape: [batch],
+        data: results.map(({ name }) => name ?? ""),
+      },
   ];
-  if (!labelOnly && scores.length !== results.length * sizeOf(shape)) {
-    throw new PrivateMdiError("expired", "a ticket for an older version of the model gave another shape; try again");
-  }
-  return outputs.filter(({ name }) => (name === "output" ? !labelOnly : name === "label" || presentation.classes));
+  return outputs.filter((output) => typeof output === "object");
 }
 
-export const outputNames = (model: Descriptor): string[] => outputsOf(model, -1, []).map(({ name }) => name);
+/** The ONNX file's outputs. One whose name is `taken` by something else gets `onnx.` before it. */
+function fileOutputs({ program }: Descriptor, batch: number, results: Result[], taken: string[]): Output[] {
+  const { parts, labels } = namingOf(program.output);
+  const output = (name: string, datatype: Output["datatype"], shape: number[]): Output => {
+    const data = results.flatMap(({ outputs }) => (Object.hasOwn(outputs, name) ? outputs[name] : []));
+    return { name: taken.includes(name) ? `onnx.${name}` : name, datatype, shape: [batch, ...shape], data } as Output;
+  };
+  const typeOf = (classes: (number | string)[] = []) =>
+    classes.every(Number.isInteger) ? "INT64" : typeof classes[0] === "string" ? "BYTES" : "FP32";
+  return [
+    ...labels.flatMap(({ name, classes }, k) =>
+      name === undefined || (name === "label" && k === 0 && !classes) ? [] : [output(name, typeOf(classes), [])],
+    ),
+    ...parts.flatMap((part) =>
+      part.name === "output" && parts.length === 1
+        ? []
+        : [output(part.name, part.kind === "whole" ? "INT64" : "FP32", answerShape(part))],
+    ),
+  ];
+}
+
+/** A file's only output says no more than the common ones, so it is not among the `usual`. */
+function outputsOf(model: Descriptor, batch: number, results: Result[]): Record<"offered" | "usual", Output[]> {
+  const common = commonOutputs(model, batch, results);
+  const offered = [
+    ...common,
+    ...fileOutputs(
+      model,
+      batch,
+      results,
+      common.map(({ name }) => name),
+    ),
+  ];
+  const { parts, labels } = namingOf(model.program.output);
+  const several = parts.length + labels.filter(({ name }) => name !== undefined).length > 1;
+  return { offered, usual: several || labels[0]?.classes ? offered : common };
+}
+
+export function outputNames(model: Descriptor): Record<"offered" | "usual", string[]> {
+  const { offered, usual } = outputsOf(model, -1, []);
+  return { offered: offered.map(({ name }) => name), usual: usual.map(({ name }) => name) };
+}
+
+function inputsOf(spec: InputSpec): object[] {
+  const { shape, parts = [] } = spec;
+  let at = 0;
+  return (parts.length > 1 || takesText(spec) ? parts : [{ name: "input", shape }]).map((part) => {
+    const datatype = readingAt(spec, at).categories?.kind === "text" ? "BYTES" : "FP32";
+    at += sizeOf(part.shape);
+    return { name: part.name, datatype, shape: [-1, ...part.shape] };
+  });
+}
 
 export function modelMetadata(model: Descriptor): object {
   return {
     name: model.name,
     versions: [ONLY_VERSION],
     platform: "privatemdi",
-    inputs: [{ name: "input", datatype: "FP32", shape: [-1, ...model.program.input.shape] }],
-    outputs: outputsOf(model, -1, []).map(({ data: _, ...description }) => description),
+    inputs: inputsOf(model.program.input),
+    outputs: outputsOf(model, -1, []).usual.map(({ data: _, ...description }) => description),
   };
 }
 
@@ -49,10 +112,13 @@ function packed({ datatype, data }: Elements): Uint8Array {
 }
 
 export function inferenceResponse(model: Descriptor, request: InferenceRequest, results: Result[]): Response {
-  const all = outputsOf(model, results.length, results);
+  const all = outputsOf(model, results.length, results).offered;
   const binaries: Uint8Array[] = [];
   const outputs = request.outputs.map(({ name, binary }) => {
     const output = all.find((candidate) => candidate.name === name) as Output;
+    if (output.data.length !== sizeOf(output.shape)) {
+      throw new PrivateMdiError("expired", "a ticket for an older version of the model gave another shape; try again");
+    }
     if (!binary) return output;
     const bytes = packed(output);
     binaries.push(bytes);

@@ -1,12 +1,15 @@
 // From a request's tensor to the model's samples, by the rules that hold for arrays and files on the command line.
 import { arrayRows } from "../inputs/arrays.ts";
 import { fileRows } from "../inputs/formats.ts";
+import { namedRows, namesSeveralInputs, partsOf, severalInputs } from "../inputs/named.ts";
 import { ELEMENT_READERS } from "../inputs/npy.ts";
 import { checkInRange } from "../inputs/range.ts";
 import { bufferOf, type NumberArray, type Row } from "../inputs/reader.ts";
-import { named, quote, refuse, showShape } from "../inputs/refusal.ts";
+import { LIMITS, named, quote, refuse, showShape } from "../inputs/refusal.ts";
+import { takesText, textArray } from "../inputs/values.ts";
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import type { SampleSpec } from "../shared/model/codes.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
 import type { InputTensor } from "./request.ts";
 
@@ -21,21 +24,30 @@ const NUMBER_TYPES = new Map(
 
 /** Every sample is checked here, so one bad sample spends no ticket on the others. */
 export async function samplesIn(
-  tensor: InputTensor,
+  tensors: InputTensor[],
   { program, presentation }: Pick<Descriptor, "program" | "presentation">,
   maxBatch: number,
 ): Promise<Float64Array[]> {
-  const target = { shape: program.input.shape, presentation, note: () => undefined };
+  const target = { ...program.input, presentation, note: () => undefined };
   const samples: Float64Array[] = [];
   const add = (rows: Iterable<Row>): void => {
-    for (const { values } of rows) {
+    for (const { values, refusal } of rows) {
+      if (refusal) throw refusal;
       if (samples.push(values) > maxBatch) {
         throw new PrivateMdiError("too-large", `the batch has more than ${maxBatch} samples; see --max-batch`);
       }
     }
   };
 
-  if (tensor.datatype !== "BYTES") add(arrayRows(numbersIn(tensor), target));
+  const [[tensor], names] = [tensors, tensors.map(({ name }) => name)];
+  if (tensors.length !== 1 && partsOf(names, target).length === 1) {
+    refuse(`the model takes one input tensor, and the request has ${tensors.length}`);
+  }
+  // A model whose one input is texts cannot also take files there, unless the tensor has another name.
+  const isTexts = takesText(target) && !severalInputs(target) && names[0] === target.parts?.[0].name;
+  if (tensors.length !== 1 || (names[0] !== "input" && namesSeveralInputs(names, target))) {
+    add(namedRows(names, (name) => elementsIn(tensors[names.indexOf(name)], target), target));
+  } else if (tensor.datatype !== "BYTES" || isTexts) add(arrayRows(elementsIn(tensor, target), target));
   else {
     for (const [index, file] of filesIn(tensor).entries()) {
       try {
@@ -49,11 +61,22 @@ export async function samplesIn(
   checkInRange(
     program.input,
     samples.map((values, index) => ({ source: `sample ${index}`, values })),
+    presentation.features,
   );
   return samples;
 }
 
-function numbersIn({ shape, datatype, data }: InputTensor): NumberArray {
+/** Among named inputs, BYTES are texts. */
+function elementsIn(tensor: InputTensor, { gaps, unscaled }: SampleSpec): NumberArray {
+  const { shape, datatype, data } = tensor;
+  if (datatype !== "BYTES") return numbersIn(tensor, Boolean(gaps ?? unscaled));
+  const texts = Array.isArray(data)
+    ? flattened(data, shape)
+    : bytesIn(shape, data, "text").map((bytes) => bufferOf(bytes).toString());
+  return textArray(shape, (index) => texts[index]);
+}
+
+function numbersIn({ shape, datatype, data }: InputTensor, takesGaps: boolean): NumberArray {
   const type =
     NUMBER_TYPES.get(datatype) ??
     refuse(`the datatype ${quote(datatype)} is not one of ${[...NUMBER_TYPES.keys()].join(", ")} and BYTES`);
@@ -63,6 +86,7 @@ function numbersIn({ shape, datatype, data }: InputTensor): NumberArray {
     const elements = flattened(data, shape);
     valueAt = (index) => {
       const element = elements[index];
+      if (element === null && type[0] === "f" && takesGaps) return Number.NaN;
       return isOfType(element, type) ? Number(element) : refuse(`element ${index} of the data is not a ${datatype}`);
     };
   } else {
@@ -110,17 +134,23 @@ function filesIn({ shape, data }: InputTensor): Uint8Array[] {
         : refuse(`element ${index} of the data is not a file in base64`),
     );
   }
-  const files: Uint8Array[] = [];
+  const files = bytesIn(shape, data, "file");
+  const empty = files.findIndex(({ length }) => length === 0);
+  return empty < 0 ? files : refuse(`file ${empty} is empty`);
+}
+
+function bytesIn(shape: number[], data: Uint8Array, what: string): Uint8Array[] {
+  const items: Uint8Array[] = [];
   const bytes = bufferOf(data);
   for (let at = 0; at < bytes.length; ) {
     const end = at + 4 + (at + 4 <= bytes.length ? bytes.readUInt32LE(at) : 0);
-    if (end > bytes.length) refuse(`file ${files.length} is cut short`);
-    if (end === at + 4) refuse(`file ${files.length} is empty`);
-    files.push(bytes.subarray(at + 4, end));
+    if (end > bytes.length) refuse(`${what} ${items.length} is cut short`);
+    if (items.push(bytes.subarray(at + 4, end)) > Math.min(sizeOf(shape), LIMITS.samples)) break;
     at = end;
   }
-  if (files.length !== sizeOf(shape)) {
-    refuse(`the shape ${showShape(shape)} takes ${sizeOf(shape)} files, and the data has ${files.length}`);
+  if (items.length !== sizeOf(shape)) {
+    const found = items.length > sizeOf(shape) ? "more" : items.length;
+    refuse(`the shape ${showShape(shape)} takes ${sizeOf(shape)} ${what}s, and the data has ${found}`);
   }
-  return files;
+  return items;
 }

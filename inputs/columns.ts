@@ -28,7 +28,9 @@ export function chooseColumns(names: string[], holdsValues: (column: number) => 
   const leftOut = names.filter((name, column) => !used.has(column) && !ROW_NUMBERS.test(name));
   if (leftOut.length > 0) target.note(`leaving out ${quoteList(leftOut)}`);
   const order = columns.map((column) => names[column]);
-  target.note(`the model's features have no published names, so its inputs are taken in the order ${quoteList(order)}`);
-  target.onHeader?.(order);
+  const why = target.onHeader?.(order)
+    ? "this header names the model's features"
+    : "the model's features have no published names";
+  target.note(`${why}, so its inputs are taken in the order ${quoteList(order)}`);
   return columns;
 }

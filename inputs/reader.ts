@@ -7,8 +7,8 @@ export interface Target extends SampleSpec {
   presentation: Presentation;
   /** Tells the user of a choice that was made for them. */
   note(text: string): void;
-  /** Hears the header of a table whose columns were taken in their order. */
-  onHeader?(names: string[]): void;
+  /** Hears the header of a table whose columns were taken in their order, and says if it now names the features. */
+  onHeader?(names: string[]): boolean;
 }
 
 export const featuresOf = (target: Target): string[] | undefined => featureNames(target, target.presentation.features);

@@ -49,11 +49,12 @@ export async function readSamples(paths: readonly string[], options: ReadOptions
   const files = [];
   for (const path of paths) files.push(await filesAt(path, note));
 
-  const common: Target = { ...options, presentation, note };
+  const common: Target = { ...options, presentation, note, onHeader: undefined };
   common.onHeader = (names) => {
-    if (!options.onHeader || common.columns || !areNames(names)) return;
+    if (!options.onHeader || common.columns || !areNames(names)) return false;
     common.columns = names;
     options.onHeader(names);
+    return true;
   };
   const samples: Sample[] = [];
   for (const file of files.flat()) {

@@ -8,7 +8,7 @@ import { count, parse } from "../shared/base/schema.ts";
 import { withMasks } from "../shared/model/clamped.ts";
 import { fanIn, weightTiles } from "../shared/model/conv.ts";
 import { classCount } from "../shared/model/outputs.ts";
-import { checkPresentation } from "../shared/model/picture.ts";
+import { checkPresentation, withPixelScale } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
 import { checkMasks, type Settings, SettingsSchema } from "../shared/model/settings.ts";
@@ -89,7 +89,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
       const draft = {
         name: parse(NameSchema, name, `the model's name "${name}"`, "bad-usage"),
         program,
-        presentation: parsePresentation(presentation),
+        presentation: withPixelScale(parsePresentation(presentation), program.input),
         settings,
       };
       checkPresentation(draft.presentation, program.input.shape, classCount(program.output));

@@ -1,10 +1,11 @@
 // The client's two commands.
 import type { Command } from "commander";
 import { openModel } from "../../client/connect.ts";
+import type { Result } from "../../client/online.ts";
 import { readSamples } from "../../inputs/samples.ts";
 import { counted } from "../../shared/base/format.ts";
-import { describeAnswer, printJson, shortSource } from "../answers.ts";
-import { checkSamples } from "../check-samples.ts";
+import { describeAnswer, inTurn, printJson } from "../answers.ts";
+import { accepted, checkSamples } from "../check-samples.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { type AnswerFlags, answerOptions, examples, INPUTS_HELP, wholeNumber, withOptions } from "../options.ts";
 import { type ClientFlags, clientAt, clientOptions } from "../remote.ts";
@@ -40,19 +41,16 @@ async function prepare(name: string, flags: ClientFlags & { count: number }): Pr
 async function infer(name: string, paths: string[], flags: ClientFlags & AnswerFlags): Promise<void> {
   const { model, described, published } = await openModel({ ...(await clientAt(flags)), model: name });
   const { program, presentation } = described;
-  const samples = await readSamples(paths, {
-    shape: program.input.shape,
-    presentation,
-    limit: flags.limit,
-    onNote: note,
-  });
-  checkSamples(described, samples);
-  if (published) forecastPrepare(published.program, published.settings, samples.length - (await model.tickets()));
-  const inputs = samples.map(({ values }) => values);
-  let index = 0;
-  for await (const result of model.inferAll(inputs, { onProgress: showProgress })) {
-    if (flags.json) printJson(index, result, result);
-    else print(`${shortSource(samples[index].source)}: ${describeAnswer(result)}`);
-    index++;
+  const { limit, keepGoing, json } = flags;
+  const samples = await readSamples(paths, { ...program.input, presentation, limit, keepGoing, onNote: note });
+  checkSamples(described, samples, keepGoing);
+  const inputs = accepted(samples).map(({ values }) => values);
+  if (published) forecastPrepare(published.program, published.settings, inputs.length - (await model.tickets()));
+  const results = model.inferAll(inputs, { onProgress: showProgress });
+  for (const { index, source } of inTurn(samples, json)) {
+    const result: Result = (await results.next()).value;
+    if (json) printJson(index, result, result);
+    else print(`${source}: ${describeAnswer(result, program.output)}`);
   }
+  await results.next();
 }

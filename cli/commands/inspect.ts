@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { hasNumbers, withCategories } from "../../compiler/tables/calibration.ts";
 import { printable, showShape } from "../../inputs/refusal.ts";
 import { range, sizeOf } from "../../shared/base/counting.ts";
 import { hasCode } from "../../shared/base/errors.ts";
@@ -83,7 +84,9 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
   const source = await readModel(path, flags);
   checkMasks(flags);
   const compiled = await buildModel(source, flags, () =>
-    standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]),
+    standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]).map((noise) =>
+      withCategories(source.model.sample, noise),
+    ),
   );
   const built = { ...compiled, ...withMasks(compiled, flags) };
   const { input, output } = built.program;
@@ -100,7 +103,7 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
   const ms = Object.fromEntries(Object.entries(cost.seconds).map(([phase, seconds]) => [phase, 1000 * seconds]));
   const accepted = `${extreme(Math.min, input.min)} to ${extreme(Math.max, input.max)}`;
   const sections = [
-    `Input ${showShape(input.shape)}, with values from ${accepted}. Output ${output.labelOnly ? "a label" : showShape(output.shape)}.`,
+    `Input ${showShape(input.shape)}${hasNumbers(input) ? `, with values from ${accepted}` : ""}. Output ${output.labelOnly ? "a label" : showShape(output.shape)}.`,
     stageTable(stages),
     `One inference has ${counted(cost.ands, "AND gate")}. Expect about:`,
     costTable({ ms, bytes: cost.bytes }),

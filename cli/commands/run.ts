@@ -9,8 +9,9 @@ import { withMasks } from "../../shared/model/clamped.ts";
 import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
-import { type Costs, costTable, describeAnswer, printJson, shortSource } from "../answers.ts";
+import { type Costs, costTable, describeAnswer, inTurn, printJson, type Turn } from "../answers.ts";
 import type { Built } from "../build-model.ts";
+import { accepted } from "../check-samples.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { examples, protocolOptions, sizeOptions, withOptions } from "../options.ts";
 import { activity, note, print, showProgress } from "../terminal.ts";
@@ -40,7 +41,8 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   checkMasks(flags);
   const { built, samples } = await openTrial(paths, flags);
   checkFits(withMasks(built, flags).program, flags, colluding ?? 1);
-  forecastPrepare(built.program, flags, samples.length);
+  if (accepted(samples).length === 0) return void inTurn(samples, flags.json).next();
+  forecastPrepare(built.program, flags, accepted(samples).length);
   activity("starting the roles");
   const { startNetwork } = await import("../../local/network.ts");
   const network = await startNetwork({ clusters, colluding, onLog: note });
@@ -53,7 +55,8 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
 }
 
 /** Runs the phases one after another, so that each is timed without the others competing for the processor. */
-async function answerAll(network: LocalDeployment, built: Built, samples: Sample[], flags: RunFlags): Promise<Costs[]> {
+async function answerAll(network: LocalDeployment, built: Built, given: Sample[], flags: RunFlags): Promise<Costs[]> {
+  const [samples, turns] = [accepted(given), inTurn(given, flags.json)];
   const { engine, masks, he, ot, json } = flags;
   const call = { onProgress: showProgress };
   const batch = Math.min(samples.length, estimateCost(built.program, flags, 1).ticketsPerPrepare);
@@ -80,18 +83,18 @@ async function answerAll(network: LocalDeployment, built: Built, samples: Sample
     for (const sample of samples.slice(from, to)) {
       const result = await model.infer(sample.values, call);
       const expected = simulations[all.length];
-      if (String(result.output) !== String(expected.output)) {
+      if (String([result.output, result.label]) !== String([expected.output, expected.label])) {
         throw new PrivateMdiError("internal", `${sample.source}: the private answer is not the simulator's`);
       }
       const costs = { ms: { stock, ...result.ms }, bytes: result.bytes };
-      if (json) printJson(all.length, result, costs);
-      else
-        print(
-          `${shortSource(sample.source)}\n  private:   ${describeAnswer(result)}\n  simulator: ${describeAnswer(expected)}`,
-        );
+      const { index, source } = turns.next().value as Turn;
+      const [ours, simulator] = [result, expected].map((answer) => describeAnswer(answer, built.program.output));
+      if (json) printJson(index, result, costs);
+      else print(`${source}\n  private:   ${ours}\n  simulator: ${simulator}`);
       all.push(costs);
     }
   }
+  turns.next();
   return all;
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { describeAnswer, printJson, shortSource } from "../answers.ts";
+import { describeAnswer, inTurn, printJson } from "../answers.ts";
 import { examples } from "../options.ts";
 import { print } from "../terminal.ts";
 import { openTrial, simulated, type TrialFlags, trialCommand } from "../trial.ts";
@@ -10,10 +10,10 @@ export function addSimulate(program: Command): void {
     .addHelpText("after", examples("simulate model.onnx test.npy --calibration train.npy --bits 24 --json"))
     .action(async (_model, _inputs, flags: TrialFlags, command: Command) => {
       const { built, samples } = await openTrial(command.args, flags);
-      for (const [index, sample] of samples.entries()) {
-        const answer = simulated(built, sample);
+      for (const { index, source } of inTurn(samples, flags.json)) {
+        const answer = simulated(built, samples[index]);
         if (flags.json) printJson(index, answer);
-        else print(`${shortSource(sample.source)}: ${describeAnswer(answer)}`);
+        else print(`${source}: ${describeAnswer(answer, built.program.output)}`);
       }
     });
 }

@@ -94,6 +94,8 @@ export type Node = Step & {
   probability?: boolean;
   /** Set by an Imputer: for each element, the value of the sample whose gap it fills, and with what. */
   fills?: ({ at: number; value: number } | undefined)[];
+  /** Set where only the client can compute this, so that it may be an output and nothing else. */
+  clientOnly?: { of: Node; tail: TailStep[] };
   /** Set where the client could compute this from `of`. */
   tail?: { of: Node; step: TailStep };
 };

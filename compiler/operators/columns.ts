@@ -147,7 +147,8 @@ export const columns: Operators = {
         x.shape,
         ELEMENT.bool,
       );
-    return testEach(x, { thresholds: [], holds: Number.isNaN }, true);
+    const cells = cellsOf(x).map((cell) => cell && after(cell, (value) => Number(Number.isNaN(value)), "monotone"));
+    return withCells(testEach(x, { thresholds: [], holds: Number.isNaN }, true), cells);
   },
 };
 

@@ -75,7 +75,7 @@ function contests(call: Call, sizes: number[]): { pairs: number[][]; sums: Sum[]
   return { pairs, sums: pairs.map(([i, j], k) => ({ terms: [...own(i, j - 1), ...own(j, i)], bias: rho[k] })) };
 }
 
-/** How many of its contests each class wins. */
+/** How many of its contests each class wins, less a fraction that gives a tie to the first. */
 function votes(margins: Variable, pairs: number[][], classes: number): Variable {
   const wins = steps(
     margins,
@@ -84,7 +84,7 @@ function votes(margins: Variable, pairs: number[][], classes: number): Variable 
   const sums = range(0, classes).map((own) =>
     dot(
       pairs.map(([i, j]) => Number(i === own) - Number(j === own)),
-      own,
+      own - own / (2 * classes),
     ),
   );
   return weighted(wins, sums);
@@ -125,7 +125,14 @@ function classify(call: Call): Value[] {
 /** The classes' probabilities, from the log odds of each contest. */
 function coupled(odds: Tensor, classes: number): Tensor {
   if (classes === 2) return logistic(concat([odds, negate(odds)], 1));
-  return badModel("it gives probabilities for more than two classes; train it with probability=False");
+  const { node } = odds as Variable;
+  if (odds.shape[0] > 1) badModel("it gives probabilities for several rows at once; export it with an open batch axis");
+  const standIn = weighted(
+    odds as Variable,
+    range(0, classes).map(() => dot([], 0)),
+  );
+  standIn.node.clientOnly = { of: node, tail: [{ op: "sigmoid" }, { op: "couple", classes }] };
+  return reshape(standIn, [1, classes]);
 }
 
 export const svm: Operators = {

@@ -9,6 +9,7 @@ import { attending } from "./attention.ts";
 import type { Operator } from "./call.ts";
 import { choosing } from "./choosing.ts";
 import { classical } from "./classical.ts";
+import { withTexts } from "./columns.ts";
 import { contraction } from "./contraction.ts";
 import { indexing } from "./indexing.ts";
 import { labels } from "./labels.ts";
@@ -37,7 +38,9 @@ const FAMILIES = [
   upsampling,
 ];
 
-export const OPERATORS = new Map<string, Operator>(FAMILIES.flatMap(Object.entries));
+export const OPERATORS = new Map<string, Operator>(
+  FAMILIES.flatMap(Object.entries).map(([name, operator]) => [name, withTexts(name, operator)]),
+);
 
 /** The operator for a node. It needs no operands, so it also finds unsupported nodes that follow a refused one. */
 export function operatorFor(node: NodeProto): Operator {

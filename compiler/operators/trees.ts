@@ -4,6 +4,7 @@ import { dense } from "../../shared/model/conv.ts";
 import { extent } from "../graph/reals.ts";
 import { constant, reshape, scalar, type Tensor, type Variable, variable } from "../graph/tensor.ts";
 import { badModel, checkLimit } from "../limits.ts";
+import { allKnown, cellsOf } from "../tables/cells.ts";
 import { type Leaf, reachLeaves, type Tree } from "../tables/forest.ts";
 import { weighted } from "../tables/questions.ts";
 import { indexedTrees, listedTrees, numbersOf } from "../tables/tree-attributes.ts";
@@ -16,6 +17,15 @@ import { byRow, noteClasses, postTransform } from "./scores.ts";
 const MAX_TARGETS = 2 ** 16;
 
 type Reached = ReturnType<typeof reachLeaves>;
+
+function reach(call: Call, row: Variable, trees: Tree[]): Reached {
+  if (!allKnown(cellsOf(row))) {
+    call.context.warnings.add(
+      "The trees read features that mix several columns, so a value very near a threshold may go either way.",
+    );
+  }
+  return reachLeaves(row, trees);
+}
 
 /** For each target, the sum of its values at the leaves that are reached. */
 function totals(leaves: (Leaf | undefined)[], targets: number): Sum[] {
@@ -49,7 +59,7 @@ function regress(call: Call, trees: Tree[], aggregate: string, transform: string
   const [targets, base] = [call.number("n_targets"), numbersOf(call, "base_values")];
   call.context.regression = transform === "NONE";
   const scores = byRow(call, (row) => {
-    const found = reachLeaves(row, trees);
+    const found = reach(call, row, trees);
     const sums = totals(found.leaves, targets);
     if (aggregate === "MIN" || aggregate === "MAX") return extremes(found, sums, aggregate === "MAX" ? 1 : -1, base);
     const share = { SUM: 1, AVERAGE: 1 / trees.length }[aggregate] ?? badModel(`it cannot aggregate by "${aggregate}"`);
@@ -81,7 +91,7 @@ function classify(call: Call): Value[] {
   const isChance = single && least >= 0 && transform !== "LOGISTIC";
   if (single && transform !== "LOGISTIC") transform = "NONE";
   const scores = byRow(call, (row) => {
-    const { reached, leaves } = reachLeaves(row, trees);
+    const { reached, leaves } = reach(call, row, trees);
     const sums = totals(leaves, classes.length);
     if (!single)
       return weighted(
@@ -109,11 +119,14 @@ export const trees: Operators = {
       call.text("aggregate_function", "SUM"),
       call.text("post_transform", "NONE"),
     ),
-  TreeEnsemble: (call) =>
-    regress(
-      call,
-      indexedTrees(call),
-      named(call, "aggregate_function", 1, ["AVERAGE", "SUM", "MIN", "MAX"]),
-      named(call, "post_transform", 0, ["NONE", "SOFTMAX", "LOGISTIC", "SOFTMAX_ZERO", "PROBIT"]),
-    ),
+  TreeEnsemble(call) {
+    const transform = named(call, "post_transform", 0, ["NONE", "LOGISTIC", "SOFTMAX", "SOFTMAX_ZERO", "PROBIT"]);
+    if (transform === "LOGISTIC" || transform === "SOFTMAX") {
+      call.context.warnings.add(
+        `TreeEnsemble's post_transform is read as ${transform}, as in ONNX Runtime. The specification swaps 1 and 2.`,
+      );
+    }
+    const aggregate = named(call, "aggregate_function", 1, ["AVERAGE", "SUM", "MIN", "MAX"]);
+    return regress(call, indexedTrees(call), aggregate, transform);
+  },
 };

@@ -66,3 +66,10 @@ export function acceptedLike(spec: SampleSpec, made: Reals, real: Reals, next?: 
     return picked ?? (categories || unscaled ? real[at] : value);
   });
 }
+
+/** Noise, with a category wherever the model takes one. */
+export const withCategories = (spec: SampleSpec, noise: Reals): Reals =>
+  noise.map((value, at) => {
+    const { categories } = readingAt(spec, at);
+    return categories ? (category(categories, Math.abs(1e3 * value) % 1) ?? category(categories, 0) ?? -1) : value;
+  });

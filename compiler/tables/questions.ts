@@ -79,7 +79,9 @@ export function oneHot(x: Variable, keys: Token[] | number, strict = true): Vari
     return reshape(
       answers(
         x,
-        cells.flatMap((_, i) => numbers(list).map((key): [number, Test] => [i, equalTo(key)])),
+        cells.flatMap((_, i) =>
+          numbers(list).map((key): [number, Test] => [i, { ...equalTo(key), whole: list.every(Number.isInteger) }]),
+        ),
       ),
       shape,
     );

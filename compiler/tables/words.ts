@@ -28,6 +28,8 @@ export interface Outcome {
 export interface Test {
   thresholds: number[];
   holds(value: number): boolean;
+  /** The values asked about are whole numbers. */
+  whole?: boolean;
 }
 
 const rootOf = (node: Node): Node => (node.inputs.length ? rootOf(node.inputs[0]) : node);
@@ -152,14 +154,14 @@ export class Words {
 }
 
 /** The same for element `at` of any tensor. It is in fixed point, so a value very near a threshold may go either way. */
-export function roughOutcome(at: number, { thresholds, holds }: Test): Outcome {
+export function roughOutcome(at: number, { thresholds, holds, whole }: Test): Outcome {
   const edges = thresholds
     .toSorted((a, b) => a - b)
     .flatMap((threshold) => {
       const near = 1e-4 * Math.abs(threshold) || 1e-7;
       const [below, on, above] = [threshold - near, threshold, threshold + near].map(holds);
       // Equality needs room for rounding, and whole numbers leave plenty.
-      const room = below === above && Number.isInteger(threshold) ? 0.5 : near;
+      const room = below !== above ? near : whole ? 0.5 : Math.max(near, 1e-3);
       return [...(below === on ? [] : [threshold - room]), ...(on === above ? [] : [threshold + room])];
     });
   const start = Number(holds(-Infinity));

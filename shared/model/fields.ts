@@ -91,6 +91,10 @@ export function textNumber(code: Categories & { kind: "text" }, text: string, wh
   return found >= 0 || code.others ? found : refuse(`${where()}: ${quote(text)} is not ${listCategories(code)}`);
 }
 
+/** A feature may be called "length". */
+export const isList = (input: object): input is ArrayLike<unknown> =>
+  Array.isArray(input) || ("length" in input && 0 in input);
+
 const flatten = (value: unknown): unknown[] =>
   typeof value === "object" && value !== null && "length" in value
     ? Array.from(value as ArrayLike<unknown>).flatMap(flatten)
@@ -114,8 +118,9 @@ export function toSample(
   published?: string[],
 ): ArrayLike<number> {
   if (ArrayBuffer.isView(input)) return input as ArrayLike<number>;
-  const isList = Array.isArray(input) || (typeof input.length === "number" && 0 in input);
-  const values = isList ? Array.from(input as ArrayLike<unknown>) : namedValues(spec, input as NamedInput, published);
+  const values = isList(input)
+    ? Array.from(input as ArrayLike<unknown>)
+    : namedValues(spec, input as NamedInput, published);
   return values.map((value, i) => {
     const { categories } = readingAt(spec, i);
     const where = (): string => describeValue(spec, i, published);

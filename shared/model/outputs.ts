@@ -77,6 +77,12 @@ export function className(
   return hasClass(model.program.output) ? model.presentation.classes?.[label] : undefined;
 }
 
+/** A part's shape in an answer. Only `couple` changes it. */
+export function answerShape({ shape, tail }: Part): number[] {
+  const last = tail?.at(-1);
+  return last?.op === "couple" ? [last.classes] : shape;
+}
+
 const ownValue = ({ of }: LabelSpec): boolean => of === undefined;
 
 export function checkOutputs(meaning: OutputMeaning): void {

@@ -179,7 +179,7 @@ describe("TreeEnsemble", () => {
     const child = (side) =>
       each((k) => (k % 7 < 3 ? k + (k % 7) + 1 + side : 8 * Math.floor(k / 7) + 2 * ((k % 7) - 3) + side));
     const output = ensemble(net, x, {
-      ...{ n_targets: 2, tree_roots: [0, 7, 14, 21], aggregate_function: seed % 2, modes },
+      ...{ n_targets: 2, tree_roots: [0, 7, 14, 21], aggregate_function: seed % 2, post_transform: seed - 1, modes },
       ...{ nodes_featureids: tested, splits: tested.map((feature) => random.pick(thresholds[feature])) },
       ...{ nodes_truenodeids: child(0), nodes_falsenodeids: child(1) },
       ...{ nodes_trueleafs: each((k) => Number(k % 7 >= 3)), nodes_falseleafs: each((k) => Number(k % 7 >= 3)) },

@@ -16,8 +16,8 @@ const parsed = (body, length) => parseRequest(body, length, ["output", "label", 
 
 async function samplesOf(request, binary) {
   const json = Buffer.from(JSON.stringify(request));
-  const { input } = binary ? parsed(Buffer.concat([json, binary]), String(json.length)) : parsed(json);
-  return (await samplesIn(input, model, 2)).map((sample) => [...sample]);
+  const { inputs } = binary ? parsed(Buffer.concat([json, binary]), String(json.length)) : parsed(json);
+  return (await samplesIn(inputs, model, 2)).map((sample) => [...sample]);
 }
 
 const asBinary = (changes, array) => [
@@ -112,7 +112,7 @@ test("a damaged request gives samples or a typed error", async () => {
   const json = Buffer.from(JSON.stringify(request));
   const length = fc.oneof(fc.constant(String(json.length)), fc.string());
   await holds(fc.tuple(alteredBytes(Buffer.concat([json, binary])), length), (body) =>
-    samplesIn(parsed(...body).input, model, 2),
+    samplesIn(parsed(...body).inputs, model, 2),
   );
 });
 

@@ -174,7 +174,7 @@ describe.skipIf(noChromium)("in Chromium", () => {
       expect(await page.locator("#row-hint").textContent()).toMatch(/age.*dose.*weight/);
       expect(await ask(page)).toBe('"x" is not a number.');
       await field.fill("0.5 900 0.1");
-      expect(await ask(page)).toContain("Value 1 is 900, outside the range");
+      expect(await ask(page)).toContain('"dose" is 900, outside the range');
       await field.fill("[0.5, 0.9, 0.1]");
       expect(await ask(page)).toBe("");
       const { label } = answer(row, [0.5, 0.9, 0.1]);
