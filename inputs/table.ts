@@ -12,7 +12,7 @@ import { cellValue, isKnownText } from "./values.ts";
 
 export function* tableRows(text: string, target: Target): Generator<Row> {
   const size = sizeOf(target.shape);
-  const { delimiter, lines } = splitCells(text, size, takesGap(target, 0));
+  const { delimiter, lines } = splitCells(text, size, Boolean(target.gaps ?? target.unscaled));
   const table = findBody(lines, target);
   const { header, body } = table;
   const even = body.filter((line) => !wrongWidth(table, line));

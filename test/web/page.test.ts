@@ -7,6 +7,7 @@ import { createInterface } from "node:readline";
 import { PNG } from "pngjs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { EXAMPLE, openTrial } from "../../cli/trial.ts";
+import { packageFile } from "../../deploy/installation.ts";
 import { freePort, readLayout } from "../../local/layout.ts";
 import { connectAsOwner } from "../../owner/owner.ts";
 import { sizeOf } from "../../shared/base/counting.ts";
@@ -210,5 +211,23 @@ describe.skipIf(noChromium)("in Chromium", () => {
     } finally {
       site.stop();
     }
+  });
+
+  test("a table's model has a form, with a list for each category and room for a gap", async () => {
+    const files = ["model.onnx", "train.csv"].map((name) => packageFile(`examples/penguins/${name}`));
+    const { built } = await openTrial(files, { limit: 8 });
+    const owner = connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey });
+    await owner.publish("a-form", built, { stock: 0, presentation: built.presentation });
+    const { page, complaints } = await open(link, { width: 1100, height: 800 });
+    await page.getByLabel("Model", { exact: true }).selectOption("a-form");
+    await page.getByLabel("island").selectOption("Biscoe");
+    expect(await ask(page)).toBe('"sex": choose a category.');
+    await page.getByLabel("sex").selectOption("female");
+    const typed = { bill_length_mm: "46.5", bill_depth_mm: "13.5", flipper_length_mm: "210" };
+    for (const [name, value] of Object.entries(typed)) await page.getByLabel(name).fill(value);
+    expect(await ask(page)).toBe("");
+    expect(await page.getByRole("status").textContent()).toBe("Gentoo");
+    expect(complaints).toEqual([]);
+    await page.close();
   });
 });

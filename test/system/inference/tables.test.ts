@@ -45,7 +45,10 @@ test.each([
 
 test("the gateway takes a tensor for each input, and gives each output by name", async () => {
   await published(network, "penguins", model, { engine: "shares", stock: 2 });
-  const gateway = await startGateway(GATEWAY);
+  const gateway = await startGateway({
+    ...{ models: ["penguins"], host: "127.0.0.1", port: 0, tickets: 0, maxBatch: 4, origins: [], onNote() {} },
+    client: { url: network.url, apiKey: network.apiKey, wallet: memoryWallet() },
+  });
   onTestFinished(gateway.stop);
   const url = `${gateway.url}/v2/models/penguins`;
   const { inputs } = await (await fetch(url)).json();
