@@ -26,7 +26,7 @@ export async function bundleWorker(entry: string, plugins: Plugin[] = []): Promi
     bundle: true,
     format: "esm",
     conditions: ["workerd", "worker"],
-    external: ["node:*", "cloudflare:*", "module"],
+    external: ["node:*", "cloudflare:*"],
     loader: { ".wasm": "copy" },
     logLevel: "error",
     plugins,

@@ -34,7 +34,7 @@ export type LimitName = keyof typeof CLOUDFLARE;
 /** Memory and processor time vary with the machine, so we keep well below those two. */
 export const OUR_CEILING = { memoryBytes: 100e6, cpuMs: CLOUDFLARE.cpuMs / 2 };
 
-/** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of SEAL. */
+/** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of BFV. */
 const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6, evaluator: 60e6 };
 /** Well inside the time that the cloud waits for one stage's edge masks. */
 const MASKING_MS = 50_000;

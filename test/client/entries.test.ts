@@ -21,7 +21,7 @@ test.each([
 test.each([buildBrowserSdk, buildPage])("%o takes nothing from Node, the compiler or Miniflare", async (bundle) => {
   const { inputs, outputs } = await bundle(join(folder, bundle.name));
   const allowed =
-    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|hpke|node-seal|paillier-bigint|bigint-crypto-utils)\//;
+    /^(client|shared|web)\/|node_modules\/(@noble|@scure|valibot|hpke|paillier-bigint|bigint-crypto-utils)\//;
   expect(
     Object.keys(inputs).filter((path) => !allowed.test(path) || /native|-node\.ts|file-wallet/.test(path)),
   ).toEqual([]);
@@ -32,7 +32,7 @@ test.each([buildBrowserSdk, buildPage])("%o takes nothing from Node, the compile
   const linked = [...scripts.join().matchAll(/new URL\("([^"]+)",import\.meta\.url\)/g)].map(([, path]) => path);
   expect(new Set(linked)).toEqual(new Set(["./browser-thread.js", "./seal.wasm"]));
 
-  const encrypts = (output) => Object.keys(output.inputs).some((path) => /node-seal|paillier-bigint/.test(path));
+  const encrypts = (output) => Object.keys(output.inputs).some((path) => /he\/bfv|paillier-bigint/.test(path));
   const heavy = Object.keys(outputs).filter((path) => encrypts(outputs[path]));
   expect(heavy.map((path) => basename(path))).toEqual(["browser-thread.js"]);
 });

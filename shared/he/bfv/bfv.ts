@@ -1,4 +1,4 @@
-// BFV on Microsoft SEAL, with tensors packed into coefficients so that nothing is rotated.
+// BFV, with tensors packed into coefficients so that nothing is rotated.
 import type { HeScheme } from "../scheme.ts";
 import { generateKeys, openClient } from "./client.ts";
 import { evaluate } from "./cloud.ts";

@@ -1,44 +1,54 @@
 // A sum of products would reveal the weights to the client, who has the secret key. This re-randomises it and floods
 // its noise, so that the client learns only the outputs.
-import type { Ciphertext } from "node-seal/allows";
 import { derive } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
 import type { Outputs } from "./coefficients.ts";
-import { DEGREE } from "./parameters.ts";
-import { addMessage, setSmall } from "./residues.ts";
+import { AT, type Kernel, rowAt, tableAt } from "./kernel.ts";
+import { DEGREE, FLOOD_BITS, MODULUS_LOW_WORD, PRIMES } from "./parameters.ts";
+import { row } from "./residues.ts";
 import { sampleError, sampleFlood, sampleTernary } from "./sample.ts";
-import { type Scope, type SealWrapper, scoped } from "./seal-wrapper.ts";
-import { writeResult } from "./wire.ts";
+import { writeResultC0, writeResultC1 } from "./wire.ts";
 
-export interface Result extends Outputs {
+export interface Result {
+  outputs(): Outputs;
+  addend: Uint32Array;
   /** The secret source of this result's randomness. */
   seed: Uint8Array;
   /** Its place in the reply. */
   bytes: Uint8Array;
 }
 
-/** The public key times a fresh ternary polynomial. With the errors that `finish` adds, it is an encryption of zero. */
-export function blindingOf(seal: SealWrapper, scope: Scope, publicKey: Ciphertext, { seed }: Result): Ciphertext {
-  return scoped((temporary) =>
-    seal.product(scope, publicKey, seal.factor(temporary, sampleTernary(derive(seed, "blinding")))),
-  );
+const EVERYWHERE = Int32Array.from({ length: DEGREE }, (_, i) => i);
+
+/** The public key times this, with the errors that are added below, is a fresh encryption of zero. */
+export function writeBlinding({ seed }: Result, coefficients: Int32Array): void {
+  sampleTernary(derive(seed, "blinding"), coefficients);
 }
 
-/** Adds the addend and the errors to a sum that began as `blindingOf`, and writes it modulo the reply's one prime. */
-export function finish(seal: SealWrapper, sum: Ciphertext, addend: Uint32Array, result: Result): void {
-  const { seed, positions, indices, bytes } = result;
-  const { evaluator } = seal;
-  const message = new Int32Array(DEGREE);
-  for (let i = 0; i < positions.length; i++) message[positions[i]] = addend[indices[i]];
-  scoped((scope) => {
-    // The rest of c0 is never sent, so it needs no error.
-    const errors = seal.ciphertext(scope, "coefficients", (c0, c1) => {
-      sampleFlood(derive(seed, "flood"), positions, c0);
-      addMessage(c0, message);
-      setSmall(c1, sampleError(derive(seed, "error")));
-    });
-    evaluator.cipherTransformFromNttInplace(sum);
-    evaluator.addInplace(sum, errors);
-  });
-  seal.switchToReply(sum);
-  writeResult(bytes, positions, ...seal.polynomials(sum));
+/** Each takes its polynomial of a blinded sum from the kernel's region `c0`, and writes it modulo the reply's prime. */
+export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => void> = {
+  // The rest of c0 is never sent, so it needs no error.
+  c0(kernel, { outputs, addend, seed, bytes }) {
+    const { positions, indices } = outputs();
+    const message = kernel.small(0);
+    for (let i = 0; i < indices.length; i++) message[i] = addend[indices[i]];
+    const flood = sampleFlood(derive(seed, "flood"), positions.length);
+    const added = [kernel.put("positions", positions), positions.length, AT.small, kernel.put("floods", flood)];
+    for (const prime of PRIMES.keys()) {
+      kernel.run.addFlood(rowAt("c0", prime), ...added, FLOOD_BITS - 1, MODULUS_LOW_WORD, tableAt(prime));
+    }
+    discard(flood);
+    writeResultC0(bytes, positions, switchToReply(kernel, positions));
+  },
+
+  c1(kernel, { seed, bytes }) {
+    sampleError(derive(seed, "error"), kernel.small(0));
+    for (const prime of PRIMES.keys()) kernel.run.addSmall(rowAt("c0", prime), AT.small);
+    writeResultC1(bytes, switchToReply(kernel, EVERYWHERE));
+  },
+};
+
+function switchToReply(kernel: Kernel, positions: Int32Array): Uint32Array {
+  kernel.run.switchDown(AT.c0, kernel.put("positions", positions), positions.length, AT.tables);
+  return row(kernel.words("c0"), 0);
 }

@@ -1,10 +1,11 @@
 // The ciphertexts of one job, in the order of its request and its reply.
 import { type Span, spans } from "../../base/counting.ts";
+import { fanIn } from "../../model/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
 import { channelsRead, checkJobIndex, integersIn, nthSpan, size } from "../jobs.ts";
 import type { JobCost } from "../scheme.ts";
-import { blockCount, type Packing, type Plan, predictSeconds, tileCount } from "./plan.ts";
-import { POLYNOMIAL_WORDS } from "./residues.ts";
+import { blockCount, type Packing, type Plan, tileCount, weightBlocks } from "./plan.ts";
+import { columnGroups } from "./products.ts";
 import { FRESH_BYTES, resultBytes } from "./wire.ts";
 
 /** The outputs of one tile of the image. */
@@ -52,26 +53,36 @@ export function layoutOf(plan: Plan, index: number): Layout {
   return {
     tiles,
     inputBlocks,
-    passes: spans(blocks.length, plan.passBlocks).map(({ from, to }) => blocks.slice(from, to)),
+    passes: spans(blocks.length, weightBlocks(plan)).map(({ from, to }) => blocks.slice(from, to)),
     requestBytes: FRAME_BYTES + size(inputBlocks) * tiles.length * FRESH_BYTES,
     replyBytes: FRAME_BYTES + sum(blocks, (block) => sum(tiles, (tile) => resultBytes(outputCount(block, tile)))),
   };
 }
 
-/** Ciphertexts that a pass needs beside its inputs and results: the key, a product, noise and SEAL's copies. */
-const SPARE_CIPHERTEXTS = 8;
+/** Processor microseconds for each step, on one core of the benchmark's machine. Each includes its bytes' transport. */
+const MICROSECONDS = {
+  client: { job: 2000, input: 1200, result: 500, output: 0.03 },
+  cloud: { job: 8000, input: 1500, weight: 0.015, transform: 20, product: 45, result: 1000, output: 0.06 },
+};
 
 export function costOf(plan: Plan, index: number): JobCost {
   const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, index);
   const blocks = passes.flat();
-  const [clientSeconds, cloudSeconds] = predictSeconds({
-    tiles: tiles.length,
-    blocks: blocks.length,
-    inputs: size(inputBlocks),
-    reads: sum(passes, (pass) => size(inputBlocksRead(plan, joined(pass)))),
-    transforms: sum(blocks, (block) => size(inputBlocksRead(plan, block))),
-  });
-  const workingBytes = (tiles.length * (passes[0].length + 1) + SPARE_CIPHERTEXTS) * 8 * POLYNOMIAL_WORDS;
+  const factors = sum(blocks, (block) => size(inputBlocksRead(plan, block)));
+  const counts = {
+    job: 1,
+    input: tiles.length * size(inputBlocks),
+    weight: size(joined(blocks)) * fanIn(plan.conv),
+    transform: columnGroups(tiles.length, size(inputBlocks)).length * factors,
+    product: tiles.length * factors,
+    result: tiles.length * blocks.length,
+    output: sum(tiles, (tile) => outputCount(joined(blocks), tile)),
+  };
+  const [clientSeconds, cloudSeconds] = [MICROSECONDS.client, MICROSECONDS.cloud].map(
+    (costs) => sum(Object.entries(costs), ([step, each]) => each * counts[step as keyof typeof counts]) / 1e6,
+  );
+  // The kernel's memory serves all jobs, so a job's own is only its tables of taps.
+  const workingBytes = 16 * size(inputBlocks) * plan.blockPlanes * plan.rows.taps * plan.columns.taps;
   return { requestBytes, replyBytes, workingBytes, clientSeconds, cloudSeconds };
 }
 

@@ -6,22 +6,17 @@ export const DEGREE = 8192;
 export interface Prime {
   value: number;
   bits: number;
+  /** The least primitive root of unity of order 2 DEGREE, which fixes the NTT form as SEAL's. */
+  root: number;
 }
 
 /** Their product is the ciphertext modulus. Replies are switched down to the first. */
 export const PRIMES: Prime[] = [
-  { value: 8796092858369, bits: 43 },
-  { value: 140737488273409, bits: 47 },
-  { value: 281474976694273, bits: 48 },
+  { value: 8796092858369, bits: 43, root: 1734247217 },
+  { value: 140737488273409, bits: 47, root: 38009007697 },
+  { value: 281474976694273, bits: 48, root: 23715932133 },
 ];
-/** SEAL sets one more prime aside for key switching. Nothing is ever encrypted under it. */
-export const RESERVED_PRIME = 17592186028033;
-/**
- * The plain modulus that SEAL is given in place of 2^32, for which it would throw and catch an exception: seal.wasm is
- * built without them. It serves only to pass signed weights into SEAL and decryptions out, the latter with ten bits of
- * fraction.
- */
-export const CARRIER_PRIME = 4398046150657;
+export const MODULUS_LOW_WORD = PRIMES.reduce((product, { value }) => Math.imul(product, value), 1);
 
 /** A fresh error is the difference of two sums of this many coins, as in SEAL: deviation 3.24. */
 export const ERROR_COINS = 21;

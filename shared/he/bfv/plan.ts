@@ -21,23 +21,26 @@ export interface Packing {
 }
 
 export interface Plan extends Packing {
-  /** A job covers some tiles of some output blocks. The cloud takes the blocks a pass at a time. */
+  /** A job covers some tiles of some output blocks. */
   jobTiles: number;
   jobBlocks: number;
-  passBlocks: number;
 }
 
-/** Processor seconds for each step, on one core of the benchmark's machine. */
+/** What a plan takes each step to cost, in seconds. The real costs are in layout.ts. */
 const SECONDS = { encrypt: 0.003, read: 0.0005, transform: 0.0006, multiply: 0.0005, finish: 0.0035, decrypt: 0.0007 };
-/** The cloud's predicted time for one job. A machine half as fast still stays under five seconds. */
+/** The most that the cloud's steps for one job may cost. */
 const JOB_SECONDS = 2;
 /** A second of processor time is worth this many bytes of traffic. */
 const BYTES_PER_SECOND = 4e6;
 
-/** These bound a pass's memory: 393 KB for each tile and each result, and 4 bytes for each weight. */
 const MAX_JOB_TILES = 4;
+/** A plan counts a reading of the inputs for each pass of this many results or weights. */
 const MAX_PASS_RESULTS = 16;
 const MAX_PASS_WEIGHTS = 2 * TILE_WEIGHTS;
+
+/** How many output blocks have their weights in the cloud's memory at once. */
+export const weightBlocks = ({ conv, blockOutputs }: Packing): number =>
+  Math.max(1, Math.floor(MAX_PASS_WEIGHTS / (blockOutputs * fanIn(conv))));
 
 export const tileCount = ({ rows, columns }: Packing): number => rows.tiles * columns.tiles;
 export const blockCount = ({ conv, blockOutputs }: Packing): number => Math.ceil(conv.outputs / blockOutputs);
@@ -54,13 +57,7 @@ interface Workload {
   transforms: number;
 }
 
-export function predictSeconds({
-  tiles,
-  blocks,
-  inputs,
-  reads,
-  transforms,
-}: Workload): [client: number, cloud: number] {
+function predictSeconds({ tiles, blocks, inputs, reads, transforms }: Workload): [client: number, cloud: number] {
   return [
     tiles * (inputs * SECONDS.encrypt + blocks * SECONDS.decrypt),
     transforms * SECONDS.transform +
@@ -118,13 +115,12 @@ function* packings(conv: Conv): Generator<Packing> {
 function cutIntoJobs(packing: Packing, jobTiles: number): { plan: Plan; price: number } | undefined {
   const { conv, rows, columns, blockOutputs } = packing;
   const blocks = blockCount(packing);
-  const weightBlocks = Math.max(1, Math.floor(MAX_PASS_WEIGHTS / (blockOutputs * fanIn(conv))));
   const eachResult = resultBytes(blockOutputs * rows.tile * columns.tile);
   if (FRAME_BYTES + jobTiles * mostInputs(packing, 1) * FRESH_BYTES > MAX_JOB_BYTES) return undefined;
   const fewestJobs = Math.ceil(blocks / Math.floor((MAX_JOB_BYTES - FRAME_BYTES) / (jobTiles * eachResult)));
   for (let jobs = fewestJobs; ; jobs = Math.ceil(jobs * 1.1)) {
     const jobBlocks = Math.ceil(blocks / jobs);
-    const passBlocks = Math.min(jobBlocks, weightBlocks, Math.floor(MAX_PASS_RESULTS / jobTiles));
+    const passBlocks = Math.min(jobBlocks, weightBlocks(packing), Math.floor(MAX_PASS_RESULTS / jobTiles));
     const inputs = mostInputs(packing, jobBlocks);
     const reads = Math.ceil(jobBlocks / passBlocks) * mostInputs(packing, passBlocks);
     const transforms = jobBlocks * mostInputs(packing, 1);
@@ -134,7 +130,7 @@ function cutIntoJobs(packing: Packing, jobTiles: number): { plan: Plan; price: n
       const each = requestBytes + jobTiles * jobBlocks * eachResult + (client + cloud) * BYTES_PER_SECOND;
       const price = each * Math.ceil(blocks / jobBlocks) * (tileCount(packing) / jobTiles);
       return {
-        plan: { conv, rows, columns, blockOutputs, blockPlanes: packing.blockPlanes, jobTiles, jobBlocks, passBlocks },
+        plan: { conv, rows, columns, blockOutputs, blockPlanes: packing.blockPlanes, jobTiles, jobBlocks },
         price,
       };
     }

@@ -24,20 +24,25 @@ export function writeFresh(bytes: Uint8Array, seed: Uint8Array, c0: Uint32Array)
   for (const [i, { bits }] of PRIMES.entries()) pack(take(runBytes(DEGREE, bits)), row(c0, i), bits);
 }
 
-export function readFresh(kind: Kind, bytes: Uint8Array, c0: Uint32Array, c1: Uint32Array): void {
-  const take = cursor(bytes);
-  sampleUniform(take(SEED_BYTES), c1);
-  for (const [i, prime] of PRIMES.entries()) readRow(kind, take(runBytes(DEGREE, prime.bits)), row(c0, i), prime);
+/** Each reads one polynomial of a client's ciphertext. */
+export const READ_FRESH: Record<"c0" | "c1", (bytes: Uint8Array, polynomial: Uint32Array, kind: Kind) => void> = {
+  c0(bytes, c0, kind) {
+    const take = cursor(bytes.subarray(SEED_BYTES));
+    for (const [i, prime] of PRIMES.entries()) readRow(kind, take(runBytes(DEGREE, prime.bits)), row(c0, i), prime);
+  },
+  c1: (bytes, c1) => sampleUniform(bytes.subarray(0, SEED_BYTES), c1),
+};
+
+export function writeResultC1(bytes: Uint8Array, c1: Uint32Array): void {
+  pack(bytes.subarray(0, resultBytes(0)), c1, REPLY_PRIME.bits);
 }
 
-export function writeResult(bytes: Uint8Array, positions: Int32Array, c0: Uint32Array, c1: Uint32Array): void {
-  const take = cursor(bytes);
-  pack(take(runBytes(DEGREE, REPLY_PRIME.bits)), c1, REPLY_PRIME.bits);
+export function writeResultC0(bytes: Uint8Array, positions: Int32Array, c0: Uint32Array): void {
   const outputs = new Uint32Array(2 * positions.length);
   for (let i = 0; i < positions.length; i++) {
     setResidue(outputs, i, Math.floor(residueAt(c0, positions[i]) / OUTPUT_STEP));
   }
-  pack(take(runBytes(positions.length, OUTPUT_BITS)), outputs, OUTPUT_BITS);
+  pack(bytes.subarray(resultBytes(0)), outputs, OUTPUT_BITS);
 }
 
 export function readResult(bytes: Uint8Array, positions: Int32Array, c0: Uint32Array, c1: Uint32Array): void {

@@ -1,20 +1,21 @@
 // What the holder of the secret key can learn from a reply. Each check also runs with its protection mocked away.
 import { afterEach, expect, test, vi } from "vitest";
 import { inputCoefficients, outputsOf, tapsOf, weightCoefficients } from "../../../shared/he/bfv/coefficients.ts";
+import { loadKernel } from "../../../shared/he/bfv/kernel.ts";
 import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { residueAt, row } from "../../../shared/he/bfv/residues.ts";
 import { sampleError, sampleFlood, sampleTernary } from "../../../shared/he/bfv/sample.ts";
-import { loadSealWrapper, SealWrapper, scoped } from "../../../shared/he/bfv/seal-wrapper.ts";
-import { readFresh, readResult, writeResult } from "../../../shared/he/bfv/wire.ts";
+import { READ_FRESH, readResult } from "../../../shared/he/bfv/wire.ts";
 import { bodyOf } from "../../../shared/he/frame.ts";
 import { inverse } from "../../../shared/he/paillier/numbers.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
+import { sampled } from "./bfv/reference.ts";
+import { scoped, seal } from "./bfv/seal.ts";
 import { evaluationOf, expectedOutputs, seedOf, square, stageOf } from "./helpers.ts";
 
 vi.mock("../../../shared/he/bfv/sample.ts", { spy: true });
-vi.mock("../../../shared/he/bfv/wire.ts", { spy: true });
 
 const bfv = heScheme("bfv");
 // One input ciphertext and one result, with 900 outputs.
@@ -27,9 +28,9 @@ const stageWith = (weight) => stageOf(conv, { weights: new Int32Array(9).fill(we
 const [light, heavy] = [stageWith(1), stageWith(2 ** 27)];
 const Q = PRIMES.reduce((product, { value }) => product * BigInt(value), 1n);
 
-const seal = await loadSealWrapper();
+const kernel = await loadKernel();
 const keys = await bfv.generateKeys();
-const secret = sampleTernary(bodyOf(keys.secretKey));
+const secret = sampled(sampleTernary, bodyOf(keys.secretKey));
 const client = await bfv.openClient(keys);
 const request = client.encrypt({ conv, index: 0 }, light.masks);
 client.close();
@@ -39,21 +40,35 @@ afterEach(() => {
 });
 
 const zeros = () => new Int32Array(DEGREE);
+const clear = (_seed, coefficients) => coefficients.fill(0);
+/** The middle of the flood's range, which stands for zero. */
+const noFlood = (_seed, count) =>
+  Uint32Array.from({ length: 4 * count }, (_, i) => (i % 4 === 3 ? 2 ** (FLOOD_BITS - 97) : 0));
 const rms = (values) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0) / values.length);
 
 /** The result as the client reads it, as it was before pruning, and as it was before the modulus switch. */
 async function replyTo(stage, seed = seedOf("cloud")) {
-  let unswitched = [];
-  const { switchToReply } = SealWrapper.prototype;
-  const spy = vi.spyOn(SealWrapper.prototype, "switchToReply").mockImplementation((ciphertext) => {
-    unswitched = seal.polynomials(ciphertext);
-    switchToReply.call(seal, ciphertext);
-  });
+  const unswitched = [];
+  const { run } = kernel;
+  kernel.run = {
+    ...run,
+    switchDown(...values) {
+      const signed = new BigInt64Array(kernel.words("c0").slice().buffer);
+      const modulus = (i) => BigInt(PRIMES[Math.floor(i / DEGREE)].value);
+      unswitched.push(new Uint32Array(signed.map((value, i) => (value + modulus(i)) % modulus(i)).buffer));
+      run.switchDown(...values);
+    },
+  };
   const body = bodyOf(await bfv.evaluate({ ...evaluationOf(stage, keys, request), seed }));
-  spy.mockRestore();
+  kernel.run = run;
   const received = [new Uint32Array(2 * DEGREE), new Uint32Array(2 * DEGREE)];
   readResult(body, positions, ...received);
-  return { body, received, unpruned: vi.mocked(writeResult).mock.lastCall.slice(2), unswitched };
+  const unpruned = scoped((scope) => {
+    const whole = seal.ciphertext(scope, "coefficients", fillWith(unswitched));
+    seal.switchToReply(whole);
+    return seal.polynomials(whole);
+  });
+  return { body, received, unpruned, unswitched };
 }
 
 const fillWith = (polynomials) => (c0, c1) => {
@@ -86,6 +101,7 @@ function exactNoise(form, polynomials, at, message) {
   });
 }
 
+const centred = (value) => value - PRIMES[0].value * Math.round(value / PRIMES[0].value);
 const EVERYWHERE = Int32Array.from({ length: DEGREE }, (_, i) => i);
 
 test("the secret is ternary, and keys and requests carry errors of deviation 3.24", () => {
@@ -95,7 +111,8 @@ test("the secret is ternary, and keys and requests carry errors of deviation 3.2
     [request, inputCoefficients(plan, 0, tile, light.masks[0])],
   ]) {
     const polynomials = [new Uint32Array(6 * DEGREE), new Uint32Array(6 * DEGREE)];
-    readFresh("BFV request", bodyOf(bytes), ...polynomials);
+    READ_FRESH.c0(bodyOf(bytes), polynomials[0], "BFV request");
+    READ_FRESH.c1(bodyOf(bytes), polynomials[1], "BFV request");
     expect(Math.abs(rms(exactNoise("ntt", polynomials, EVERYWHERE, message)) - 3.24)).toBeLessThan(0.2);
   }
 });
@@ -109,7 +126,7 @@ test("the noise does not depend on the weights, even before the modulus switch b
   expect(await gap()).toBeLessThan(0.2);
   expect(await noiseBits(light)).toBeCloseTo(FLOOD_BITS - Math.log2(12) / 2, 0);
 
-  vi.mocked(sampleFlood).mockImplementation(() => {});
+  vi.mocked(sampleFlood).mockImplementation(noFlood);
   expect(await gap()).toBeGreaterThan(15);
 });
 
@@ -121,7 +138,7 @@ test("the noise that a client measures is the flood's, and leaves a margin", asy
     expect(Math.max(...measured.map(Math.abs))).toBeLessThan(0.4);
   }
 
-  vi.mocked(sampleFlood).mockImplementation(() => {});
+  vi.mocked(sampleFlood).mockImplementation(noFlood);
   expect(rms(await noise(heavy))).toBeLessThan(0.05);
 });
 
@@ -153,15 +170,15 @@ test("c1 is re-randomised, so a client cannot test a guess of the weights agains
   };
   expect(await agreement()).toBe(0);
 
-  vi.mocked(sampleTernary).mockImplementation(zeros);
+  vi.mocked(sampleTernary).mockImplementation(clear);
   expect(await agreement()).toBe(DEGREE);
 });
 
 test("the blinding of c1 has an error of its own, which makes it a ring-LWE sample", async () => {
   const [, real] = (await replyTo(heavy)).unswitched;
-  vi.mocked(sampleError).mockImplementation(zeros);
+  vi.mocked(sampleError).mockImplementation(clear);
   const [, bare] = (await replyTo(heavy)).unswitched;
-  const errors = Array.from(EVERYWHERE, (i) => residueAt(real, i) - residueAt(bare, i));
+  const errors = Array.from(EVERYWHERE, (i) => residueAt(real, i) - residueAt(bare, i)).map(centred);
   expect(Math.abs(rms(errors) - 3.24)).toBeLessThan(0.2);
 });
 

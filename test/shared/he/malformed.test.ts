@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { generatePrimeSync } from "node:crypto";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { Scope } from "../../../shared/he/bfv/seal-wrapper.ts";
+import { afterAll, describe, expect, test } from "vitest";
 import { closeFrame, FRAME_BYTES } from "../../../shared/he/frame.ts";
 import { writePublicKey } from "../../../shared/he/paillier/wire.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
@@ -23,7 +22,6 @@ describe.each(HE_NAMES)("%s", async (name) => {
   const scheme = heScheme(name);
   const stage = stageOf(dense(2, 1));
   const job = { conv: stage.conv, index: 0 };
-  const owned = [];
   const keys = await quickKeys(name);
   const client = await scheme.openClient(keys);
   const evaluation = evaluationOf(stage, keys, client.encrypt(job, stage.masks));
@@ -33,17 +31,7 @@ describe.each(HE_NAMES)("%s", async (name) => {
     request: evaluation.request,
     reply: await scheme.evaluate(evaluation),
   };
-  beforeAll(() => {
-    const { own } = Scope.prototype;
-    vi.spyOn(Scope.prototype, "own").mockImplementation(function (object) {
-      owned.push(object);
-      return own.call(this, object);
-    });
-  });
-  afterAll(() => {
-    vi.restoreAllMocks();
-    client.close();
-  });
+  afterAll(() => client.close());
 
   const decoders = {
     "public key": (publicKey) => scheme.evaluate({ ...evaluation, publicKey }),
@@ -121,9 +109,7 @@ describe.each(HE_NAMES)("%s", async (name) => {
     await refuses("bad-usage", () => client.encrypt(job, Array(scheme.ticketsPerRequest + 1).fill(stage.masks[0])));
   });
 
-  test("after all that it still works, and holds no SEAL object", async () => {
+  test("after all that it still works", async () => {
     assert.deepEqual(await runStage(scheme, keys, client, stage), expectedOutputs(stage));
-    expect(owned.length > 0).toBe(name === "bfv");
-    expect(owned.filter((object) => !object.isDeleted())).toHaveLength(0);
   });
 });

@@ -8,7 +8,7 @@ import { expect, onTestFinished, test } from "vitest";
 
 const entry = (name) => [fileURLToPath(new URL(name, import.meta.url))];
 
-test("BFV runs in workerd, loads SEAL on first use, and its memory does not grow", async () => {
+test("BFV runs in workerd, and its memory does not grow", async () => {
   const outdir = mkdtempSync(join(tmpdir(), "privatemdi-he-"));
   onTestFinished(() => rmSync(outdir, { recursive: true }));
   await build({
@@ -17,7 +17,7 @@ test("BFV runs in workerd, loads SEAL on first use, and its memory does not grow
     bundle: true,
     format: "esm",
     conditions: ["workerd"],
-    external: ["node:*", "module"],
+    external: ["node:*"],
     loader: { ".wasm": "copy" },
   });
   const wasm = readdirSync(outdir).find((name) => name.endsWith(".wasm"));
@@ -31,22 +31,20 @@ test("BFV runs in workerd, loads SEAL on first use, and its memory does not grow
   const run = async () => (await worker.dispatchFetch("http://localhost/bfv")).json();
 
   const first = await run();
-  expect(first).toMatchObject({ output: 111, before: 0, process: "object" });
-  expect(first.after).toBeGreaterThan(0);
-  expect(first.after).toBeLessThan(40e6);
+  expect(first).toMatchObject({ output: 111 });
+  expect(first.bytes).toBeLessThan(16e6);
   for (let i = 0; i < 10; i++) await run();
-  expect(await run()).toMatchObject({ output: 111, after: first.after });
+  expect(await run()).toEqual(first);
 });
 
-test("a browser bundle imports nothing but a module that Emscripten asks for only under Node", async () => {
+test("a browser bundle imports nothing", async () => {
   const { metafile } = await build({
     entryPoints: entry("round-trip.ts"),
     bundle: true,
     format: "esm",
-    external: ["module"],
     write: false,
     metafile: true,
   });
   const [{ imports }] = Object.values(metafile.outputs);
-  expect(imports).toEqual([{ path: "module", kind: "dynamic-import", external: true }]);
+  expect(imports).toEqual([]);
 });

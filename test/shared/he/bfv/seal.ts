@@ -1,19 +1,13 @@
-// Microsoft SEAL, with coefficients going in and out through its uncompressed serialisation. SEAL parses only
-// headers that it wrote itself, never a peer's bytes.
-import type {
-  Ciphertext,
-  Decryptor,
-  Evaluator,
-  MainModule,
-  ParmsIdType,
-  Plaintext,
-  SEALContext,
-} from "node-seal/allows";
-import { loadSeal } from "#seal";
-import { PrivateMdiError } from "../../base/errors.ts";
-import { asWords, discard } from "../../base/ring.ts";
-import { CARRIER_PRIME, DEGREE, PRIMES, RESERVED_PRIME } from "./parameters.ts";
-import { POLYNOMIAL_WORDS, ROW_WORDS, residueAt, setSigned, WORD } from "./residues.ts";
+// Microsoft SEAL, with coefficients going in and out through its uncompressed serialisation.
+import { initialize } from "node-seal/allows";
+import { asWords } from "../../../../shared/base/ring.ts";
+import { DEGREE, PRIMES } from "../../../../shared/he/bfv/parameters.ts";
+import { POLYNOMIAL_WORDS, ROW_WORDS, residueAt, setResidue } from "../../../../shared/he/bfv/residues.ts";
+
+/** SEAL sets one more prime aside for key switching. Nothing is encrypted under it. */
+const RESERVED_PRIME = 17592186028033;
+/** SEAL's plain modulus only carries signed weights in, and decryptions out with ten bits of fraction. */
+const CARRIER_PRIME = 4398046150657;
 
 /** Where a serialised ciphertext says whether it is in NTT form: after SEAL's header and the parameters' id. */
 const NTT_FLAG = 16 + 32;
@@ -35,7 +29,7 @@ class Template {
 type Form = "ntt" | "coefficients" | "reply";
 
 /** Owns SEAL objects, which no garbage collector frees. */
-export class Scope {
+class Scope {
   readonly #owned: { delete(): void }[] = [];
 
   own<T extends { delete(): void }>(object: T): T {
@@ -48,10 +42,6 @@ export class Scope {
   }
 }
 
-/**
- * Frees the scope's objects once `work` returns. `work` must be synchronous, which also keeps jobs in flight from
- * holding SEAL's memory at the same time.
- */
 export function scoped<T>(work: (scope: Scope) => T): T {
   const scope = new Scope();
   try {
@@ -61,23 +51,23 @@ export function scoped<T>(work: (scope: Scope) => T): T {
   }
 }
 
-export class SealWrapper {
-  readonly evaluator: Evaluator;
-  readonly #seal: MainModule;
-  readonly #context: SEALContext;
-  readonly #fullLevel: ParmsIdType;
-  readonly #replyLevel: ParmsIdType;
+class SealWrapper {
+  readonly evaluator;
+  readonly #seal;
+  readonly #context;
+  readonly #fullLevel;
+  readonly #replyLevel;
   readonly #full: Template;
   readonly #reply: Template;
   readonly #plain: Template;
 
-  constructor(seal: MainModule) {
+  constructor(seal) {
     this.#seal = seal;
     this.#context = scoped((scope) => createContext(seal, scope));
     this.evaluator = new seal.Evaluator(this.#context);
     this.#fullLevel = this.#context.firstParmsId();
     this.#replyLevel = this.#context.lastParmsId();
-    const blank = (level: ParmsIdType): Uint8Array =>
+    const blank = (level): Uint8Array =>
       scoped((scope) => {
         const ciphertext = scope.own(new seal.Ciphertext(this.#context, level));
         ciphertext.resize(2);
@@ -92,7 +82,7 @@ export class SealWrapper {
   }
 
   /** A ciphertext whose two polynomials start as zero and are written by `fill`. */
-  ciphertext(scope: Scope, form: Form, fill: (c0: Uint32Array, c1: Uint32Array) => void): Ciphertext {
+  ciphertext(scope: Scope, form: Form, fill: (c0: Uint32Array, c1: Uint32Array) => void) {
     const { bytes, words } = form === "reply" ? this.#reply : this.#full;
     bytes[NTT_FLAG] = Number(form === "ntt");
     fill(...halves(words.fill(0)));
@@ -102,39 +92,38 @@ export class SealWrapper {
   }
 
   /** A copy of a ciphertext's two polynomials. */
-  polynomials(ciphertext: Ciphertext): [Uint32Array, Uint32Array] {
+  polynomials(ciphertext): [Uint32Array, Uint32Array] {
     const saved = this.#save(ciphertext);
     const coefficients = saved.slice(-8 * ROW_WORDS * ciphertext.coeffModulusSize());
-    discard(saved);
     return halves(asWords(coefficients));
   }
 
-  #plaintext(scope: Scope, coefficients: Int32Array): Plaintext {
+  #plaintext(scope: Scope, coefficients: Int32Array) {
     const { bytes, words } = this.#plain;
-    setSigned(words, coefficients, CARRIER_PRIME);
+    for (const [i, value] of coefficients.entries()) setResidue(words, i, value < 0 ? value + CARRIER_PRIME : value);
     const plaintext = scope.own(new this.#seal.Plaintext());
     plaintext.loadFromArray(this.#context, bytes);
     return plaintext;
   }
 
   /** Signed coefficients in NTT form, ready to multiply ciphertexts. */
-  factor(scope: Scope, coefficients: Int32Array): Plaintext {
+  factor(scope: Scope, coefficients: Int32Array) {
     const plaintext = this.#plaintext(scope, coefficients);
     this.evaluator.plainTransformToNttInplace(plaintext, this.#fullLevel);
     return plaintext;
   }
 
-  product(scope: Scope, ciphertext: Ciphertext, factor: Plaintext): Ciphertext {
+  product(scope: Scope, ciphertext, factor) {
     const product = scope.own(new this.#seal.Ciphertext());
     this.evaluator.multiplyPlain(ciphertext, factor, product);
     return product;
   }
 
-  switchToReply(ciphertext: Ciphertext): void {
+  switchToReply(ciphertext): void {
     this.evaluator.cipherModSwitchToInplace(ciphertext, this.#replyLevel);
   }
 
-  decryptor(scope: Scope, secret: Int32Array): Decryptor {
+  decryptor(scope: Scope, secret: Int32Array) {
     return scoped((temporary) => {
       // SEAL stores a secret key as a plaintext in NTT form modulo every prime, the reserved one included.
       const plaintext = this.#plaintext(temporary, secret);
@@ -146,17 +135,17 @@ export class SealWrapper {
   }
 
   /** Some coefficients of the message, from 0 to 2^32 and not yet rounded: the fraction is the noise. */
-  decrypt(scope: Scope, decryptor: Decryptor, ciphertext: Ciphertext, positions: Int32Array): Float64Array {
+  decrypt(scope: Scope, decryptor, ciphertext, positions: Int32Array): Float64Array {
     const plaintext = scope.own(new this.#seal.Plaintext());
     decryptor.decrypt(ciphertext, plaintext);
     plaintext.resize(DEGREE);
     const residues = asWords(this.#save(plaintext).subarray(-4 * ROW_WORDS));
     const values = new Float64Array(positions.length);
-    for (let i = 0; i < values.length; i++) values[i] = residueAt(residues, positions[i]) * (WORD / CARRIER_PRIME);
+    for (let i = 0; i < values.length; i++) values[i] = residueAt(residues, positions[i]) * (2 ** 32 / CARRIER_PRIME);
     return values;
   }
 
-  #save(object: Ciphertext | Plaintext): Uint8Array {
+  #save(object): Uint8Array {
     return object.saveToArray(this.#seal.ComprModeType.none);
   }
 }
@@ -165,7 +154,8 @@ function halves(words: Uint32Array): [Uint32Array, Uint32Array] {
   return [words.subarray(0, words.length / 2), words.subarray(words.length / 2)];
 }
 
-function createContext(seal: MainModule, scope: Scope): SEALContext {
+/** Throws unless SEAL finds that the parameters give 128 bits of security. */
+function createContext(seal, scope: Scope) {
   const modulus = (value: number) => scope.own(new seal.Modulus(BigInt(value)));
   const primes = scope.own(new seal.VectorModulus());
   for (const { value } of PRIMES) primes.push_back(modulus(value));
@@ -175,20 +165,8 @@ function createContext(seal: MainModule, scope: Scope): SEALContext {
   parameters.setCoeffModulus(primes);
   parameters.setPlainModulus(modulus(CARRIER_PRIME));
   const context = new seal.SEALContext(parameters, true, seal.SecLevelType.tc128);
-  if (!context.parametersSet()) throw new PrivateMdiError("internal", "SEAL refuses the parameters at 128 bits.");
+  if (!context.parametersSet()) throw new Error("SEAL refuses the parameters at 128 bits.");
   return context;
 }
 
-let loading: Promise<SealWrapper> | undefined;
-
-export function loadSealWrapper(): Promise<SealWrapper> {
-  loading ??= loadSeal().then(
-    (seal) => new SealWrapper(seal),
-    (error) => {
-      // A browser's download may fail once and work the next time.
-      loading = undefined;
-      throw error;
-    },
-  );
-  return loading;
-}
+export const seal = new SealWrapper(await initialize());

@@ -1,0 +1,83 @@
+// The kernel against Microsoft SEAL, byte for byte. SEAL also judges the parameters: see bfv/seal.ts.
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { afterAll, expect, onTestFinished, test } from "vitest";
+import { AT, loadKernel } from "../../../shared/he/bfv/kernel.ts";
+import { layoutOf } from "../../../shared/he/bfv/layout.ts";
+import { planOf } from "../../../shared/he/bfv/plan.ts";
+import { columnGroups, MAX_NORM, SPECTRA_BYTES } from "../../../shared/he/bfv/products.ts";
+import { closeFrame } from "../../../shared/he/frame.ts";
+import { size } from "../../../shared/he/jobs.ts";
+import { heScheme } from "../../../shared/he/schemes.ts";
+import { dense, fanIn, weightCount } from "../../../shared/model/conv.ts";
+import { sealEncrypt, sealEvaluate } from "./bfv/reference.ts";
+import { evaluationOf, expectedOutputs, runStage, seedOf, square, stageOf } from "./helpers.ts";
+
+const bfv = heScheme("bfv");
+const kernel = await loadKernel();
+const keys = await bfv.generateKeys();
+const client = await bfv.openClient(keys);
+afterAll(() => client.close());
+
+const alternating = (length, weight) => Int32Array.from({ length }, (_, i) => (i % 2 ? weight : -weight));
+
+test.each([
+  ["a convolution", stageOf(square(16, 16, 12, 5))],
+  ["tiles", stageOf(square(1, 2, 130, 3, { pad: 1 }))],
+  ["groups", stageOf(square(6, 6, 60, 3, { pad: 1, groups: 6 }))],
+  ["weights in digits", stageOf(dense(1, 96), { weights: alternating(96, 2 ** 31 - 1) })],
+])("a request and a reply have SEAL's bytes: %s", async (_, stage) => {
+  const job = { conv: stage.conv, index: 0 };
+  const request = client.encrypt(job, stage.masks, seedOf("client"));
+  expect(Buffer.compare(request, sealEncrypt(keys, job, stage.masks[0], seedOf("client")))).toBe(0);
+  const evaluation = evaluationOf(stage, keys, request);
+  expect(Buffer.compare(await bfv.evaluate(evaluation), sealEvaluate(evaluation, stage.weights))).toBe(0);
+});
+
+test("a stored key gives the request and the reply that it gave when SEAL did the work", async () => {
+  const stored = await bfv.openClient({ ...keys, secretKey: closeFrame("BFV secret key", new Uint8Array(21).fill(7)) });
+  const zero = stored.encrypt({ conv: dense(1, 1), index: 0 }, [new Uint32Array(1)], seedOf("key"));
+  const stage = stageOf(square(16, 32, 32, 3, { stride: 2, pad: 1 }));
+  const request = stored.encrypt({ conv: stage.conv, index: 0 }, stage.masks, seedOf("client"));
+  const reply = await bfv.evaluate(evaluationOf(stage, { publicKey: closeFrame("BFV public key", zero) }, request));
+  expect([request, reply].map((bytes) => createHash("sha256").update(bytes).digest("hex").slice(0, 32))).toEqual([
+    "7fecd08e23c6209ac65ceb3a7fe24457",
+    "828c06c9e403afccbe5ac2d880914948",
+  ]);
+});
+
+/** Passes each distance from an integer that the kernel reports through `see`. */
+function watchRounding(see) {
+  const { run } = kernel;
+  kernel.run = { ...run, unloadRow: (...values) => see(run.unloadRow(...values)) };
+  onTestFinished(() => {
+    kernel.run = run;
+  });
+}
+
+test.each([
+  ["equal", dense(8192, 8), (length, weight) => new Int32Array(length).fill(weight)],
+  ["alternating", dense(8192, 8), alternating],
+  ["single", dense(1, 1), alternating],
+])("the heaviest %s weights that are not cut into digits round by far less than a half", async (_, conv, fill) => {
+  const distances = [];
+  watchRounding((distance) => distances.push(distance) && distance);
+  const weight = Math.floor(MAX_NORM / Math.sqrt(planOf(conv).blockOutputs * fanIn(conv)));
+  const stage = stageOf(conv, { weights: fill(weightCount(conv), weight) });
+  assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
+  expect(Math.max(...distances)).toBeGreaterThan(1 / 1000);
+  expect(Math.max(...distances)).toBeLessThan(1 / 24);
+});
+
+test("a sum that rounds badly is not sent", async () => {
+  watchRounding(() => 0.3);
+  await expect(runStage(bfv, keys, client, stageOf(dense(2, 1)))).rejects.toThrow("not exact");
+});
+
+test("the largest job is taken a polynomial at a time, within the kernel's memory", async () => {
+  const stage = stageOf(dense(44 * 8192, 2));
+  const inputs = size(layoutOf(planOf(stage.conv), 0).inputBlocks);
+  expect([inputs, columnGroups(1, inputs).length]).toEqual([44, 2]);
+  assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
+  expect(kernel.bytes - AT.spectra).toBeLessThan(1.05 * SPECTRA_BYTES);
+});
