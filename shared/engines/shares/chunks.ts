@@ -5,7 +5,7 @@ import { range, type Span, spans, total } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { type CircuitSpec, circuitFor } from "../../model/circuits/catalogue.ts";
 import { type Program, stageSizes } from "../../model/program.ts";
-import { type Gadget, recipeFor } from "./circuits/recipes.ts";
+import { type Gadget, type Recipe, type Row, recipeFor } from "./circuits/recipes.ts";
 import { MAX_ROWS_PER_KEY } from "./pads.ts";
 import { strideOf } from "./planes.ts";
 import { type Outline, outlineOf } from "./script/outline.ts";
@@ -33,7 +33,7 @@ export interface Step {
 export interface Chunk {
   stage: number;
   index: number;
-  spec: CircuitSpec;
+  recipe(operands: Row[], unit: 0 | 1): Recipe;
   /** This chunk's lanes among the stage's `stageLanes`. */
   span: Span;
   stageLanes: number;
@@ -70,12 +70,13 @@ export function cutIntoChunks(spec: CircuitSpec, stageLanes: number, stage: numb
   // Planes hold 128 lanes at a time, so only a stage's last chunk should end in between.
   const unit = fit < 128 ? 1 : 128;
   const count = Math.ceil(stageLanes / (unit * Math.floor(fit / unit)));
+  const recipe: Chunk["recipe"] = (operands, unit) => recipeFor(spec, operands, unit);
   const outputs = circuitFor(spec).outputs.length;
   const rounds = total(ofLane.map(({ outline }) => outline.rounds));
   return spans(stageLanes, unit * Math.ceil(stageLanes / count / unit)).map((span, index) => {
     const lanes = span.to - span.from;
     const steps = ofLane.map((step) => ({ ...step, lanes: step.lanes * lanes, stride: strideOf(step.lanes * lanes) }));
-    return { stage, index, spec, span, stageLanes, lanes, steps, rounds, outputs };
+    return { stage, index, recipe, span, stageLanes, lanes, steps, rounds, outputs };
   });
 }
 

@@ -7,7 +7,7 @@ import { checkLength } from "../../base/schema.ts";
 import { MATRIX_COLUMNS } from "../../ot/routes.ts";
 import type { Chooser, Sender } from "../../ot/softspoken.ts";
 import { bytesOf, type Chunk, scheduleOf } from "./chunks.ts";
-import { type Row, recipeFor } from "./circuits/recipes.ts";
+import type { Row } from "./circuits/recipes.ts";
 import { padsOf } from "./pads.ts";
 import { runRoutine, toPlanes } from "./planes.ts";
 import { SEEDS, STOCK } from "./script/party.ts";
@@ -94,7 +94,7 @@ export async function evaluatorStock(
   b: Row[],
   garblersMatrix: Uint8Array,
 ): Promise<Correlations & { stock: Stock }> {
-  const recipe = recipeFor(chunk.spec, b, 0);
+  const recipe = chunk.recipe(b, 0);
   const operands: Uint8Array[] = [];
   for (
     let asked = recipe.next();

@@ -4,7 +4,7 @@ import { range } from "../../base/counting.ts";
 import { addInto, asWords, joinWords, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import { type Chunk, scheduleOf } from "./chunks.ts";
-import { type Row, recipeFor, rowsOf } from "./circuits/recipes.ts";
+import { type Row, rowsOf } from "./circuits/recipes.ts";
 import type { Stock } from "./correlations.ts";
 import { runRoutine, toPlanes } from "./planes.ts";
 import { ONLINE } from "./script/party.ts";
@@ -51,8 +51,8 @@ export async function garblerRounds(
   holding: Holding,
   ask: (round: number, planes: Uint8Array) => Promise<Answer>,
 ): Promise<Row[]> {
-  const { spec, steps } = holding.chunk;
-  const recipe = recipeFor(spec, holding.operands, 1);
+  const { steps } = holding.chunk;
+  const recipe = holding.chunk.recipe(holding.operands, 1);
   let asked = recipe.next();
   let [round, shares] = [0, NOTHING as Uint32Array];
   for (let step = 0; !asked.done; step++) {
@@ -74,7 +74,7 @@ export function evaluatorRounds(holding: Holding, f: Row[]): (planes: Uint8Array
   const less = (rows: Row[], masks: Row[]): Uint32Array => subtractInto(joinWords(rows), joinWords(masks));
 
   function* answers(): Generator<Answer, void, Uint8Array> {
-    const recipe = recipeFor(chunk.spec, holding.operands, 0);
+    const recipe = chunk.recipe(holding.operands, 0);
     let asked = recipe.next();
     let received = yield { planes: new Uint8Array(0), shares: NOTHING };
     for (let step = 0; !asked.done; step++) {

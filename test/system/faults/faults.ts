@@ -80,9 +80,9 @@ export const DAMAGE = {
   "table lost": (bucket, key) => bucket.delete(key),
 };
 
-/** Damages one of a slot's tables in an evaluator's R2. */
+/** Damages a slot's first object in an evaluator's R2: a garbled table, or the stock of a chunk on shares. */
 export async function damageTable(network, id, slot, kind, share) {
   const bucket = await (await network.hostOf(id)).getR2Bucket(RESOURCES.evaluator.bucket, id);
-  const [{ key }] = (await bucket.list({ prefix: `${slotPrefix(slot)}tables/` })).objects;
+  const [{ key }] = (await bucket.list({ prefix: slotPrefix(slot) })).objects;
   await DAMAGE[kind](bucket, key, new Uint8Array(await (await bucket.get(key)).arrayBuffer()), share);
 }

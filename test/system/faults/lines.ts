@@ -44,3 +44,6 @@ export async function relayLine(replyTo, incoming, socket, head) {
     });
   });
 }
+
+/** How many lines the garblers hold open. */
+export const openLines = () => server.clients.size;

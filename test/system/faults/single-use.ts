@@ -31,15 +31,22 @@ async function stepsThatVary(records, bytesOf) {
 }
 
 async function replyLessTimings({ route, reply }) {
-  return route.reply ? encode({ ...(await contentOf(route, reply.body)), legMilliseconds: undefined }) : reply.body;
+  return route.reply
+    ? encode({ ...(await contentOf(route, reply.body)), legMilliseconds: undefined, path: undefined })
+    : reply.body;
+}
+
+/** A round is the same whether it travels as a request or, with its path, as a frame. */
+async function requestOf({ route, body }) {
+  return route.framed ? encode({ ...(await contentOf(route, body)), path: undefined }) : body;
 }
 
 /** The steps for which two different requests were sent, two were answered, or two different answers were given. */
 export async function reusedSteps({ calls, exchanges }) {
   const answered = exchanges.filter(succeeded);
   return {
-    asked: await stepsThatVary(calls, ({ body }) => body),
-    accepted: await stepsThatVary(answered, ({ body }) => body),
+    asked: await stepsThatVary(calls, requestOf),
+    accepted: await stepsThatVary(answered, requestOf),
     answered: await stepsThatVary(answered, replyLessTimings),
   };
 }

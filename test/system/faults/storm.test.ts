@@ -14,7 +14,8 @@ import { KILLS, startStorm } from "./storm.ts";
 
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
 const FAULTS = Number(process.env.PRIVATEMDI_FAULTS ?? 500);
-const MODES = ["extension", "three-party"];
+const SETTINGS = { extension: {}, "three-party": { ot: "three-party" }, shares: { engine: "shares" } };
+const MODES = Object.keys(SETTINGS);
 const CLIENTS = 4;
 const STOCK = 2;
 /** No fault here lasts for more than seconds. */
@@ -55,9 +56,10 @@ beforeAll(async () => {
   subscribe("child_process", ({ process }) => children.push(process));
   bench = await startBench({ apart: true, timeoutSeconds: TIMEOUT_SECONDS });
   network = bench.network;
-  for (const ot of MODES) await network.owner.publish(ot, model, { ot, stock: STOCK, pairs: 2, split: "fixed" });
+  for (const mode of MODES)
+    await network.owner.publish(mode, model, { ...SETTINGS[mode], stock: STOCK, pairs: 2, split: "fixed" });
   const wallets = range(0, CLIENTS).map(memoryWallet);
-  const clients = await Promise.all(wallets.map((wallet, k) => clientOf(network, MODES[k % 2], { wallet })));
+  const clients = await Promise.all(wallets.map((wallet, k) => clientOf(network, MODES[k % MODES.length], { wallet })));
 
   storm = startStorm(bench, SEED);
   const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll();
@@ -105,8 +107,8 @@ test("the deployment heals with nothing but its cron job", async () => {
   });
   // These take the slots that were stocked during the faults.
   const inputs = model.inputs.slice(0, STOCK);
-  for (const ot of MODES) {
-    const client = await clientOf(network, ot);
+  for (const mode of MODES) {
+    const client = await clientOf(network, mode);
     for (const input of inputs) expect((await client.infer(input)).output).toEqual(expected(input));
   }
 });
@@ -119,8 +121,8 @@ test("after a restart, a role refuses another request for a step of a ticket tha
     const reply = await bench.deliver(call);
     return call.to.endsWith("evaluator") && call.route.phase === "online" ? undefined : reply;
   };
-  for (const ot of MODES) {
-    const client = await clientOf(network, ot);
+  for (const mode of MODES) {
+    const client = await clientOf(network, mode);
     await expect(client.infer(model.inputs[0])).rejects.toBeInstanceOf(PrivateMdiError);
   }
   bench.interfere = bench.deliver;

@@ -42,5 +42,7 @@ describe.each([
     });
   }
 
+  if (clusters <= 4) test("on shares", () => run(deepModel(), { engine: "shares", split: "fixed" }));
+
   for (const name of corpus) test.skipIf(!hasReference)(`on ${name}`, () => run(corpusModel(name)));
 });

@@ -46,26 +46,45 @@ describe.each(["extension", "three-party"])("with %s OT", (ot) => {
   });
 });
 
+test.each(["gated", "many classes"])("the shares engine gives the simulator's bits, over two pairs: %s", (name) => {
+  const model = tinyModel(name);
+  return using(model, { engine: "shares", pairs: 2, stock: 2 }, async (client) => {
+    const results = await Array.fromAsync(client.inferAll(model.inputs.slice(0, 2)));
+    expect(results.map(({ output }) => output)).toEqual(
+      model.inputs.slice(0, 2).map((input) => answer(model, input).output),
+    );
+  });
+});
+
+test("three-party OT is refused with the shares engine", () =>
+  expect(network.owner.publish("model", smallModel(), { engine: "shares", ot: "three-party" })).rejects.toMatchObject({
+    code: "bad-usage",
+    message: expect.stringContaining("--ot three-party cannot be used with --engine shares"),
+  }));
+
 test.skipIf(!hasReference)("Paillier runs iris-mlp", () => {
   const model = corpusModel("iris-mlp");
   return using(model, { he: "paillier" }, (client) => expectExact(client, model));
 });
 
-test("MiniONN on MNIST costs its client under 2 MB, and every link about what was estimated", () => {
-  const inputs = seeded(1).samples(16, 784, 0, 1);
-  const model = { ...compiled(readFileSync(EXAMPLE.model), inputs), inputs };
-  return using(model, {}, async (client) => {
-    const { bytes } = await expectExact(client, model);
-    expect(clientBytes({ bytes })).toBeLessThan(2e6);
-    expect(Object.keys(bytes.online).filter((link) => link.includes("cloud"))).toEqual([]);
-    const { bytes: estimated } = estimateCost(model.program, { he: "bfv", ot: "extension" }, 1);
-    for (const [phase, traffic] of Object.entries(estimated)) {
-      for (const [link, size] of Object.entries(traffic)) {
-        expect(Math.abs(bytes[phase][link] - size), `${phase} ${link}`).toBeLessThan(8000 + size / 100);
+test.each(["garbled", "shares"])(
+  "MiniONN on MNIST costs its client under 2 MB, and every link about what was estimated: %s",
+  (engine) => {
+    const inputs = seeded(1).samples(16, 784, 0, 1);
+    const model = { ...compiled(readFileSync(EXAMPLE.model), inputs), inputs };
+    return using(model, { engine }, async (client) => {
+      const { bytes } = await expectExact(client, model);
+      expect(clientBytes({ bytes })).toBeLessThan(2e6);
+      expect(Object.keys(bytes.online).filter((link) => link.includes("cloud"))).toEqual([]);
+      const { bytes: estimated } = estimateCost(model.program, { engine, he: "bfv", ot: "extension" }, 1);
+      for (const [phase, traffic] of Object.entries(estimated)) {
+        for (const [link, size] of Object.entries(traffic)) {
+          expect(Math.abs(bytes[phase][link] - size), `${phase} ${link}`).toBeLessThan(8000 + size / 100);
+        }
       }
-    }
-  });
-});
+    });
+  },
+);
 
 describe("a ticket that its wallet fails to spend", () => {
   const model = deepModel();

@@ -26,7 +26,7 @@ function storedRows() {
   return rows;
 }
 
-test("after 200 inferences and some abandoned tickets, storage at every role returns to the stock's size", async () => {
+test("after 200 inferences on both engines and some abandoned tickets, storage at every role returns to the stock's size", async () => {
   const network = await startNetwork({ state, clusters: 1 });
   onTestFinished(network.stop);
   const model = smallModel();
@@ -41,11 +41,12 @@ test("after 200 inferences and some abandoned tickets, storage at every role ret
   const before = storedRows();
   expect(slotsIn(before)).toEqual([2, 2, 2]);
 
-  const publish = (stock) => network.owner.publish("brief", model, { stock, lifetime: 20 });
+  const publish = (stock, engine) => network.owner.publish("brief", model, { stock, engine, lifetime: 20 });
   await publish(20);
   const client = await clientOf(network, "brief", { wallet });
   const inputs = model.inputs.slice(0, 20);
   for (let round = 0; round < 10; round++) {
+    if (round === 5) await publish(20, "shares");
     await network.stock();
     const results = await Array.fromAsync(client.inferAll(inputs, { inFlight: 4 }));
     expect(results.map(({ output }) => output)).toEqual(inputs.map((input) => answer(model, input).output));

@@ -13,7 +13,7 @@ import { searchFor } from "./search.ts";
 import { flawsOf } from "./statistics.ts";
 
 /** Timings, and the name and the curve points of a pair's base OTs. */
-const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing", "pair.offer", "pair.choices"];
+const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing", "open.stretch.pairing", "pair.offer", "pair.choices"];
 /** These begin with a kind and a checksum. */
 const CIPHERTEXTS = ["multiply.request", "multiply.reply", "putKey.publicKey"];
 

@@ -49,10 +49,10 @@ async function* stagePads(find, he, { program, weights }, stage, x, next) {
   const nextMask = minus(next, find(COMPUTE.multiply, { stage: stage + 1 }).sent.masked);
   yield ["f", minus(nextMask, h)];
   yield ["h", minus(nextMask, f)];
-  yield ["rho", minus(plus(find(EVALUATOR.evaluate, { stage }).got.shares, f), next)];
 
-  const { slot, ot } = find(EVALUATOR.open, { cluster }).sent;
-  if (ot.mode === "extension") return yield ["e", minus(y, find(GARBLER.putOffset, { stage }).sent.offset)];
+  const { slot, ot, engine } = find(EVALUATOR.open, { cluster }).sent;
+  if (!engine) yield ["rho", minus(plus(find(EVALUATOR.evaluate, { stage }).got.shares, f), next)];
+  if (ot?.mode !== "three-party") return yield ["e", minus(y, find(GARBLER.putOffset, { stage }).sent.offset)];
   const { sent: asked, got: labels } = find(GARBLER.transfer, { stage });
   yield ["b", xor(asked.choices, wireBits(chunk, y))];
   yield ["u", xor(labels.ofFalse, labels.ofTrue)];

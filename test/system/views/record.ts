@@ -8,7 +8,7 @@ import { perceptron } from "../faults/bench.ts";
 
 /** Three stages have a circuit, so one cluster has two of them. */
 export const MODEL = perceptron(64, 32, 32, 32, 32);
-export const MODES = ["extension", "three-party"];
+export const MODES = [{ ot: "extension" }, { ot: "three-party" }, { engine: "shares" }];
 /** Two, so that material which is not fresh for each slot repeats. */
 export const INFERENCES = 2;
 
@@ -41,14 +41,15 @@ export function recorderOn(bench, connectWith = connect) {
     return files;
   }
 
-  /** Publishes `model` afresh and infers `input`. `after` may do more before the recording ends. */
-  return async function record({ model, input, ot, inferences = INFERENCES, after }) {
+  /** Publishes `model` afresh and infers `input`. `before` gives what is `held` just before that, and `after` may do more. */
+  return async function record({ model, input, ot, engine, inferences = INFERENCES, before, after }) {
     const [firstExchange, firstLog] = [bench.exchanges.length, bench.logs.length];
-    await network.owner.publish("model", model, { ot, stock: inferences, split: "fixed" });
+    await network.owner.publish("model", model, { ot, engine, stock: inferences, split: "fixed" });
     await network.stock();
     const client = await connectWith({ url: network.url, apiKey: network.apiKey, model: "model", wallet });
     await client.prepare({ count: inferences });
     const files = await snapshot();
+    const held = await before?.(bench);
     const outputs = [];
     while (outputs.length < inferences) outputs.push((await client.infer(input)).output);
     // A retry tells its receiver nothing new.
@@ -62,6 +63,6 @@ export function recorderOn(bench, connectWith = connect) {
     const looked = async () => files.push(...(await snapshot())) && holders().size === network.roster.clusters.length;
     await vi.waitUntil(looked, { timeout: 30_000 });
     const everything = bench.exchanges.slice(firstExchange);
-    return { model, input, ot, outputs, exchanges, everything, files, wallet, logs: bench.logs.slice(firstLog) };
+    return { model, input, ot, outputs, held, exchanges, everything, files, wallet, logs: bench.logs.slice(firstLog) };
   };
 }

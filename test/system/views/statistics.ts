@@ -8,7 +8,7 @@ const MOST_VALUES = 2 ** 20;
 /** The width of a label, and of four words. */
 const PERIOD = 16;
 
-function isSurprising(hits, trials, chance) {
+export function isSurprising(hits, trials, chance) {
   const term = (count, p) => (count ? count * Math.log(count / (trials * p)) : 0);
   return term(hits, chance) + term(trials - hits, 1 - chance) > SURPRISE;
 }

@@ -17,7 +17,8 @@ let bench;
 let record;
 
 beforeAll(async () => {
-  bench = await startBench();
+  // Which round is the first on a line depends on timing, so here all are plain requests.
+  bench = await startBench({ lines: false });
   record = recorderOn(bench);
   // Base OTs and the client's public key are sent only once, and would make the first case differ.
   await record({ ...CASES[0], ot: "extension", inferences: 1 });
@@ -38,11 +39,11 @@ async function provoke(exchanges) {
   await vi.waitUntil(() => bench.logs.length >= logged + refused.length, 30_000);
 }
 
-describe.each(MODES)("with %s OT", (ot) => {
+describe.each(MODES)("with %j", (mode) => {
   const recordings = [];
   beforeAll(async () => {
     for (const [k, each] of CASES.entries())
-      recordings.push(await record({ ...each, ot, after: k ? undefined : provoke }));
+      recordings.push(await record({ ...each, ...mode, after: k ? undefined : provoke }));
   });
 
   test("the cases have different answers, and get them", () => {
