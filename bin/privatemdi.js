@@ -38,10 +38,13 @@ if (launcher) {
   follow(() => `${process.ppid} ${parentOfShell(process.ppid)}`);
 }
 
-if (isNewEnough(process.versions.node)) await import(main.href);
+if (launcher || isNewEnough(process.versions.node)) await import(main.href);
 else {
   const env = { ...process.env, PRIVATEMDI_LAUNCHER: String(process.pid) };
-  const child = spawn(newerNode(), [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit", env });
+  const child = spawn(newerNode(), [fileURLToPath(import.meta.url), ...process.argv.slice(2)], {
+    stdio: "inherit",
+    env,
+  });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
   child.on("exit", (status, signal) => process.exit(status ?? 128 + constants.signals[signal]));
 }

@@ -2,6 +2,7 @@
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "../client/calls.ts";
 import { checkedApiKey } from "../client/look-up.ts";
 import { inParallel } from "../shared/base/concurrency.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
 import { freshId, NameSchema } from "../shared/base/names.ts";
 import { asWords } from "../shared/base/ring.ts";
 import { count, parse } from "../shared/base/schema.ts";
@@ -85,6 +86,9 @@ export function connectAsOwner(options: OwnerOptions): Owner {
     async publish(name, compiled, { presentation = {}, ...rest } = {}) {
       const settings = parse(SettingsSchema, rest, "the settings", "bad-usage");
       checkMasks(settings);
+      if ((settings.maxStock ?? Infinity) < settings.stock) {
+        throw new PrivateMdiError("bad-usage", `the stock's ceiling must be at least the stock, ${settings.stock}`);
+      }
       const { program, weights } = withMasks(compiled, settings);
       const draft = {
         name: parse(NameSchema, name, `the model's name "${name}"`, "bad-usage"),

@@ -54,6 +54,7 @@ test("beside a key with 24 loops, each of three keys with one gets half of an eq
 test.for([undefined, 12])(
   "ten times the stock in waiting clients all get their answers, with a ceiling of %s",
   async (maxStock, { annotate }) => {
+    await expect(network.owner.publish("model", model, { maxStock: 3 })).rejects.toThrow("at least the stock, 4");
     await published(network, "model", model, { stock: STOCK, maxStock });
     const names = range(0, 10 * STOCK).map((k) => `waiting-${maxStock}-${k}`);
     const clients = [];
