@@ -9,6 +9,7 @@ import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { note, print } from "./terminal.ts";
 
 const SHOWN_OUTPUTS = 12;
+const CLIPPED = "clipped: a layer saturated, so this may be wrong";
 
 export interface Costs {
   ms: Partial<Record<(typeof PHASES)[number], number>>;
@@ -17,10 +18,19 @@ export interface Costs {
 
 type Named = Answer & { name?: string };
 
-export function printJson(index: number, { output, outputs, label, name }: Named, costs?: Costs): void {
+export function printJson(index: number, { output, outputs, label, name, clipped }: Named, costs?: Costs): void {
   const ms = costs && Object.fromEntries(Object.entries(costs.ms).map(([phase, ms]) => [phase, Number(ms.toFixed(1))]));
   print(
-    JSON.stringify({ index, output, outputs, label: label < 0 ? undefined : label, name, ms, bytes: costs?.bytes }),
+    JSON.stringify({
+      index,
+      output,
+      outputs,
+      label: label < 0 ? undefined : label,
+      name,
+      clipped,
+      ms,
+      bytes: costs?.bytes,
+    }),
   );
 }
 
@@ -32,7 +42,7 @@ function describeValues(values: (number | string)[]): string {
 }
 
 /** The class, if the model chooses one, and then its outputs. Several are named. */
-export function describeAnswer({ output, outputs, label, name }: Named, meaning: OutputMeaning): string {
+export function describeAnswer({ output, outputs, label, name, clipped }: Named, meaning: OutputMeaning): string {
   const { parts, labels } = namingOf(meaning);
   const called = name === undefined ? `label ${label}` : `${name} (label ${label})`;
   const shown = parts.length > 1 || labels.length > 1 || labels.some(({ of }) => of === undefined);
@@ -40,7 +50,7 @@ export function describeAnswer({ output, outputs, label, name }: Named, meaning:
   const values = shown
     ? names.map((each) => `${printable(each)} ${describeValues(outputs[each] ?? [])}`)
     : [describeValues(output)];
-  return [...(labels.length > 0 ? [called] : []), ...values].join("  ");
+  return [...(labels.length > 0 ? [called] : []), ...values, ...(clipped ? [CLIPPED] : [])].join("  ");
 }
 
 export interface Turn {

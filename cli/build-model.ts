@@ -2,16 +2,16 @@
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
-import { compile, loadModel, type Model, type Report } from "../compiler/compile.ts";
+import { type Compiled, compile, loadModel, type Model } from "../compiler/compile.ts";
 import { MAX_FILE_BYTES } from "../compiler/limits.ts";
+import type { GivenShapes } from "../compiler/shapes.ts";
 import { readBytes, withFileName } from "../inputs/files.ts";
 import { readClassNames, readPresentation, readSamples, type Sample } from "../inputs/samples.ts";
-import { counted, percent } from "../shared/base/format.ts";
 import { classCount, hasClass } from "../shared/model/outputs.ts";
 import { checkPresentation, withPixelScale } from "../shared/model/picture.ts";
 import type { Presentation } from "../shared/model/presentation.ts";
-import type { CompiledModel } from "../shared/model/program.ts";
 import { wholeNumber } from "./options.ts";
+import { describeReport } from "./report.ts";
 import { activity, note } from "./terminal.ts";
 
 export interface ModelFlags {
@@ -19,7 +19,9 @@ export interface ModelFlags {
   bits?: number;
   labelOnly?: boolean;
   inputRange?: [number, number];
-  inputShape?: number[];
+  inputMargin?: number;
+  inputShape?: GivenShapes;
+  reportClipping?: boolean;
   presentation?: string;
   classes?: string;
 }
@@ -28,6 +30,21 @@ function parseRange(text: string): [number, number] {
   const ends = text.split(",").map((end) => (end.trim() ? Number(end) : Number.NaN));
   if (ends.length === 2 && ends.every(Number.isFinite)) return [ends[0], ends[1]];
   throw new InvalidArgumentError("It must be two numbers, like -3,3.");
+}
+
+function parseMargin(text: string): number {
+  if (text.trim() && Number(text) >= 0 && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError("It must be a number, 0 or more.");
+}
+
+function parseShape(text: string, earlier?: GivenShapes): GivenShapes {
+  const split = text.lastIndexOf("=");
+  const shape = text
+    .slice(split + 1)
+    .split(/[,x]/)
+    .map(wholeNumber(1));
+  if (earlier && Array.isArray(earlier) !== split < 0) throw new InvalidArgumentError("Name each input, or none.");
+  return split < 0 ? shape : { ...(earlier as object), [text.slice(0, split)]: shape };
 }
 
 export const modelOptions = (): Option[] => [
@@ -39,9 +56,14 @@ export const modelOptions = (): Option[] => [
   new Option("--input-range <min,max>", "the input values to accept, in place of the calibrated range").argParser(
     parseRange,
   ),
-  new Option("--input-shape <a,b,...>", "one sample's shape, for a model that leaves it open").argParser((text) =>
-    text.split(/[,x]/).map(wholeNumber(1)),
-  ),
+  new Option("--input-margin <X>", "accept X times each feature's calibrated span beyond it (default: 0.5 to 1)")
+    .argParser(parseMargin)
+    .conflicts("inputRange"),
+  new Option(
+    "--input-shape <a,b,...>",
+    "one sample's shape, for a model that leaves it open; NAME=a,b for each of several inputs",
+  ).argParser(parseShape),
+  new Option("--report-clipping", "tell clients when a saturated layer may have changed their answer"),
   new Option("--presentation <file>", "JSON with picture preprocessing, class names and column names"),
   new Option("--classes <file>", "class names, one per line"),
 ];
@@ -53,7 +75,7 @@ export interface Source {
   presentation: Presentation;
 }
 
-export type Built = CompiledModel & { report: Report; presentation: Presentation };
+export type Built = Compiled & { presentation: Presentation };
 
 export async function readModel(path: string, flags: ModelFlags): Promise<Source> {
   activity(`reading ${path}`);
@@ -117,17 +139,10 @@ export async function compileSource(source: Source, flags: ModelFlags, given: Sa
   const { path, model, presentation } = source;
   const calibration = given.map(({ values }) => values);
   activity(`compiling ${path}`);
-  const { bits, labelOnly, inputRange } = flags;
-  const compiled = await withFileName(path, () =>
-    compile(model, { calibration, presentation, bits, labelOnly, inputRange }, { sample: (k) => given[k].source }),
-  );
-  const { samples, worstError, sameDecisions, warnings } = compiled.report;
-  note(
-    `Compiled to ${counted(compiled.program.stages.length, "stage")}. Against the float model, on ` +
-      `${counted(samples, "sample")}: ${percent(sameDecisions)} of decisions agree, and the worst error is ` +
-      `${percent(worstError)} of the output range.`,
-  );
-  for (const warning of warnings) note(`warning: ${warning}`);
+  const { bits, labelOnly, inputRange, inputMargin, reportClipping } = flags;
+  const options = { calibration, presentation, bits, labelOnly, inputRange, inputMargin, reportClipping };
+  const compiled = await withFileName(path, () => compile(model, options, { sample: (k) => given[k].source }));
+  for (const line of describeReport(compiled)) note(line);
   if (!presentation.image && given.some(({ picture }) => picture)) note(GUESSED_SCALE);
   return { ...compiled, presentation };
 }

@@ -1,11 +1,11 @@
 // What `run` and `simulate` both start from: a compiled model and inputs that it accepts.
 import { type Command, Option } from "commander";
+import { simulateGuarded } from "../compiler/clipping.ts";
 import { packageFile } from "../deploy/installation.ts";
 import type { Sample } from "../inputs/samples.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { type Answer, decodeOutput, encodeInput } from "../shared/model/encoding.ts";
 import { className } from "../shared/model/outputs.ts";
-import { simulate } from "../shared/model/simulate.ts";
 import {
   type Built,
   compileSource,
@@ -55,6 +55,7 @@ export async function openTrial(paths: string[], given: TrialFlags): Promise<{ b
 
 export function simulated(built: Built, { values }: Sample): Answer & { name?: string } {
   const { program } = built;
-  const answer = decodeOutput(program.output, simulate(built, encodeInput(program.input, values)));
-  return { ...answer, name: className(built, answer.label) };
+  const { words, clipped } = simulateGuarded(built, encodeInput(program.input, values));
+  const answer = decodeOutput(program.output, words);
+  return { ...answer, clipped: clipped || undefined, name: className(built, answer.label) };
 }

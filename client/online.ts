@@ -23,6 +23,11 @@ export interface Result {
   label: number;
   /** The name of the class `label`, where the owner has published names. */
   name?: string;
+  /**
+   * The input drove a layer beyond its limits, so the answer may be wrong. It is only ever set where the owner has
+   * published with `--report-clipping`.
+   */
+  clipped?: true;
   /** The id of the version that answered. A ticket outlives the publishing of a newer one. */
   version: string;
   /** The masked input: all that left this client once the input was known. */

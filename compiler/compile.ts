@@ -87,7 +87,7 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
   const { input, output: scores } = best.scoring.program;
   const named: Places = {
     sample: (index) => `row ${index}`,
-    value: (index) => describeValue(input, index, options.presentation?.features),
+    value: (index) => describeValue(input, index, options.presentation?.features).replace(/^value(?= \d+$)/, "column"),
     ...places,
   };
   const { reference } = model;

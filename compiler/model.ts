@@ -11,11 +11,12 @@ import { reshape, showShape, slice, type Variable, variable } from "./graph/tens
 import { Interpreter } from "./interpret.ts";
 import { badModel } from "./limits.ts";
 import { type OnnxFile, readOnnx } from "./onnx/read.ts";
-import { ELEMENT, type ValueInfoProto } from "./onnx/schema.ts";
-import { isNumeric, type ReadExternal } from "./onnx/tensor.ts";
+import { ELEMENT } from "./onnx/schema.ts";
+import type { ReadExternal } from "./onnx/tensor.ts";
 import type { Context, Value } from "./operators/call.ts";
 import { classNames, joinOutputs, type Naming, withoutBatch } from "./outputs.ts";
 import { takesRawPixels } from "./pixels.ts";
+import { type GivenShapes, inputShapes } from "./shapes.ts";
 import { describeSample } from "./tables/sample.ts";
 
 export interface LoadOptions {
@@ -24,8 +25,8 @@ export interface LoadOptions {
    * never leads out of it by `..`. Without this, such a model is refused.
    */
   readExternal?(location: string): Uint8Array;
-  /** One sample's shape, for a model that leaves more than its batch axis open. */
-  inputShape?: number[];
+  /** One sample's shape, for a model that leaves more than its batch axis open. Several inputs can have one each, by name. */
+  inputShape?: GivenShapes;
   /** Clients learn only which score is largest. */
   labelOnly?: boolean;
 }
@@ -54,7 +55,7 @@ export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
   const weights = new Set(file.graph.initializers.map(({ name }) => name));
   const inputs = file.graph.inputs.filter(({ name }) => !weights.has(name));
   if (!inputs.length) badModel("the model has no input");
-  const shapes = new Map(inputs.map((input) => [input.name, fullShape(input, inputs.length, options.inputShape)]));
+  const shapes = inputShapes(inputs, options.inputShape);
   const readExternal = options.readExternal && readOnce(options.readExternal);
   const reading = { readExternal, labelOnly: options.labelOnly };
   const [[name, [batch, ...sample]]] = shapes;
@@ -78,26 +79,6 @@ export function loadModel(bytes: Uint8Array, options: LoadOptions = {}): Model {
 function readOnce(read: ReadExternal): ReadExternal {
   const files = new Map<string, Uint8Array>();
   return (location) => files.get(location) ?? (files.set(location, read(location)).get(location) as Uint8Array);
-}
-
-/** An input's shape as the graph sees it, with an open batch axis set to 1. */
-function fullShape({ name, type }: ValueInfoProto, inputs: number, sample?: number[]): number[] {
-  if (!type?.tensor || !(isNumeric(type.tensor.element) || type.tensor.element === ELEMENT.string)) {
-    badModel(`the input "${name}" is not a tensor of numbers or texts; export the model with an input for each column`);
-  }
-  const declared = type.tensor.shape?.dims.map(({ size }) => (Number(size) > 0 ? Number(size) : undefined));
-  const shape = declared?.map((length, axis) => length ?? (axis === 0 ? 1 : undefined));
-  if (shape?.every((length) => length !== undefined)) return shape;
-  const shown = declared ? `[${declared.map((length) => length ?? "?").join(", ")}]` : "unknown";
-  const problem = `the shape of the input "${name}" is ${shown}`;
-  if (!sample || inputs > 1) {
-    throw new PrivateMdiError("bad-usage", `${problem}; give the shape of one sample, or export with fixed sizes`);
-  }
-  const full = [shape?.[0] ?? 1, ...sample];
-  if (shape && (shape.length !== full.length || shape.some((length, axis) => (length ?? full[axis]) !== full[axis]))) {
-    throw new PrivateMdiError("bad-usage", `${problem}, which a ${showShape(sample)} sample does not fit`);
-  }
-  return full;
 }
 
 function build(

@@ -64,7 +64,7 @@ export function judgePrecision(job: Job, { scoring, drafts, lowering, comparison
 /** `comparison` is with the file's own steps, of which the compiled model leaves some out. */
 export function judgeSimplified(comparison: Comparison): string[] {
   const left = "dynamic quantisation is left out";
-  if (comparison.worstError > 0.25 && comparison.sameDecisions < 0.9) {
+  if (comparison.worstError > 0.25) {
     badModel(`the model is useless once its ${left}: ${finding(comparison)}; export the float model`);
   }
   return isDoubtful(comparison)

@@ -36,6 +36,12 @@ function commonOutputs({ program, presentation }: Descriptor, batch: number, res
         shape: [batch],
         data: results.map(({ name }) => name ?? ""),
       },
+    program.output.marked === true && {
+      name: "clipped",
+      datatype: "INT64",
+      shape: [batch],
+      data: results.map(({ clipped }) => (clipped ? 1 : 0)),
+    },
   ];
   return outputs.filter((output) => typeof output === "object");
 }

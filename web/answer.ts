@@ -7,6 +7,7 @@ import { byId, element, hint } from "./dom.ts";
 
 const SHOWN_CLASSES = 5;
 const SHOWN_VALUES = 6;
+const CLIPPED = "Clipped: this input is unlike those that the model was set up for, so the answer may be wrong.";
 
 function ranking(output: number[], chances: boolean, { presentation }: PublishedModel): HTMLElement {
   const order = [...output.keys()].sort((a, b) => output[b] - output[a]);
@@ -32,11 +33,11 @@ const shown = (values: (number | string)[]): string =>
     .map((value) => (typeof value === "string" ? value : rounded(value, 6)))
     .join(", ") + (values.length > SHOWN_VALUES ? ", …" : "");
 
-export function showAnswer({ output, outputs, label, name }: Result, model: PublishedModel): void {
+export function showAnswer({ output, outputs, label, name, clipped }: Result, model: PublishedModel): void {
   const meaning = model.program.output;
   const { parts, labels } = namingOf(meaning);
   const headline = labels.length > 0 ? (name ?? `Class ${label}`) : parts.length === 1 ? shown(output) : "Answered";
-  announce(element("strong", {}, headline));
+  announce(element("strong", {}, headline), ...(clipped ? [hint(CLIPPED)] : []));
   if (meaning.labelOnly) {
     byId("scores").replaceChildren(hint("This model's owner lets clients learn the best class, and no scores."));
     return;

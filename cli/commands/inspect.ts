@@ -98,7 +98,8 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
     if (!hasCode(error, "over-limit")) throw error;
     note(`warning: this model cannot be published: ${error.message}`);
   }
-  if (flags.json) return print(JSON.stringify({ input, output, stages, ...cost }));
+  if (flags.json)
+    return print(JSON.stringify({ input, output, stages, ...cost, report: { ...built.report, stages: undefined } }));
 
   const ms = Object.fromEntries(Object.entries(cost.seconds).map(([phase, seconds]) => [phase, 1000 * seconds]));
   const accepted = `${extreme(Math.min, input.min)} to ${extreme(Math.max, input.max)}`;

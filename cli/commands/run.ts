@@ -83,13 +83,14 @@ async function answerAll(network: LocalDeployment, built: Built, given: Sample[]
     for (const sample of samples.slice(from, to)) {
       const result = await model.infer(sample.values, call);
       const expected = simulations[all.length];
-      if (String([result.output, result.label]) !== String([expected.output, expected.label])) {
+      const sameMark = !built.program.output.marked || result.clipped === expected.clipped;
+      if (!sameMark || String([result.output, result.label]) !== String([expected.output, expected.label])) {
         throw new PrivateMdiError("internal", `${sample.source}: the private answer is not the simulator's`);
       }
       const costs = { ms: { stock, ...result.ms }, bytes: result.bytes };
       const { index, source } = turns.next().value as Turn;
       const [ours, simulator] = [result, expected].map((answer) => describeAnswer(answer, built.program.output));
-      if (json) printJson(index, result, costs);
+      if (json) printJson(index, { ...result, clipped: expected.clipped }, costs);
       else print(`${source}\n  private:   ${ours}\n  simulator: ${simulator}`);
       all.push(costs);
     }

@@ -1,7 +1,7 @@
 import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
 import type { InputSpec } from "../../shared/model/encoding.ts";
 import type { View } from "../../shared/model/view.ts";
-import type { Seen, Statistics } from "../calibrate.ts";
+import { type Seen, type Statistics, seenRange } from "../calibrate.ts";
 import { poolMaxima } from "../graph/evaluate.ts";
 import type { Interval, MaxPool, Node, NodeOf, Reals } from "../graph/node.ts";
 import { extent, filled, isZero, peak, powerOfTwoBelow, sharedBy, tabulate } from "../graph/reals.ts";
@@ -31,12 +31,15 @@ const sizesAt = (setting: Setting, node: Node): Reals => {
 };
 
 /**
- * The largest calibrated magnitude. A clip such as ReLU may have given almost only zeros in calibration, so it counts
- * as at least 1/16 of its input's.
+ * The largest calibrated magnitude. A clip such as ReLU may have let through only the tip of its operand's range, which
+ * a new input can overshoot by a good part of that whole range. So it counts as more.
  */
 export function peakAt(setting: Setting, node: Node): number {
-  const awake = node.kind === "activation" && node.activation.clip ? peak(sizesAt(setting, node.inputs[0])) / 16 : 0;
-  return Math.max(peak(sizesAt(setting, node)), awake) || 1;
+  const own = peak(sizesAt(setting, node));
+  if (node.kind !== "activation" || !node.activation.clip) return own || 1;
+  const [from, to] = seenRange(seenAt(setting, node.inputs[0]));
+  const overshot = [from - (to - from) / 3, to + (to - from) / 3].map(node.activation.fn);
+  return Math.max(own, node.pool ? 0 : peak(overshot) / 2, peak([from, to]) / 16) || 1;
 }
 
 export const windowsOf = (pool?: MaxPool) => (of: View) =>

@@ -102,7 +102,7 @@ export interface TensorProto {
 
 export interface ValueInfoProto {
   name: string;
-  type: { tensor: { element: number; shape: { dims: { size: Int64 }[] } | null } | null } | null;
+  type: { tensor: { element: number; shape: { dims: { size: Int64; name?: string }[] } | null } | null } | null;
 }
 
 export const ELEMENT = {

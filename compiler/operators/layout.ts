@@ -95,13 +95,15 @@ function pad(call: Call): Tensor {
   return axes.reduce((x, given, k) => {
     const axis = axisIn(x.shape.length, given);
     const [length, before, after] = [x.shape[axis], pads[k], pads[k + axes.length]];
+    // Negative pads cut first, so what they take away is not wrapped or reflected.
+    const left = length + Math.min(0, before) + Math.min(0, after);
+    const kept = slice(x, axis, Math.max(0, -before), left);
     if (mode !== "constant") {
       const source = PADDINGS[mode] ?? badModel(`"${mode}" is not a padding mode`);
-      const read = positions(before + length + after, (i) => source(i - before, length));
-      return take(x, axis, read);
+      const read = positions(before + length + after, (i) => source(i - Math.max(0, before), left));
+      return take(kept, axis, read);
     }
     const border = (size: number): Tensor => broadcast(value, x.shape.with(axis, Math.max(0, size)));
-    const kept = slice(x, axis, Math.max(0, -before), length + Math.min(0, before) + Math.min(0, after));
     const padded = concat([border(before), kept, border(after)], axis);
     return isConstant(x) ? { ...padded, type: x.type } : padded;
   }, call.tensor(0));

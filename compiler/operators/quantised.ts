@@ -83,7 +83,7 @@ function rounding([min, max]: Interval): Activation {
 const roundedTo = (x: Variable, levels: Interval): Variable =>
   variable(x.shape, [x], { kind: "activation", activation: rounding(levels) });
 
-function quantise(x: Tensor, scale: Tensor, zero: Tensor, type: number): Tensor {
+export function quantise(x: Tensor, scale: Tensor, zero: Tensor, type: number): Tensor {
   const [min, max] = RANGES[type] ?? badModel("it quantizes to a type other than 8- or 16-bit integers");
   if ([x, scale, zero].every(isConstant)) {
     const level = (value: number, step: number, z: number) =>
@@ -102,7 +102,7 @@ function quantise(x: Tensor, scale: Tensor, zero: Tensor, type: number): Tensor 
   const cut = node.kind === "activation" && !node.pool && node.activation.clip;
   if (cut) levels = [rounding(levels).fn(cut[0] / step), rounding(levels).fn(cut[1] / step)];
   const source = cut ? { shape: x.shape, node: node.inputs[0] } : x;
-  return { ...add(roundedTo(divide(source, scale) as Variable, levels), zero), type };
+  return { ...less(roundedTo(divide(source, scale) as Variable, levels), scalar(-z)), type };
 }
 
 /** Operand `index` as a scale or zero point of QuantizeLinear or DequantizeLinear. */
@@ -134,14 +134,15 @@ function dynamicQuantizeLinear(call: Call): Tensor[] {
 }
 
 /** Operand `index` less its zero point, and times its scale if it has one. Each may vary along `axis`. */
-function realOperand(call: Call, axis: number, index: number, zeroAt: number, scaleAt?: number): Tensor {
+export function realOperand(call: Call, axis: number, index: number, zeroAt: number, scaleAt?: number): Tensor {
   const q = call.tensor(index);
   const zero = along(call.has(zeroAt) ? call.tensor(zeroAt) : NO_ZERO, q.shape, axis);
   return scaleAt === undefined ? less(q, zero) : dequantise(q, along(call.tensor(scaleAt), q.shape, axis), zero);
 }
 
-const floatTwin = (op: string, call: Call, ...operands: Tensor[]): Tensor =>
-  linear[op](new Call(call.node, operands, call.context)) as Tensor;
+/** A float operator with this node's attributes, on other operands. */
+export const floatTwin = (operator: Operator, call: Call, ...operands: Tensor[]): Tensor =>
+  operator(new Call(call.node, operands, call.context)) as Tensor;
 
 /** The axes along which each operand's scale may vary. */
 const AXES = { Conv: [1, 0], MatMul: [-2, -1] };
@@ -149,14 +150,19 @@ const AXES = { Conv: [1, 0], MatMul: [-2, -1] };
 const ofIntegers =
   (op: keyof typeof AXES): Operator =>
   (call) => ({
-    ...floatTwin(op, call, realOperand(call, AXES[op][0], 0, 2), realOperand(call, AXES[op][1], 1, 3)),
+    ...floatTwin(linear[op], call, realOperand(call, AXES[op][0], 0, 2), realOperand(call, AXES[op][1], 1, 3)),
     type: ELEMENT.int32,
   });
 
 const qLinear =
   (op: keyof typeof AXES): Operator =>
   (call) => {
-    let y = floatTwin(op, call, realOperand(call, AXES[op][0], 0, 2, 1), realOperand(call, AXES[op][1], 3, 5, 4));
+    let y = floatTwin(
+      linear[op],
+      call,
+      realOperand(call, AXES[op][0], 0, 2, 1),
+      realOperand(call, AXES[op][1], 3, 5, 4),
+    );
     if (call.has(8)) y = add(y, perChannel(multiply(call.tensor(8), multiply(call.tensor(1), call.tensor(4))), y));
     const zero = call.constant(7);
     return quantise(y, along(call.tensor(6), y.shape, AXES[op][0]), along(zero, y.shape, AXES[op][0]), zero.type);

@@ -18,6 +18,7 @@ import { linear } from "./linear.ts";
 import { normalising } from "./normalising.ts";
 import { pooling } from "./pooling.ts";
 import { recurrent } from "./recurrent.ts";
+import { runtimeQuantised } from "./runtime-quantised.ts";
 import { upsampling } from "./upsampling.ts";
 import { checkKernelRank } from "./window.ts";
 
@@ -44,6 +45,7 @@ export const OPERATORS = new Map<string, Operator>(
 
 /** The operator for a node. It needs no operands, so it also finds unsupported nodes that follow a refused one. */
 export function operatorFor(node: NodeProto): Operator {
+  if (node.domain === "com.microsoft" && Object.hasOwn(runtimeQuantised, node.op)) return runtimeQuantised[node.op];
   const known = isStandardDomain(node.domain) || node.domain === "ai.onnx.ml";
   if (!known) badModel(`it is from the domain "${node.domain}"; export with standard operators and no runtime fusions`);
   checkKernelRank(node.attributes.find(({ name }) => name === "kernel_shape")?.ints.map(Number) ?? []);

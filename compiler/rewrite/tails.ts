@@ -48,7 +48,14 @@ function beforeExp(output: Node, statistics: Statistics): { scores: Node; tail: 
       ),
     );
     const [least, most] = extent(offset.map((value, i) => value - gain[i] * lift));
-    if (!grows || least !== most || !isPlain(least) || gain.some((value) => value * sign <= 0)) continue;
+    if (
+      !grows ||
+      !Number.isFinite(log(0)) ||
+      least !== most ||
+      !isPlain(least) ||
+      gain.some((value) => value * sign <= 0)
+    )
+      continue;
     if (!(rootMeanSquare(seen) + lift > NARROW_RATIO * (seenRange(seen)[0] + lift))) return undefined;
     const slope = slopeOn(
       log,

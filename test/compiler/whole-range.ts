@@ -1,4 +1,5 @@
 // Seeded random models, and inputs from all over the range that they accept.
+import { expect } from "vitest";
 import { simulateGuarded } from "../../compiler/clipping.ts";
 import { decodeOutput, encodeInput, inputFeature } from "../../shared/model/encoding.ts";
 import { compiled, Net } from "./helpers.ts";
@@ -81,4 +82,19 @@ export async function tryWholeRange(graph, options = {}) {
     return { clipped, error: gap / (Math.max(...seen) - Math.min(...seen) || 1) };
   });
   return { model, ordinary: answers.slice(0, inputs.length), unusual: answers.slice(inputs.length) };
+}
+
+/** Marking everything would pass the first check, so the marks are counted as well. */
+export async function checkWholeRange(make, from, to) {
+  const all = { ordinary: [], unusual: [] };
+  for (let seed = from; seed < to; seed++) {
+    const { ordinary, unusual } = await tryWholeRange(make(seed));
+    const wrong = [...ordinary, ...unusual].filter(({ clipped, error }) => !clipped && !(error < 0.01));
+    expect(wrong, `seed ${seed}`).toEqual([]);
+    all.ordinary.push(...ordinary);
+    all.unusual.push(...unusual);
+  }
+  const marked = (answers) => answers.filter(({ clipped }) => clipped).length / answers.length;
+  expect(marked(all.ordinary)).toBeLessThanOrEqual(0.01);
+  expect(marked(all.unusual)).toBeLessThan(0.15);
 }
