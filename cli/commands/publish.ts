@@ -6,6 +6,7 @@ import { parse } from "../../shared/base/schema.ts";
 import { MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
+import { suggestEngine } from "../engines.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { examples, protocolOptions, wholeNumber, withOptions } from "../options.ts";
 import { type CloudFlags, cloudOptions, ownerAt } from "../remote.ts";
@@ -55,6 +56,7 @@ async function publish(path: string, flags: PublishFlags): Promise<void> {
   const { program, presentation } = built;
   const settings = parse(SettingsSchema, flags, "the settings", "bad-usage");
   const name = flags.name ?? nameOf(path);
+  suggestEngine(program, settings);
   const version = await owner.publish(name, built, { ...settings, presentation, onProgress: showProgress });
   const { storedBytes } = estimateCost(program, settings, 1);
   if (settings.he === "paillier") {

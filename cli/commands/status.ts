@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { Deployment } from "../../deploy/deployment.ts";
 import { printable } from "../../inputs/refusal.ts";
 import { counted, grouped, percent, rounded, table } from "../../shared/base/format.ts";
+import { engineOf, masksOf } from "../../shared/model/settings.ts";
 import type { Status } from "../../shared/roles/cloud/routes.ts";
 import type { Link } from "../../shared/roles/common/routes.ts";
 import { memberLinks } from "../member-status.ts";
@@ -61,7 +62,7 @@ function describeModel({ name, id, settings, slots, waiting, plan, problem }: St
     ({ cluster, from, to }) => `${cluster} runs ${to - from > 1 ? `stages ${from}-${to - 1}` : `stage ${from}`}`,
   );
   return [
-    `${name} (version ${id}, ${settings.he}, ${settings.ot} OT)`,
+    `${name} (version ${id}, ${engineOf(settings)} engine, ${masksOf(settings)} masks, ${settings.he}, ${settings.ot} OT)`,
     `  stock: ${slots.ready} of ${settings.stock} ready, ${slots.stocking} being made, ${slots.issued} issued`,
     ...(waiting?.requests
       ? [`  waiting: ${counted(waiting.requests, "request")} of ${counted(waiting.clients, "client")}`]

@@ -1,4 +1,5 @@
 // The cloud server toward the model's owner.
+
 import { messageOf, PrivateMdiError } from "../../base/errors.ts";
 import { checkLength, itemAt } from "../../base/schema.ts";
 import { isClamped } from "../../model/clamped.ts";
@@ -8,6 +9,7 @@ import { checkFits } from "../../plan/limits.ts";
 import { save } from "../../storage/blobs.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import { clustersOf } from "../../wire/roster.ts";
+import { FEATURES } from "../common/features.ts";
 import { checkLinks } from "../common/links.ts";
 import { GARBLER_FRONT } from "../garbler/routes.ts";
 import { biasKey, type Cloud, convAt, convsOf, weightsKey } from "./cloud.ts";
@@ -80,7 +82,7 @@ export function cloudForOwner(cloud: Cloud): Handlers<typeof CLOUD_FOR_OWNER> {
           .catch((error: unknown) => ({ links: [{ from: garbler.id, to: "its peers", problem: messageOf(error) }] }));
         return [...own, ...theirs.links];
       });
-      return { links: (await Promise.all(perCluster)).flat() };
+      return { links: (await Promise.all(perCluster)).flat(), features: FEATURES };
     },
   };
 }

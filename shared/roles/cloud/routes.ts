@@ -222,7 +222,7 @@ export const CLOUD_FOR_OWNER = {
     summary: "Tries every call from one role to another",
     checksFitness: true,
     json: true,
-    reply: v.object({ links: v.array(LinkSchema) }),
+    reply: v.object({ links: v.array(LinkSchema), features: v.optional(v.array(v.string())) }),
     patience: 4,
   },
 } as const satisfies Record<string, Route>;

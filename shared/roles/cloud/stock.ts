@@ -1,4 +1,5 @@
 // The stock phase. The cron job only looks and queues; the jobs do the work, one small resumable step at a time.
+
 import { allFinished } from "../../base/concurrency.ts";
 import { hasCode, messageOf, PrivateMdiError } from "../../base/errors.ts";
 import { freshId } from "../../base/names.ts";
@@ -10,6 +11,7 @@ import { unexpected } from "../../wire/problem.ts";
 import { type Cluster, clusterNamed, clustersOf } from "../../wire/roster.ts";
 import { isSharingOf, legOf, type Slot } from "../../wire/slot.ts";
 import { EDGE_AT_ENDPOINT } from "../common/edge-routes.ts";
+import { checkFeatures, featuresOf } from "../common/features.ts";
 import { dropShare } from "../common/routes.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
@@ -169,8 +171,10 @@ async function garbleStep(
 async function openAt(cloud: Cloud, cluster: string, slot: Slot, peers: Caller): Promise<void> {
   const { model, secret } = await versionOf(cloud, slot.model);
   const noiseSeed = garblerNoiseSeed({ secret, id: legOf(slot, cluster).sharing }, slot.id);
+  const { garbler } = clusterNamed(cloud.roster, cluster);
+  await checkFeatures(peers, [garbler], featuresOf(model.settings));
   await peers.call(
-    clusterNamed(cloud.roster, cluster).garbler,
+    garbler,
     GARBLER.open,
     { slot: slot.id },
     { slot, program: model.program, engine: model.settings.engine, ot: model.settings.ot, noiseSeed },

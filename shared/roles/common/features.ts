@@ -5,7 +5,7 @@ import { PrivateMdiError } from "../../base/errors.ts";
 import { ENGINE_NAMES, engineOf, masksOf, type Settings } from "../../model/settings.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { Peer } from "../../wire/roster.ts";
-import { health } from "./routes.ts";
+import { health, type Link } from "./routes.ts";
 
 /** What a model with these settings needs beyond the first release, each as the option that asks for it. */
 export function featuresOf(choice: Pick<Settings, "engine" | "masks">): string[] {
@@ -21,7 +21,7 @@ export const FEATURES: string[] = [
 ];
 
 /** Throws `unknown-version`, naming each member that lacks any of `needed`. */
-export function refuseOlder(members: { id: string; features?: string[] }[], needed: string[]): void {
+function refuseOlder(members: { id: string; features?: string[] }[], needed: string[]): void {
   const lacking = (features: string[] = []): string[] => needed.filter((feature) => !features.includes(feature));
   const older = members.filter(({ features }) => lacking(features).length > 0);
   if (older.length === 0) return;
@@ -38,4 +38,19 @@ export function refuseOlder(members: { id: string; features?: string[] }[], need
 export async function checkFeatures(peers: Caller, members: Peer[], needed: string[]): Promise<void> {
   if (needed.length === 0) return;
   refuseOlder(await allFinished(members.map((member) => peers.call(member, health, {}))), needed);
+}
+
+/**
+ * The same for a whole deployment, from what the cloud says of itself and its links. An older caller drops what its
+ * callee lists, so that callee is judged only once the caller is upgraded. Compute Workers need nothing new.
+ */
+export function refuseOlderAmong({ features, links }: { features?: string[]; links: Link[] }, needed: string[]): void {
+  const members = new Map([["cloud", features]]);
+  for (const { from, to, problem, features } of links) {
+    if (!problem && members.get(from) && /-(garbler|evaluator)$/.test(to)) members.set(to, features);
+  }
+  refuseOlder(
+    [...members].map(([id, features]) => ({ id, features })),
+    needed,
+  );
 }

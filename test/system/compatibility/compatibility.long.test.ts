@@ -6,7 +6,12 @@ import { BREAKS } from "./breaks.ts";
 import { buildCheckout, packagedWith } from "./builds.ts";
 import { deploymentFolderDeploys } from "./deployment-folder.ts";
 import { useRelease } from "./legacy.ts";
-import { mixWithNewCloudAnswers, mixWithOldCloudAnswers, upgradeKeepsAnswering } from "./mixed-deployment.ts";
+import {
+  mixWithNewCloudAnswers,
+  mixWithOldCloudAnswers,
+  sharesWaitForUpgrade,
+  upgradeKeepsAnswering,
+} from "./mixed-deployment.ts";
 import { writeModels } from "./models.ts";
 import { commandsRemain, exportsRemain, routesRemain } from "./public-names.ts";
 import { releasedClientTakesNewModels, releasedClientWorks, releasedPublisherWorks } from "./released-programs.ts";
@@ -25,6 +30,7 @@ const CHECKS = [
   ["its members and today's answer together under its cloud", mixWithOldCloudAnswers],
   ["its members and today's answer together under today's cloud", mixWithNewCloudAnswers],
   ["its deployment keeps answering while one member at a time is upgraded", upgradeKeepsAnswering],
+  ["its members are named until they can run the shares engine, and its client is then answered", sharesWaitForUpgrade],
   ["its routes remain", routesRemain],
   ["its commands and options remain", commandsRemain],
   ["its exports remain", exportsRemain],

@@ -120,3 +120,31 @@ export async function upgradeKeepsAnswering(scene) {
   expect(await early.tickets()).toBe(0);
   expect((await owner.links()).filter(({ problem }) => problem)).toEqual([]);
 }
+
+/** Each member that the shares engine needs is named until it is upgraded. Compute Workers and clients need not be. */
+export async function sharesWaitForUpgrade(scene) {
+  const { release, today, legacy, models, home } = scene;
+  const { url, adminKey, start, stop } = await startMembers(scene, () => release);
+  const { plain } = models;
+  const cli = today.cliIn(home, { PRIVATEMDI_URL: url, PRIVATEMDI_ADMIN_KEY: adminKey });
+  const publish = () => cli("publish", ...plain.source, "--engine", "shares", "--stock", 1, "--split", "fixed");
+  const owner = ownerOf(release, { url, adminKey });
+  for (const older of [["cloud"], ["c1-garbler", "c2-garbler"], ["c1-evaluator", "c2-evaluator"]]) {
+    await expect(publish()).rejects.toThrow(
+      new RegExp(`${older.join(", ")} runs? an older release, without --engine shares`),
+    );
+    expect((await owner.status()).models).toEqual([]);
+    for (const id of older) await stop(id).then(() => start(id, today));
+  }
+  await publish();
+  await untilStocked(owner);
+  const apiKey = await owner.issueKey("shop", 10);
+  expect((await (await clientOf(release, { url, apiKey }, plain)).infer(0)).output).toEqual(legacy.answers.plain[0]);
+
+  await stop("c1-garbler");
+  await publish();
+  await start("c1-garbler", release);
+  const problem = async () => (await owner.status()).models[0].problem;
+  // A member that is down at publishing is not judged then, but before each slot.
+  await expect.poll(problem, { timeout: 60_000 }).toContain("c1-garbler runs an older release");
+}

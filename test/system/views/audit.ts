@@ -14,6 +14,8 @@ import { flawsOf } from "./statistics.ts";
 
 /** Timings, and the name and the curve points of a pair's base OTs. */
 const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing", "open.stretch.pairing", "pair.offer", "pair.choices"];
+/** Sent with every chunk, so that the garbler need not store it. */
+const SAME_IN_A_SLOT = ["correlate.punctures"];
 /** These begin with a kind and a checksum. */
 const CIPHERTEXTS = ["multiply.request", "multiply.reply", "putKey.publicKey"];
 
@@ -51,10 +53,12 @@ export async function outlineOf({ exchanges }) {
 
 /** The arrays that each party has received, as `[name, array]`. */
 export async function viewsOf(recordings) {
-  const views = new Map();
+  const [views, seen] = [new Map(), new Set()];
   for (const message of messagesIn(recordings.flatMap(({ exchanges }) => exchanges))) {
     for (const [name, array] of arraysIn(await read(message), message.name)) {
       if (NOT_RANDOM.includes(name)) continue;
+      const sameAgain = `${message.to} ${message.params.slot} ${name}`;
+      if (SAME_IN_A_SLOT.includes(name) && seen.size === seen.add(sameAgain).size) continue;
       if (!views.has(message.receiver)) views.set(message.receiver, []);
       views.get(message.receiver).push([name, CIPHERTEXTS.includes(name) ? array.subarray(FRAME_BYTES) : array]);
     }
