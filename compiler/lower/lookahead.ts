@@ -11,6 +11,7 @@ import { Needs } from "./needs.ts";
 export const MAX_FREE_POOL = 16;
 
 const MAX_DEPTH = 8;
+const MANY_TABLES = 24;
 /** Widths are chosen as if every sum had at least this many terms. */
 const MIN_TERMS = 16;
 /** A product of hidden matrices costs the square of their width, so they are as narrow as for a sum this long. */
@@ -40,6 +41,8 @@ export function spareBits(graph: Graph): Map<Node, number> {
 
 export class Lookahead {
   readonly needs: Needs;
+  /** The roles could not keep a circuit for each table, as with an unrolled recurrent layer, so tables should repeat. */
+  readonly hasManyTables: boolean;
   readonly #readers: Map<Node, Node[]>;
   readonly #fanIns = new Map<Node, number>();
   readonly #spare: Map<Node, number>;
@@ -48,6 +51,8 @@ export class Lookahead {
 
   constructor(graph: Graph, bits: number, statistics: Statistics, spare: Map<Node, number>) {
     this.needs = new Needs(graph, statistics);
+    this.hasManyTables =
+      graph.filter((node) => node.kind === "activation" && !node.activation.clip).length > MANY_TABLES;
     this.#spare = spare;
     this.#statistics = statistics;
     this.#readers = readersOf(graph);

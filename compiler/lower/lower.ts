@@ -123,7 +123,7 @@ export class Lowering {
         return loose ? this.#settle(node, { ...form, origins: node.origins }, true) : this.#result(node, form);
       }
       case "matmul": {
-        const factors = node.inputs.map((factor) => this.#matrix(factor, node.sizes.depth));
+        const factors = node.inputs.map((factor) => this.#matrix(factor));
         return this.#settle(node, matrixProduct(this.#setting.stages, node, factors), true);
       }
       case "coded":
@@ -173,11 +173,11 @@ export class Lowering {
     return plain && signedBits(held[0]) <= most ? form : this.#settle(node);
   }
 
-  /** Likewise, with one gain for each row, so that products along it can be added. */
-  #matrix(node: Node, depth: number): Form {
+  /** Likewise, with one gain throughout, since the sums of its products leave no bits for a multiplier. */
+  #matrix(node: Node): Form {
     const form = this.#form(node);
     const { held, pending, offset } = form;
-    const plain = held.length === 1 && !pending.length && isZero(offset) && runGains(held[0], depth);
+    const plain = held.length === 1 && !pending.length && isZero(offset) && runGains(held[0], node.size);
     const narrow = plain && signedBits(held[0]) <= this.#setting.lookahead.width(node) + 3;
     return narrow ? form : this.#settle(node, form, true);
   }

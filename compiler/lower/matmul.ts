@@ -3,7 +3,7 @@ import { sizeOf } from "../../shared/base/counting.ts";
 import { type Factor, PRODUCT_SLACK } from "../../shared/model/circuits/product.ts";
 import type { View } from "../../shared/model/view.ts";
 import type { MatrixSizes, NodeOf, Reals } from "../graph/node.ts";
-import { extent, filled, peak, tabulate } from "../graph/reals.ts";
+import { extent, filled, peak } from "../graph/reals.ts";
 import { blocks } from "../operators/window.ts";
 import { signedBits } from "./accumulate.ts";
 import { type Bounds, type Form, type Held, heldForm, runGains } from "./form.ts";
@@ -86,10 +86,10 @@ function costOf({ lanes, ranges }: Scheme): number {
   return lanes * (x * y + 4 * (x + y));
 }
 
-/** Each term must have one gain for each of its rows. The result takes up to 32 bits, so a rescale has to follow. */
+/** Each term must have a single gain. The result takes up to 32 bits, so a rescale has to follow. */
 export function matrixProduct(stages: Stages, node: NodeOf<"matmul">, [x, y]: Form[]): Form {
   const [a, b] = [x.held[0], y.held[0]];
-  const { rows, columns, depth } = node.sizes;
+  const { depth } = node.sizes;
   const [plain, paired] = [directly, inPairs].map((scheme) => scheme(node.sizes, a, b));
   const { factors, ranges, result } = depth % 2 === 0 && costOf(paired) < costOf(plain) ? paired : plain;
   const bound = depth * peak(rangeOf(a)) * peak(rangeOf(b));
@@ -97,11 +97,8 @@ export function matrixProduct(stages: Stages, node: NodeOf<"matmul">, [x, y]: Fo
   const shift = Math.max(0, Math.ceil(Math.log2(bound / (2 ** 31 - 1 - slack))));
   const most = Math.ceil(bound / 2 ** shift) + (shift ? slack : 0);
 
-  const [ofRows, ofColumns] = [a, b].map((term) => runGains(term, depth) as Reals);
-  const gain = tabulate(node.size, (i) => {
-    const row = Math.floor(i / columns);
-    return ofRows[row] * ofColumns[Math.floor(row / rows) * columns + (i % columns)] * 2 ** shift;
-  });
+  const [[first], [second]] = [a, b].map((term) => runGains(term, term.gain.length) as Reals);
+  const gain = filled(node.size, first * second * 2 ** shift);
   const products = stages.add(
     joined(...factors),
     { kind: "product", factors: [factorFor(ranges[0]), factorFor(ranges[1])], shift },

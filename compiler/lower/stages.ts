@@ -26,7 +26,7 @@ export class Stages {
   readonly drafts: Draft[] = [];
 
   add(operands: View, circuit: CircuitSpec | undefined, note: StageNote, map?: Rounded): View {
-    checkLimit("the number of stages", this.drafts.length + 1, MAX_STAGES);
+    checkLimit("the number of stages", this.drafts.length + 1, MAX_STAGES, "use fewer layers, or a shorter sequence");
     const stage = { ...(map && { linear: map.linear }), operands, ...(circuit && { circuit }) };
     const nodes = [...new Set(note.nodes)].filter(({ op }) => op !== "Input");
     return { op: "tensor", id: this.drafts.push({ stage, weights: map?.weights, note: { ...note, nodes } }) };

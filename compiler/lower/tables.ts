@@ -37,10 +37,27 @@ interface Table {
   allowed(at: number): number;
 }
 
-function axisFor(setting: Setting, node: NodeOf<"activation">, sum: Accumulator): Axis {
+/** All that a table takes from calibration. */
+interface Sizes {
+  seen: Interval;
+  largest: number;
+  typical: number;
+}
+
+/** `rough` sizes are powers of two, so that one function on like operands gives the very same table. */
+function sizesOf(setting: Setting, node: NodeOf<"activation">, rough: boolean): Sizes {
+  const [from, to] = seenRange(seenAt(setting, node.inputs[0]));
+  const [largest, typical] = [peakAt(setting, node), rootMeanSquare(seenAt(setting, node))];
+  if (!rough) return { seen: [from, to], largest, typical };
+  const above = (x: number): number => (x > 0 ? 1 / powerOfTwoBelow(1 / x) : -powerOfTwoBelow(-x));
+  const both = above(peak([from, to]));
+  const seen: Interval = from < 0 && to > 0 ? [-both, both] : [-above(-from), above(to)];
+  return { seen, largest: above(largest), typical: powerOfTwoBelow(typical) };
+}
+
+function axisFor(setting: Setting, node: NodeOf<"activation">, sum: Accumulator, { seen }: Sizes): Axis {
   const { lookahead, headroom } = setting;
   const [operand] = node.inputs;
-  const seen = seenRange(seenAt(setting, operand));
   const jumps = node.activation.jumps?.filter((at) => Math.abs(at) * sum.scale < 2 ** (sum.bits - 1));
   const limit = Math.max(headroom * (peak(seen) || 1), 1.01 * peak([0, ...(jumps ?? [])]));
   const most = Math.min(MAX_OPERAND_WIDTH, Math.max(lookahead.width(node) + 5, lookahead.needs.bits(operand) + 1));
@@ -60,9 +77,9 @@ function axisFor(setting: Setting, node: NodeOf<"activation">, sum: Accumulator)
 }
 
 /** Beyond the calibrated range the function may be huge or undefined. */
-function tamed(setting: Setting, node: NodeOf<"activation">, [from, to]: Interval): Unary {
+function tamed(setting: Setting, node: NodeOf<"activation">, { seen: [from, to], largest }: Sizes): Unary {
   const { fn } = node.activation;
-  const room = 2 * setting.headroom * peakAt(setting, node);
+  const room = 2 * setting.headroom * largest;
   const floor = setting.lookahead.needs.relative.has(node) ? 0 : -Infinity;
   return (x) => {
     const y = fn(Math.max(x, floor));
@@ -86,15 +103,15 @@ function wholeTable(fn: Unary, { width, step, real, seen: [from, to], landmarks 
   return pieces && { pieces, outputStep: 1, allowed: none };
 }
 
-function closeTable(setting: Setting, node: NodeOf<"activation">, fn: Unary, axis: Axis): Table {
+function closeTable(setting: Setting, node: NodeOf<"activation">, fn: Unary, axis: Axis, sizes: Sizes): Table {
   const { curveError, lookahead } = setting;
   const { width, step, real, seen, landmarks } = axis;
   const sampled = tabulate(257, (k) => fn((k / 128 - 1) * 2 ** width * step));
-  const largest = Math.max(peak(sampled), peakAt(setting, node));
+  const largest = Math.max(peak(sampled), sizes.largest);
   // The output's step is a power of two times the input's, so that a slope of 1 is exact.
   const outputStep = step / powerOfTwoBelow((2 ** (lookahead.width(node) + 0.5) * step) / largest);
   const value = (at: number): number => fn(real(at)) / outputStep;
-  const typical = rootMeanSquare(seenAt(setting, node)) / outputStep;
+  const typical = sizes.typical / outputStep;
   const most = lookahead.needs.exact.has(node) ? 0.25 / outputStep : Infinity;
   const size = lookahead.needs.relative.has(node) ? value : () => typical;
   const allowed = (at: number): number => Math.max(0.75, Math.min(most, curveError * Math.abs(size(at))));
@@ -147,12 +164,15 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
   const { activation, pool, size, inputs } = node;
   const { needs } = setting.lookahead;
   const exact = Boolean(activation.jumps) || needs.exact.has(node);
+  const rough = setting.lookahead.hasManyTables && !exact && !needs.relative.has(node);
+  const sizes = sizesOf(setting, node, rough);
   const sum = sumOf(setting.stages, form, {
     bits: exact ? setting.bits : bitsFor(form, setting.bits),
     keepsWholes: exact,
+    powerOfTwo: rough,
   });
-  const axis = axisFor(setting, node, sum);
-  const fn = tamed(setting, node, axis.seen);
+  const axis = axisFor(setting, node, sum, sizes);
+  const fn = tamed(setting, node, sizes);
   const table =
     (activation.jumps && wholeTable(fn, axis)) ||
     closeTable(
@@ -160,11 +180,12 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
       node,
       activation.jumps && needs.exact.has(inputs[0]) && isStaircase(fn, axis) ? throughWholes(fn) : fn,
       axis,
+      sizes,
     );
 
   const [{ shift, width, step }, { pieces, outputStep }] = [axis, table];
   const noise = exact ? 0 : 2 * Math.max(step, ...form.held.map(({ gain }) => peak(gain)));
-  const spans = trustedSpans(node, axis, table, noise, peakAt(setting, node));
+  const spans = trustedSpans(node, axis, table, noise, sizes.largest);
   const read = { bits: sum.bits, shift, ...tapsField(pool) };
   const guard = guarding({ reads: "operands", ...read, spans }, shiftedRange(sum, shift));
   const circuit = { kind: "curve", bits: sum.bits, shift, width, ...tapsField(pool), pieces } as const;

@@ -81,7 +81,7 @@ function rotaryEmbedding(call: Call): Tensor {
   const width = x.shape[3];
   const half = (call.number("rotary_embedding_dim", 0) || width) / 2;
   const [cos, sin] = [1, 2].map((index) => {
-    const own = call.has(3) ? gatherAlong(call, call.tensor(index), 0, call.tensor(3)) : call.tensor(index);
+    const own = call.has(3) ? gatherAlong(call.tensor(index), 0, call.tensor(3)) : call.tensor(index);
     return reshape(own, own.shape.toSpliced(1, 0, 1));
   });
   const interleaved = call.number("interleaved", 0);

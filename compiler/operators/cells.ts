@@ -80,10 +80,11 @@ function plainLstm(layer: Layer): Step {
   const sums = gateSums(layer, 0, [1, 1, 1, 2]);
   return (x, [h, c]) => {
     const [input, output, forget, half] = parts(functions[0](sums(x, h)), hidden);
+    const doubledHalf = multiply(half, scalar(2));
     const [added, kept] = isConstant(c)
-      ? [multiply(input, half), times(forget, c)]
-      : parts(multiply(concat([input, forget], 2), concat([half, c], 2)), hidden);
-    const fresh = subtract(multiply(added, scalar(2)), input);
+      ? [multiply(input, doubledHalf), times(forget, c)]
+      : parts(multiply(concat([input, forget], 2), concat([doubledHalf, c], 2)), hidden);
+    const fresh = subtract(added, input);
     // The cell is read twice, so it is made one narrow tensor first.
     const cell = activate(isNothing(kept) ? fresh : add(fresh, kept), IDENTITY);
     return [multiply(output, functions[2](cell)), cell];

@@ -33,11 +33,12 @@ function moved(x: Tensor, axis: number, back = false): Tensor {
 }
 
 /** From [stack, rows, length] and [stack, count], the [stack, rows, count] values at those positions. */
-function lookUp(call: Call, table: Tensor, positions: Tensor): Tensor {
-  return { ...stackProduct(table, indicators(call.context, positions, table.shape[2])), type: table.type } as Tensor;
+function lookUp(table: Tensor, positions: Tensor): Tensor {
+  const rows = indicators(positions, table.shape[2], isConstant(table) ? "table" : "required");
+  return { ...stackProduct(table, rows), type: table.type } as Tensor;
 }
 
-export function gatherAlong(call: Call, x: Tensor, axis: number, indices: Tensor): Tensor {
+export function gatherAlong(x: Tensor, axis: number, indices: Tensor): Tensor {
   const shape = x.shape.toSpliced(axis, 1, ...indices.shape);
   const length = x.shape[axis];
   if (isConstant(indices)) return reshape(take(x, axis, [...indices.data]), shape);
@@ -45,14 +46,14 @@ export function gatherAlong(call: Call, x: Tensor, axis: number, indices: Tensor
     badModel("it looks up a string for each of several positions; end the model at the positions");
   const [outer, count] = [sizeOf(x.shape.slice(0, axis)), sizeOf(indices.shape)];
   const rows = reshape(moved(x, axis), [1, sizeOf(x.shape) / length, length]);
-  const found = lookUp(call, rows, reshape(indices, [1, count]));
+  const found = lookUp(rows, reshape(indices, [1, count]));
   return reshape(transpose(reshape(found, [outer, rows.shape[1] / outer, count]), [0, 2, 1]), shape);
 }
 
 function gather(call: Call): Value {
   const [x, index] = [call.tensor(0), call.value(1)];
   if (isLabel(index) && isClassList(x, index)) return nameClasses(call, x, index);
-  return gatherAlong(call, x, axisIn(x.shape.length, call.number("axis", 0)), call.tensor(1));
+  return gatherAlong(x, axisIn(x.shape.length, call.number("axis", 0)), call.tensor(1));
 }
 
 /** Any elements of a tensor. The program lists them, so runs that move together are named once. */
@@ -96,7 +97,7 @@ function gatherElements(call: Call): Value {
   const lines = moved(indices, axis);
   const stack = sizeOf(lines.shape.slice(0, -1));
   const table = reshape(moved(cut, axis), [stack, 1, x.shape[axis]]);
-  return moved(reshape(lookUp(call, table, reshape(lines, [stack, indices.shape[axis]])), lines.shape), axis, true);
+  return moved(reshape(lookUp(table, reshape(lines, [stack, indices.shape[axis]])), lines.shape), axis, true);
 }
 
 /** For each list of indices of GatherND or ScatterND, which block of a tensor of `shape` it names. */
@@ -119,13 +120,13 @@ function gatherNd(call: Call): Tensor {
   const positions = reshape(numbers, [stack, sizeOf(numbers.shape) / stack]);
   const shape = [...indices.shape.slice(0, -1), ...x.shape.slice(end)];
   if (!isConstant(positions)) {
-    return reshape(moved(lookUp(call, moved(reshape(x, [stack, length, inner]), 1), positions), 1), shape);
+    return reshape(moved(lookUp(moved(reshape(x, [stack, length, inner]), 1), positions), 1), shape);
   }
   const starts = constant(
     range(0, stack).map((k) => k * length),
     [stack, 1],
   );
-  return reshape(gatherAlong(call, reshape(x, [stack * length, inner]), 0, add(positions, starts)), shape);
+  return reshape(gatherAlong(reshape(x, [stack * length, inner]), 0, add(positions, starts)), shape);
 }
 
 /** `x`, with the call's updates written at some positions. */
@@ -160,7 +161,7 @@ function reverseSequence(call: Call): Tensor {
 
 function oneHot(call: Call): Tensor {
   const [indices, [off, on]] = [call.tensor(0), call.constant(2).data];
-  const rows = indicators(call.context, indices, Math.trunc(call.constant(1).data[0]));
+  const rows = indicators(indices, Math.trunc(call.constant(1).data[0]));
   const placed = moved(rows, axisIn(rows.shape.length, call.number("axis", -1)), true);
   return off === 0 && on === 1 ? placed : add(multiply(placed, scalar(on - off)), scalar(off));
 }

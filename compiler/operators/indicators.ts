@@ -1,9 +1,17 @@
 // Positions as rows of zeros with a single 1. The client makes those of its own input; the rest take comparisons.
 import { range, sizeOf } from "../../shared/base/counting.ts";
-import { activate, subtract } from "../graph/pointwise.ts";
-import { constant, isConstant, reshape, type Tensor, take } from "../graph/tensor.ts";
+import { activate, add, subtract } from "../graph/pointwise.ts";
+import { constant, isConstant, reshape, slice, type Tensor, take, type Variable } from "../graph/tensor.ts";
 import { checkLimit, MAX_COMPARISONS } from "../limits.ts";
-import type { Context } from "./call.ts";
+import { allKnown, type Cell, cellsOf } from "../tables/cells.ts";
+import { coded } from "../tables/words.ts";
+
+/** Along a longer axis, the client's positions cannot count from the end. */
+const MAX_FROM_END = 1024;
+/** The words of the sample itself need room too. */
+const MAX_WORDS = 2_000_000;
+/** A function that only adds to each of these is taken to do so everywhere. They catch any clip. */
+const WITNESSES = [-(2 ** 22), -1, 1, 2, 2 ** 22];
 
 function byComparing(positions: Tensor, length: number): Tensor {
   const [count, shape] = [sizeOf(positions.shape), [...positions.shape, length]];
@@ -30,7 +38,32 @@ function byComparing(positions: Tensor, length: number): Tensor {
   return reshape(activate(gaps, { fn, jumps: hits.flatMap((hit) => [hit - 0.5, hit + 0.5]) }), shape);
 }
 
-/** One more axis, of `length`. A position outside it gives only zeros. */
-export function indicators(_context: Context, positions: Tensor, length: number): Tensor {
-  return byComparing(positions, length);
+/** For each position, the value of the sample that it is, and what the model has added to that. */
+function fromSample(positions: Variable): { at: number; added: number }[] | undefined {
+  const cells = cellsOf(positions);
+  const shifts = ({ at, fn, keys, text }: Cell): boolean =>
+    at >= 0 && !keys.length && !text && WITNESSES.every((value) => fn(value) === Number(fn(0)) + value);
+  if (!allKnown(cells) || !cells.every(shifts)) return undefined;
+  const sources = cells.map(({ at, fn }) => ({ at, added: Number(fn(0)) }));
+  return sources.every(({ added }) => Number.isInteger(added)) ? sources : undefined;
+}
+
+/**
+ * One more axis, of `length`. A position outside it gives only zeros, or is refused by the client if it is `required`
+ * to lie inside. The ids of a `table` cannot count from its end, since that would double what a client sends.
+ */
+export function indicators(positions: Tensor, length: number, need?: "required" | "table"): Tensor {
+  const sources = !isConstant(positions) && fromSample(positions);
+  if (!sources) return byComparing(positions, length);
+  const first = need === "table" || length > MAX_FROM_END ? 0 : -length;
+  const advice = "use fewer tokens, or a smaller vocabulary";
+  checkLimit("the number of its ids times the rows of its table", sources.length * (length - first), MAX_WORDS, advice);
+  const groups = sources.map(({ at, added }) => ({
+    at,
+    keys: range(first - added, length - added),
+    strict: !!need || !first,
+  }));
+  const words = reshape(coded(positions as Variable, groups), [sources.length, length - first]);
+  const rows = first ? add(slice(words, 1, 0, length), slice(words, 1, length, length)) : words;
+  return reshape(rows, [...positions.shape, length]);
 }

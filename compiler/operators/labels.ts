@@ -27,7 +27,7 @@ function hardmax(call: Call): Tensor {
   const flattens = call.context.opset < 13;
   const axis = axisIn(given.shape.length, call.number("axis", flattens ? 1 : -1));
   const x = flattens ? reshape(given, [...given.shape.slice(0, axis), sizeOf(given.shape.slice(axis))]) : given;
-  const rows = indicators(call.context, argMax(x, axis), x.shape[axis]);
+  const rows = indicators(argMax(x, axis), x.shape[axis]);
   return reshape(transpose(rows, [...rows.shape.keys()].with(axis, x.shape.length).with(-1, axis)), given.shape);
 }
 

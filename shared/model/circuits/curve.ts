@@ -79,8 +79,10 @@ function fewestTerms(c: Builder, terms: Term[]): Term[] {
     return [...bits].map(([weight, bit]) => ({ bit, weight }));
   };
   const whole = gather((weight) => [weight]);
-  const digits = gather((weight) =>
-    Array.from({ length: 31 }, (_, j) => Math.sign(weight) * (Math.abs(weight) & (1 << j))),
-  );
+  const digits = gather((weight) => {
+    const parts: number[] = [];
+    for (let rest = Math.abs(weight); rest; rest &= rest - 1) parts.push(Math.sign(weight) * (rest & -rest));
+    return parts;
+  });
   return digits.length < whole.length ? digits : whole;
 }
