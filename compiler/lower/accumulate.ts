@@ -1,4 +1,5 @@
 // Rounds a form into integers that cannot wrap: the one place where weights are rounded and their sums are bounded.
+import { NORM_BITS } from "../../shared/he/jobs.ts";
 import { fanIn, outputSize, pixels } from "../../shared/model/conv.ts";
 import type { Stage, StageWeights } from "../../shared/model/program.ts";
 import type { View } from "../../shared/model/view.ts";
@@ -147,6 +148,13 @@ function scaleForSkips(gains: number[], most: number): number {
   return best;
 }
 
+function largestNorm({ linear: { conv }, weights: { weights } }: Rounded): number {
+  const [depth, norms] = [fanIn(conv), filled(conv.outputs, 0)];
+  for (let o = 0, w = 0; o < conv.outputs; o++)
+    for (const end = w + depth; w < end; w++) norms[o] += Math.abs(weights[w]);
+  return peak(norms);
+}
+
 /** The form at the largest scale at which no input in the declared range can take it beyond `bits`. */
 export function accumulate(given: Form, { bits, powerOfTwo, keepsWholes, shiftAt }: Fitting): Accumulator {
   const form = withSecretsPending(given);
@@ -166,7 +174,9 @@ export function accumulate(given: Form, { bits, powerOfTwo, keepsWholes, shiftAt
   for (let most = (0.998 * capacity) / (reach || 1); ; ) {
     const scale = powerOfTwo || keepsWholes ? powerOfTwoBelow(most) : scaleForSkips([...wide, ...gains], most);
     const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));
-    if (result.bits <= bits) return result;
-    most = scale * Math.max(0.5, (0.98 * capacity) / peak(result.low, result.high));
+    // Encryption hides weights only up to a norm, which those of both signs can pass on inputs of 0 or 1.
+    const room = 2 ** NORM_BITS / Math.max(0, ...result.maps.map(largestNorm));
+    if (result.bits <= bits && room > 1) return result;
+    most = scale * Math.max(0.5, 0.98 * Math.min(room, capacity / peak(result.low, result.high)));
   }
 }

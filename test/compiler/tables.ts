@@ -4,6 +4,9 @@ import { expect } from "vitest";
 import { compile, loadModel } from "../../compiler/compile.ts";
 import { ELEMENT } from "../../compiler/onnx/schema.ts";
 import { OnnxWriter } from "../../compiler/onnx/write.ts";
+import { total } from "../../shared/base/counting.ts";
+import { NORM_BITS } from "../../shared/he/jobs.ts";
+import { fanIn } from "../../shared/model/conv.ts";
 import { toSample } from "../../shared/model/fields.ts";
 import { answer, relativeError, seeded } from "./helpers.ts";
 
@@ -106,6 +109,13 @@ export class Table extends OnnxWriter {
   async expectAgreement(outputs, calibration, rows, tolerance = 1e-3) {
     const bytes = this.finish(...outputs);
     const model = compile(loadModel(bytes), { calibration });
+    for (const [k, { linear }] of model.program.stages.entries()) {
+      const depth = linear ? fanIn(linear.conv) : 0;
+      const normOf = (o) => total(Array.from(model.weights[k].weights.subarray(o * depth, (o + 1) * depth), Math.abs));
+      expect(Math.max(...times(linear?.conv.outputs ?? 0, normOf)), "a norm that encryption hides").toBeLessThan(
+        2 ** NORM_BITS,
+      );
+    }
     const given = rows.map((row) => answer(model, toSample(model.program.input, row)).outputs);
     const wanted = await this.expected(bytes, rows);
     for (const name of outputs) {
