@@ -101,11 +101,13 @@ export class Deployment {
     return [...changes, ...movesBetween(regionsOf(before), regionsOf(roster))];
   }
 
-  /** What to tell an operator who holds the keys of more than one role. */
+  /** What to tell an operator who holds keys that privacy needs in separate hands. */
   pooledWarning(): string | undefined {
     const members = this.members();
     const roles = ROLES.filter((role) => members.some((member) => member.role === role));
     const computes = members.filter(({ role }) => role === "compute").map(({ id }) => id.replace(/\d+$/, ""));
+    // The owner has the weights anyway, and nobody can read an input without an evaluator.
+    if (roles.includes("cloud") && !roles.includes("evaluator")) return undefined;
     if (roles.length < 2 && new Set(computes).size === computes.length) return undefined;
     return (
       `warning: ${this.#folder} holds the keys of ${members.length} members, which privacy needs in separate hands. ` +

@@ -1,15 +1,15 @@
 // The answer: its best classes, and every output.
 import type { Result } from "../client/browser.ts";
 import { rounded } from "../shared/base/format.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import { namingOf } from "../shared/model/outputs.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, element, hint } from "./dom.ts";
 
 const SHOWN_CLASSES = 5;
 const SHOWN_VALUES = 6;
 const CLIPPED = "Clipped: this input is unlike those that the model was set up for, so the answer may be wrong.";
 
-function ranking(output: number[], chances: boolean, { presentation }: PublishedModel): HTMLElement {
+function ranking(output: number[], chances: boolean, { presentation }: Descriptor): HTMLElement {
   const order = [...output.keys()].sort((a, b) => output[b] - output[a]);
   const [low, high] = chances ? [0, 1] : [output[order[order.length - 1]], output[order[0]]];
   const rows = order.slice(0, SHOWN_CLASSES).map((index) => {
@@ -33,7 +33,7 @@ const shown = (values: (number | string)[]): string =>
     .map((value) => (typeof value === "string" ? value : rounded(value, 6)))
     .join(", ") + (values.length > SHOWN_VALUES ? ", …" : "");
 
-export function showAnswer({ output, outputs, label, name, clipped }: Result, model: PublishedModel): void {
+export function showAnswer({ output, outputs, label, name, clipped }: Result, model: Descriptor): void {
   const meaning = model.program.output;
   const { parts, labels } = namingOf(meaning);
   const headline = labels.length > 0 ? (name ?? `Class ${label}`) : parts.length === 1 ? shown(output) : "Answered";

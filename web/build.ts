@@ -2,9 +2,17 @@
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Metafile } from "esbuild";
+import type { Metafile, Plugin } from "esbuild";
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+
+const layersApart: Plugin = {
+  name: "layers-apart",
+  setup: (build) =>
+    build.onResolve({ filter: /^\.\/layers\.ts$/ }, ({ kind }) =>
+      kind === "dynamic-import" ? { path: "./layers.js", external: true } : undefined,
+    ),
+};
 
 /** Whatever uses the SDK needs its thread's script and BFV's Wasm beside it. */
 async function bundleWithThread(entries: string[], folder: string): Promise<Metafile> {
@@ -20,6 +28,7 @@ async function bundleWithThread(entries: string[], folder: string): Promise<Meta
     minify: true,
     metafile: true,
     loader: { ".html": "copy", ".svg": "copy" },
+    plugins: [layersApart],
     logLevel: "error",
   });
   await copyFile(source("../shared/he/bfv/kernel.wasm"), join(folder, "seal.wasm"));
@@ -33,5 +42,5 @@ export function buildBrowserSdk(folder: string): Promise<Metafile> {
 
 /** Writes the web page's static files, all but settings.json, which depends on the deployment. */
 export function buildPage(folder: string): Promise<Metafile> {
-  return bundleWithThread(["./index.html", "./icon.svg", "./page.css", "./page.ts"], folder);
+  return bundleWithThread(["./index.html", "./icon.svg", "./page.css", "./page.ts", "./layers.ts"], folder);
 }

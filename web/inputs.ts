@@ -3,10 +3,10 @@
 import { sizeOf } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { counted, rounded } from "../shared/base/format.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import { inputFeature } from "../shared/model/encoding.ts";
 import { featureNames } from "../shared/model/fields.ts";
 import { imageShape, type Picture, pictureToInput } from "../shared/model/picture.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, choice, chosenIn, element } from "./dom.ts";
 import { offerForm } from "./form.ts";
 import { openPad } from "./pad.ts";
@@ -48,7 +48,7 @@ function offerSamples(samples: SamplePicture[]): () => Promise<Picture> {
 const uploaded = (): Promise<Picture> =>
   decodePicture(byId<HTMLInputElement>("file").files?.[0] ?? refuse("choose a picture first"));
 
-function offerRow({ program, presentation }: PublishedModel): () => number[] {
+function offerRow({ program, presentation }: Descriptor): () => number[] {
   const features = featureNames(program.input, presentation.features);
   const [row, size] = [byId<HTMLTextAreaElement>("row"), sizeOf(program.input.shape)];
   const rangeOf = (index: number): string => {
@@ -71,7 +71,7 @@ function offerRow({ program, presentation }: PublishedModel): () => number[] {
 }
 
 /** The form, and below it the row for pasting, which counts until a field is changed. Texts fit only the form. */
-function offerValues(model: PublishedModel): () => number[] {
+function offerValues(model: Descriptor): () => number[] {
   const { input } = model.program;
   const [readRow, readForm] = [offerRow(model), offerForm(input, model.presentation.features)];
   const row = byId<HTMLTextAreaElement>("row");
@@ -83,7 +83,7 @@ function offerValues(model: PublishedModel): () => number[] {
 }
 
 /** Shows the kinds of input that suit a model, and gives a function that reads the one that the user has chosen. */
-export function offerInputs(model: PublishedModel, samples: SamplePicture[]): () => Promise<ArrayLike<number>> {
+export function offerInputs(model: Descriptor, samples: SamplePicture[]): () => Promise<ArrayLike<number>> {
   const { program, presentation } = model;
   const shape = program.input.codes ? undefined : imageShape(program.input.shape, presentation);
   const readers = new Map<Mode, () => Promise<Picture> | Picture | number[]>();

@@ -1,7 +1,7 @@
 // The input beside the masked words that were sent in its place.
 import { counted, rounded } from "../shared/base/format.ts";
+import type { Descriptor } from "../shared/model/descriptor.ts";
 import { type ImageShape, imageShape } from "../shared/model/picture.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
 import { byId, element, hint } from "./dom.ts";
 
 /** An input no longer than this is listed, and not drawn. */
@@ -14,7 +14,7 @@ function gridFor(count: number): ImageShape {
 }
 
 /** `low` comes out black and `high` white. */
-function picture(values: ArrayLike<number>, low: number, high: number, model: PublishedModel): HTMLCanvasElement {
+function picture(values: ArrayLike<number>, low: number, high: number, model: Descriptor): HTMLCanvasElement {
   const { channels, width, height, layout } =
     (model.program.input.codes ? undefined : imageShape(model.program.input.shape, model.presentation)) ??
     gridFor(values.length);
@@ -33,7 +33,7 @@ function picture(values: ArrayLike<number>, low: number, high: number, model: Pu
   return canvas;
 }
 
-export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: PublishedModel): void {
+export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: Descriptor): void {
   const figure = (title: string, description: string, lines: string[], draw: () => HTMLElement): HTMLElement => {
     const listed = sent.length <= SHOWN_WORDS;
     const view = listed ? element("pre", {}, lines.join("\n")) : Object.assign(draw(), { ariaLabel: description });
@@ -50,6 +50,6 @@ export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: 
     figure("Stayed here", "The input, as the model takes it", first, () => picture(values, low, high, model)),
     figure("Was sent", "The masked input: random noise", words, () => picture(sent, 0, 2 ** 32, model)),
   );
-  const caption = `Your ${counted(sent.length, "value")} went out under a random mask that only this browser knows.`;
+  const caption = `Your ${counted(sent.length, "value")} went out under a random mask that the server which got them does not know.`;
   byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
 }

@@ -1,10 +1,7 @@
 // The page's work with one model: taking an input, asking, and showing what happened.
-import { type CloudOptions, connect, indexedDbWallet, type Progress } from "../client/browser.ts";
-import { clientCaller, cloudAt } from "../client/calls.ts";
+import { type CloudOptions, indexedDbWallet, type Progress, type Result } from "../client/browser.ts";
+import { openModel } from "../client/off-thread.ts";
 import { encodeInput } from "../shared/model/encoding.ts";
-import type { PublishedModel } from "../shared/model/published.ts";
-import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
-import { bearer } from "../shared/wire/credentials.ts";
 import { announce, showAnswer } from "./answer.ts";
 import { showClusters, showCosts } from "./clusters-and-costs.ts";
 import { byId, hint, sentence } from "./dom.ts";
@@ -40,36 +37,41 @@ export async function openModelSection(
   { roster, samples }: PageSettings,
   signal: AbortSignal,
 ): Promise<void> {
-  const model = await connect({ ...cloud, model: name, roster, wallet: indexedDbWallet(), signal });
-  const describe = (version: string): Promise<PublishedModel> =>
-    clientCaller({}, bearer(cloud.apiKey), { signal }).call(cloudAt(cloud.url), CLOUD_FOR_CLIENTS.getVersion, {
-      model: version,
-    });
-  const published = await describe(model.info.version);
+  const connection = await openModel({ ...cloud, model: name, roster, wallet: indexedDbWallet(), signal });
+  const { model, described, published } = connection;
+  const layers = published && (await import("./layers.ts"));
   const readInput = offerInputs(
-    published,
+    described,
     samples.filter((sample) => sample.model === name),
   );
-  const tickets = keepTickets(model, signal);
+  const tickets = published && keepTickets(model, signal);
+
+  async function show(input: ArrayLike<number>, result: Result, asking: AbortSignal): Promise<void> {
+    // A ticket may be for an earlier version, or a later one. The answer stands even if the cloud is away.
+    const answered =
+      result.version === described.id
+        ? published
+        : await layers?.fetchVersion(cloud, result.version, signal).catch(() => undefined);
+    asking.throwIfAborted();
+    showAnswer(result, answered ?? described);
+    showMasking(input, result.sent, described);
+    showCosts(result, model.info.masks);
+    if (!layers) showClusters(result);
+    else if (answered) showClusters(result, (cluster) => layers.layersOf(cluster, answered.program));
+    else byId("clusters").replaceChildren(hint("Another version of the model answered, and its layers are not known."));
+  }
 
   async function ask(asking: AbortSignal): Promise<void> {
     const input = await readInput();
-    // Check the input now, so that a bad one is refused without waiting for a ticket.
-    encodeInput(published.program.input, input, published.presentation.features);
-    announce("Getting a ticket…");
-    const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));
-    await Promise.race([tickets.ready(), cancelled]);
+    if (tickets) {
+      // Check the input now, so that a bad one is refused without waiting for a ticket.
+      encodeInput(described.program.input, input, described.presentation.features);
+      announce("Getting a ticket…");
+      const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));
+      await Promise.race([tickets.ready(), cancelled]);
+    }
     const onProgress = (progress: Progress): void => announce(describeProgress(progress));
-    const result = await model.infer(input, { signal: asking, onProgress });
-    // A ticket may be for an earlier version, or a later one. The answer stands even if the cloud is away.
-    const answered =
-      result.version === published.id ? published : await describe(result.version).catch(() => undefined);
-    asking.throwIfAborted();
-    showAnswer(result, answered ?? published);
-    showMasking(input, result.sent, published);
-    showCosts(result);
-    if (answered) showClusters(result, answered.program);
-    else byId("clusters").replaceChildren(hint("Another version of the model answered, and its layers are not known."));
+    await show(input, await model.infer(input, { signal: asking, onProgress }), asking);
   }
 
   byId("ask").onsubmit = async (event) => {
@@ -88,11 +90,12 @@ export async function openModelSection(
       if (!cancel.signal.aborted) byId("ask-problem").textContent = sentence(error);
     }
     showBusy(false);
-    await tickets.refill();
+    await tickets?.refill();
   };
 
   showBusy(false);
   clearResult();
   byId("model-section").hidden = false;
-  void tickets.refill();
+  byId("tickets").textContent = "";
+  void tickets?.refill();
 }

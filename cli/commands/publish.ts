@@ -3,7 +3,8 @@ import { type Command, Option } from "commander";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted, size } from "../../shared/base/format.ts";
 import { parse } from "../../shared/base/schema.ts";
-import { MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
+import { withMasks } from "../../shared/model/clamped.ts";
+import { checkMasks, MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { suggestEngine } from "../engines.ts";
@@ -24,9 +25,13 @@ export function addPublish(program: Command): void {
     .option("--max-stock <N>", "let the stock grow with demand, up to this many slots", wholeNumber(1, 1000))
     .option("--lifetime <seconds>", "how long a slot lasts (default: a day)", wholeNumber(4, 30 * 86_400))
     .option("--pairs <N>", "garbler/evaluator object pairs per cluster (default: 1)", wholeNumber(1, MAX_PAIRS))
+    .option("--show-costs", "with edge masks, tell clients the servers' bytes and the plan, and so of the layers")
     .addOption(new Option("--split <rule>", "how clusters share the stages (default: work)").choices(SPLIT_RULES))
     .description("compile a model and make it the current version at the cloud; needs PRIVATEMDI_ADMIN_KEY")
-    .addHelpText("after", examples("publish model.onnx --name digits --calibration samples.npy --stock 16"))
+    .addHelpText(
+      "after",
+      examples("publish model.onnx --name digits --calibration samples.npy --masks edge --stock 16"),
+    )
     .action(publish);
 
   withOptions(program.command("withdraw").argument("<name>", "a published model"), ...cloudOptions())
@@ -45,7 +50,19 @@ function nameOf(path: string): string {
   return words?.join("-").slice(0, 40) ?? "model";
 }
 
+/** Whoever holds the masks can read the weights by modifying the protocol, and under Paillier quickly. */
+function trustNotes({ masks, he }: Settings): string[] {
+  const holders = masks === "edge" ? "evaluators" : "clients";
+  const paillier = `warning: use Paillier only with ${holders} whom you trust. A modified one can read the weights in a few tickets.`;
+  const choice =
+    "With client masks, a modified client can read the weights. For clients whom you do not trust, publish with " +
+    "--masks edge.";
+  return [...(masks === "edge" ? [] : [choice]), ...(he === "paillier" ? [paillier] : [])];
+}
+
 async function publish(path: string, flags: PublishFlags): Promise<void> {
+  const settings = parse(SettingsSchema, flags, "the settings", "bad-usage");
+  checkMasks(settings);
   const owner = await ownerAt(flags);
   const built = await buildModel(await readModel(path, flags), flags, () => {
     throw new PrivateMdiError(
@@ -53,19 +70,15 @@ async function publish(path: string, flags: PublishFlags): Promise<void> {
       "publish needs --calibration, with samples like the inputs that clients will send",
     );
   });
-  const { program, presentation } = built;
-  const settings = parse(SettingsSchema, flags, "the settings", "bad-usage");
+  const { program } = withMasks(built, settings);
+  const { presentation } = built;
   const name = flags.name ?? nameOf(path);
   suggestEngine(program, settings);
   const version = await owner.publish(name, built, { ...settings, presentation, onProgress: showProgress });
   const { storedBytes } = estimateCost(program, settings, 1);
-  if (settings.he === "paillier") {
-    note(
-      "warning: use Paillier only with clients whom you trust. A modified one can read the weights in a few tickets.",
-    );
-  }
   print(`Published ${name}, version ${version}.`);
   const growth = settings.maxStock ? `, and up to ${settings.maxStock} on demand` : "";
   note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready${growth}.`);
   forecastPrepare(program, settings, 1);
+  for (const line of trustNotes(settings)) note(line);
 }

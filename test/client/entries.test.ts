@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { buildBrowserSdk, buildPage } from "../../web/build.ts";
 import { scratchFolder } from "../support/rig.ts";
@@ -25,7 +26,13 @@ test.each([buildBrowserSdk, buildPage])("%o takes nothing from Node, the compile
   expect(
     Object.keys(inputs).filter((path) => !allowed.test(path) || /native|-node\.ts|file-wallet/.test(path)),
   ).toEqual([]);
-  expect(Object.values(outputs).flatMap(({ imports }) => imports)).toEqual([]);
+  expect(Object.values(outputs).flatMap(({ imports }) => imports.map(({ path }) => path))).toEqual(
+    bundle === buildPage ? ["./layers.js"] : [],
+  );
+
+  // This is all that a model with edge masks loads.
+  const main = Object.keys(outputs).find((path) => /\/(browser|page)\.js$/.test(path));
+  expect(gzipSync(readFileSync(main)).length).toBeLessThanOrEqual(40_000);
 
   // A user's bundler follows these too.
   const scripts = Object.keys(outputs).map((path) => readFileSync(path, "utf8"));

@@ -85,7 +85,8 @@ show([model.infer(np.array(values)).output for values in given["inputs"]], outco
     const [onnx, train] = ["model.onnx", "train.csv"].map((name) => packageFile(`examples/penguins/${name}`));
     const env = { PRIVATEMDI_URL: network.url, PRIVATEMDI_ADMIN_KEY: network.adminKey };
     const publishing = ["publish", onnx, "--calibration", train, "--masks", "edge", "--engine", "shares", "--stock", 0];
-    expect(await cli(publishing, { env })).toMatchObject({ status: 0 });
+    const { status, stderr } = await cli(publishing, { env });
+    expect(status, stderr).toBe(0);
     const [header, first] = readFileSync(train, "utf8").split("\n");
     const table = `${header}\n${first.replace(/[\d.]+$/, "")}\n`;
     const [wanted] = (await cli(["simulate", onnx, "-", "--calibration", train, "--json"], { input: table })).rows();
