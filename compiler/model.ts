@@ -130,8 +130,10 @@ function build(
 
 function treatsRowsApart(whole: Model, single: Model, batch: number): boolean {
   if (JSON.stringify(whole.tail) !== JSON.stringify(single.tail)) return false;
+  // A fraction is no category, so fractions would all look alike to a model that takes categories.
+  const usable = single.sample.codes ? Math.round : Number;
   const rows = Array.from({ length: batch }, (_, row) =>
-    tabulate(sizeOf(single.inputShape), (i) => 1 + Math.sin(1 + row * 7.3 + i * (1.7 + row))),
+    tabulate(sizeOf(single.inputShape), (i) => usable(1 + Math.sin(1 + row * 7.3 + i * (1.7 + row)))),
   );
   const together = evaluate(whole.graph, joined(rows));
   const apart = joined(rows.map((row) => evaluate(single.graph, row)));

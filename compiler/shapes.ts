@@ -38,6 +38,18 @@ function refuse(why: string): never {
 const problem = ({ name, axes }: Declared): string =>
   `the shape of the input "${name}" is ${axes ? `[${axes.map((axis) => (isOpen(axis) ? "?" : axis)).join(", ")}]` : "unknown"}`;
 
+/** A recurrent layer may put time first, and its states put the layers first. The batch is then known by its name. */
+function batchAxisOf({ axes = [] }: Declared, all: Declared[]): number {
+  const leadsAnother = (axis: string): boolean =>
+    all.some((other) => other.axes?.[0] === axis && other.axes.length > 1);
+  const named = axes.findIndex((axis) => isOpen(axis) && /batch/i.test(axis));
+  const shared = isOpen(axes[0]) ? 0 : axes.findIndex((axis) => isOpen(axis) && axis && leadsAnother(axis));
+  return named < 0 ? Math.max(0, shared) : named;
+}
+
+const moved = <T>(axes: T[], from: number, to: number): T[] =>
+  from === to ? axes : axes.toSpliced(from, 1).toSpliced(to, 0, axes[from]);
+
 /** The sample shapes that were given for inputs, by their names. */
 function assigned(inputs: Declared[], given: GivenShapes = {}): Map<string, number[]> {
   const misfit = (input: Declared, sample: number[]) =>
@@ -59,7 +71,9 @@ function assigned(inputs: Declared[], given: GivenShapes = {}): Map<string, numb
 
 /** Each input's shape as the graph sees it. An open batch axis is 1, and open axes of one name have one length. */
 export function inputShapes(infos: ValueInfoProto[], given?: GivenShapes): Map<string, number[]> {
-  const inputs = infos.map(declared);
+  const asWritten = infos.map(declared);
+  const batchAxes = asWritten.map((input) => batchAxisOf(input, asWritten));
+  const inputs = asWritten.map(({ name, axes }, k) => ({ name, axes: axes && moved(axes, batchAxes[k], 0) }));
   const samples = assigned(inputs, given);
   const named = new Map<number | string, number>(
     inputs.flatMap(
@@ -72,14 +86,14 @@ export function inputShapes(infos: ValueInfoProto[], given?: GivenShapes): Map<s
       ? (name: string) => `give the shape of one sample of it, as in --input-shape ${name}=12,8`
       : () => "give the shape of one sample";
   return new Map(
-    inputs.map((input) => {
+    inputs.map((input, k) => {
       const { name, axes } = input;
       const sample = samples.get(name) ?? axes?.slice(1).map((axis) => (isOpen(axis) ? named.get(axis) : axis));
       if (!sample?.every((length) => length !== undefined)) {
         refuse(`${problem(input)}; ${advice(name)}, or export with fixed sizes`);
       }
       const [batch = ""] = axes ?? [];
-      return [name, axes?.length === 0 ? [] : [isOpen(batch) ? 1 : batch, ...sample]];
+      return [name, axes?.length === 0 ? [] : moved([isOpen(batch) ? 1 : batch, ...sample], 0, batchAxes[k])];
     }),
   );
 }
