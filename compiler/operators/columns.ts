@@ -1,25 +1,16 @@
 // What a pipeline does to a table's columns: categories, gaps and thresholds.
-import { range, sizeOf } from "../../shared/base/counting.ts";
+import { range } from "../../shared/base/counting.ts";
 import type { Token } from "../graph/node.ts";
 import { add } from "../graph/pointwise.ts";
 import { filled } from "../graph/reals.ts";
-import {
-  affine,
-  broadcast,
-  broadcastShape,
-  constant,
-  isConstant,
-  reshape,
-  type Tensor,
-  type Variable,
-} from "../graph/tensor.ts";
+import { affine, constant, isConstant, reshape, type Tensor, type Variable } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { ELEMENT } from "../onnx/schema.ts";
 import { readTensor, stringConstant, text } from "../onnx/tensor.ts";
 import { after, afterKeys, allKnown, type Cell, cellsOf, otherThanKeys, withCells } from "../tables/cells.ts";
-import { answers, equalTo, lookUp, oneHot, textTensor } from "../tables/questions.ts";
+import { answers, equalTo, lookUp, oneHot } from "../tables/questions.ts";
 import { crossings, type Test, valueOfKey } from "../tables/words.ts";
-import { type Call, isLabel, type Operator, type Operators, type Value } from "./call.ts";
+import { type Call, isLabel, type Operators, type Value } from "./call.ts";
 import { trainedAffine } from "./linear.ts";
 
 /** The first attribute whose name starts so, whichever type it has. */
@@ -57,7 +48,7 @@ function labelEncoder(call: Call): Value {
   return mapped(call, required(call, "keys_"), values, fallback);
 }
 
-const holdsText = (value: Value | undefined): boolean =>
+export const holdsText = (value: Value | undefined): boolean =>
   value !== undefined &&
   !isLabel(value) &&
   (isConstant(value)
@@ -76,7 +67,7 @@ function categoryMapper(call: Call, texts: Token[], numbers: Token[]): Value {
     : mapped(call, numbers, texts, call.text("default_string", "_Unused"));
 }
 
-function testEach(x: Variable, test: Test, takesGaps: boolean): Variable {
+export function testEach(x: Variable, test: Test, takesGaps: boolean): Variable {
   return reshape(
     answers(
       x,
@@ -98,11 +89,22 @@ function imputer(call: Call): Tensor {
   const x = call.variable(0);
   const given = required(call, "imputed_value_").map(Number);
   if (given.length !== 1 && given.length !== x.shape.at(-1)) badModel("it does not have a value for each feature");
-  const fills = range(0, x.node.size).map((i) => given[i % given.length]);
   const missing = call.number(
     call.attribute("imputed_value_floats") ? "replaced_value_float" : "replaced_value_int64",
     0,
   );
+  if (Number.isNaN(missing) && !allKnown(cellsOf(x))) {
+    call.context.warnings.add("An Imputer of computed values is left out, so their gaps are refused.");
+  }
+  return replaced(
+    x,
+    missing,
+    range(0, x.node.size).map((i) => given[i % given.length]),
+  );
+}
+
+/** With its fill for each element that is `missing`. */
+export function replaced(x: Variable, missing: number, fills: number[]): Tensor {
   const before = cellsOf(x);
   const cells = before.map(
     (cell, i) =>
@@ -115,14 +117,12 @@ function imputer(call: Call): Tensor {
     );
     return withCells(add(x, trainedAffine(testEach(x, equalTo(missing), false), change, constant([0]))), cells);
   }
-  // The gap is filled where the input enters, with the value that turns into the Imputer's.
+  // The gap is filled where the input enters, with the value that turns into this fill.
   const result = affine(x, filled(x.node.size, 1), filled(x.node.size, 0));
   result.node.fills = before.map((cell, i) => {
     const value = cell && Number.isNaN(cell.fn(Number.NaN)) ? origin(cell, fills[i]) : undefined;
     return cell && value !== undefined ? { at: cell.at, value } : undefined;
   });
-  if (!allKnown(before))
-    call.context.warnings.add("An Imputer of computed values is left out, so their gaps are refused.");
   return withCells(result, cells);
 }
 
@@ -139,55 +139,4 @@ export const columns: Operators = {
     const filledOnly = cells.map((cell) => cell && { ...cell, strict: cell.rest === "constant" ? cell.strict : true });
     return withCells(testEach(x, { thresholds: [threshold], holds }, false), filledOnly);
   },
-  IsNaN(call) {
-    const x = call.tensor(0);
-    if (isConstant(x))
-      return constant(
-        x.data.map((value) => Number(Number.isNaN(value))),
-        x.shape,
-        ELEMENT.bool,
-      );
-    const cells = cellsOf(x).map((cell) => cell && after(cell, (value) => Number(Number.isNaN(value)), "monotone"));
-    return withCells(testEach(x, { thresholds: [], holds: Number.isNaN }, true), cells);
-  },
 };
-
-/** The operands' cells, side by side, if each element's all come from one value of the sample. */
-function alongside(call: Call): { like: Variable; rows: Cell[][] } {
-  const shape = broadcastShape(call.tensors().map((tensor) => tensor.shape));
-  const operands = call.tensors().map((tensor) => broadcast(tensor, shape));
-  const cells = operands.map(cellsOf);
-  const rows = range(0, sizeOf(shape)).map((i) => cells.map((own) => own[i]));
-  const like = operands.find((tensor): tensor is Variable => !isConstant(tensor));
-  const oneColumn = (row: Cell[]): boolean => new Set(row.map(({ at }) => at).filter((at) => at >= 0)).size === 1;
-  if (like && rows.every(allKnown) && rows.every(oneColumn)) return { like, rows };
-  return badModel("it works on the texts of two columns; encode each column as a category first");
-}
-
-const TEXT_OPERATORS: Operators = {
-  Equal(call) {
-    const [a, b] = call.tensors();
-    const [x, wanted] = isConstant(a) ? [b, a] : [a, b];
-    if (isConstant(x) || !isConstant(wanted) || wanted.data.length !== 1)
-      return badModel("it must compare with one text");
-    return lookUp(x, new Map([[wanted.names?.[wanted.data[0]] ?? "", 1]]), 0);
-  },
-  Where(call) {
-    const { like, rows } = alongside(call);
-    const cells = rows.map(([when, yes, no]): Cell => {
-      if (when.rest !== "constant") badModel("it chooses a text by a number");
-      const { rest } = when.fn(otherThanKeys(when)) ? yes : no;
-      const keys = [...new Set([...when.keys, ...yes.keys, ...no.keys])];
-      return { ...when, keys, rest, fn: (value) => (when.fn(value) ? yes : no).fn(value) };
-    });
-    return textTensor(like, cells);
-  },
-  Cast: (call) =>
-    call.number("to") === ELEMENT.string ? call.value(0) : badModel("it casts texts; store numbers as numbers"),
-};
-
-/** The operator, also for texts where it has a meaning for them. */
-export function withTexts(name: string, operator: Operator): Operator {
-  if (!Object.hasOwn(TEXT_OPERATORS, name)) return operator;
-  return (call) => (call.values.some(holdsText) ? TEXT_OPERATORS[name] : operator)(call);
-}

@@ -9,13 +9,13 @@ import { attending } from "./attention.ts";
 import type { Operator } from "./call.ts";
 import { choosing } from "./choosing.ts";
 import { classical } from "./classical.ts";
-import { withTexts } from "./columns.ts";
 import { contraction } from "./contraction.ts";
 import { indexing } from "./indexing.ts";
 import { labels } from "./labels.ts";
 import { layout } from "./layout.ts";
 import { linear } from "./linear.ts";
 import { normalising } from "./normalising.ts";
+import { onColumns } from "./on-columns.ts";
 import { pooling } from "./pooling.ts";
 import { recurrent } from "./recurrent.ts";
 import { runtimeQuantised } from "./runtime-quantised.ts";
@@ -40,7 +40,7 @@ const FAMILIES = [
 ];
 
 export const OPERATORS = new Map<string, Operator>(
-  FAMILIES.flatMap(Object.entries).map(([name, operator]) => [name, withTexts(name, operator)]),
+  FAMILIES.flatMap(Object.entries).map(([name, operator]) => [name, onColumns(name, operator)]),
 );
 
 /** The operator for a node. It needs no operands, so it also finds unsupported nodes that follow a refused one. */

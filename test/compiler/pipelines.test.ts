@@ -3,7 +3,7 @@ import { compile, loadModel } from "../../compiler/compile.ts";
 import { ELEMENT } from "../../compiler/onnx/schema.ts";
 import { encodeInput } from "../../shared/model/encoding.ts";
 import { toSample } from "../../shared/model/fields.ts";
-import { refusal } from "./helpers.ts";
+import { answer, compiled, refusal } from "./helpers.ts";
 import { beside, COMPARISONS, randomTrees, Table, times } from "./tables.ts";
 
 const PLANS = ["basic", "plus", "premium"];
@@ -44,6 +44,11 @@ const COLUMNS = {
     const x = net.column(name);
     const out = net.join(imputed(net, x, 0.5), toFloat(net, net.node("IsNaN", [x])));
     return { out, width: 2, value: (random) => orGap(random, random.between(0, 1)), thresholds: [0.5] };
+  },
+  "gaps filled by Where": (net, name) => {
+    const x = net.column(name);
+    const out = net.node("Where", [net.node("IsNaN", [x]), net.floats([], [0.75]), x]);
+    return { out, value: (random) => orGap(random, random.between(0, 1)), thresholds: [0.3, 0.75] };
   },
   texts: (net, name) => ({
     out: net.node("OneHotEncoder", [net.column(name, "string")], { cats_strings: PLANS, zeros: 1 }),
@@ -214,6 +219,44 @@ test("a model that computes with a text is refused, naming the input", () => {
     net.node("Identity", [net.join(net.column("plan", "string"), net.column("city", "string"))]),
   );
   expect(refusal(() => loadModel(bytes)).message).toContain('computes with the text "plan"');
+});
+
+// ONNX's conformance cases for these operators (Apache-2.0) are newer than Debian's copy.
+const tensor = (type, field, values) => ({ tensor: { dims: [values.length], type, [field]: values } });
+const [KEYS, SHORTS] = [
+  ["a", "b", "c"],
+  { values_tensor: tensor(ELEMENT.int16, "int32s", [0, 1, 2]), default_tensor: tensor(ELEMENT.int16, "int32s", [42]) },
+];
+
+test.each([
+  [{ keys_strings: KEYS, values_int64s: [0, 1, 2], default_int64: 42 }, 42],
+  [{ keys_strings: KEYS, values_int64s: [0, 1, 2] }, -1],
+  [
+    {
+      keys_tensor: tensor(
+        ELEMENT.string,
+        "strings",
+        KEYS.map((key) => Buffer.from(key)),
+      ),
+      ...SHORTS,
+    },
+    42,
+  ],
+  [{ keys_strings: KEYS, ...SHORTS }, 42],
+])("LabelEncoder passes conformance case %#", (attributes, other) => {
+  const [net, texts] = [new Table(), [..."abdcg"]];
+  const model = compiled(net.finish(net.node("LabelEncoder", [net.input([5], ELEMENT.string)], attributes)), [texts]);
+  const { output } = answer(model, toSample(model.program.input, texts));
+  expect(output).toEqual([0, 1, other, 2, other].map((value) => expect.closeTo(value, 4)));
+});
+
+test("a label is looked up at the end", async () => {
+  const net = new Table(4);
+  const scores = linear(net, net.column("x", "float32", 3), 3);
+  const names = { keys_int64s: [1, 0], values_strings: ["yes", "no"] };
+  const label = net.node("LabelEncoder", [net.node("ArgMax", [scores], { axis: 1 })], names);
+  const rows = times(20, () => ({ x: [...net.random.values(3, -5, 5)] }));
+  await net.expectAgreement([label, scores], rows, rows);
 });
 
 describe("a support-vector machine agrees with ONNX Runtime", () => {

@@ -122,7 +122,7 @@ function ensemble(net, x, { modes, splits, weights, members, ...lists }) {
   });
 }
 
-// The first two are the examples in the operator's specification (ONNX, Apache-2.0), which are its conformance cases.
+// The first two are ONNX's conformance cases (Apache-2.0), which are newer than Debian's copy.
 describe("TreeEnsemble", () => {
   const run = (net, output, rows) => {
     const model = compiled(net.finish(output), rows);
