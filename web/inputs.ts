@@ -107,6 +107,9 @@ export function offerInputs(model: Descriptor, samples: SamplePicture[]): () => 
   showChosen();
   return async () => {
     const input = await readers.get(chosenIn(modes) as Mode)?.();
-    return Array.isArray(input) ? input : pictureToInput(input as Picture, program.input.shape, presentation);
+    // In a typed array, a category's number is not taken for its text.
+    return Array.isArray(input)
+      ? Float64Array.from(input)
+      : pictureToInput(input as Picture, program.input.shape, presentation);
   };
 }

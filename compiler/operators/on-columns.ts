@@ -21,7 +21,7 @@ function alongside(call: Call): { like: Variable; rows: Cell[][] } {
   return badModel("it works on the texts of two columns; encode each column as a category first");
 }
 
-const TEXT_OPERATORS: Operators = {
+const TEXT_OPERATORS: Partial<Operators> = {
   Equal(call) {
     const [a, b] = call.tensors();
     const [x, wanted] = isConstant(a) ? [b, a] : [a, b];
@@ -49,7 +49,7 @@ const MAX_FLAGS = 1024;
 const flagged = new WeakMap<Node, Node>();
 
 /** These give nothing where the operands are not columns. */
-const GAP_OPERATORS: Record<string, (call: Call) => Tensor | undefined> = {
+const GAP_OPERATORS: Partial<Record<string, (call: Call) => Tensor | undefined>> = {
   IsNaN(call) {
     const x = call.tensor(0);
     const cells = isConstant(x) || x.node.size > MAX_FLAGS ? [undefined] : cellsOf(x);

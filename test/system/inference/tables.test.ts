@@ -1,6 +1,7 @@
 // The example's pipeline on real roles: through the SDK on each engine, and through the gateway.
 import { readFileSync } from "node:fs";
 import { afterAll, expect, onTestFinished, test } from "vitest";
+import { memoryWallet } from "../../../client/wallet.ts";
 import { packageFile } from "../../../deploy/installation.ts";
 import { startGateway } from "../../../gateway/gateway.ts";
 import { startNetwork } from "../../../local/network.ts";
