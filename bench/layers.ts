@@ -19,6 +19,7 @@ export interface Tensor {
 interface ConvOptions {
   stride?: number;
   padded?: boolean;
+  groups?: number;
 }
 
 export class Layers {
@@ -32,14 +33,23 @@ export class Layers {
     this.input = { name: this.#writer.input(["batch", ...shape]), shape };
   }
 
-  conv(x: Tensor, channels: number, kernel: number, { stride = 1, padded = true }: ConvOptions = {}): Tensor {
+  conv(
+    x: Tensor,
+    channels: number,
+    kernel: number,
+    { stride = 1, padded = true, groups = 1 }: ConvOptions = {},
+  ): Tensor {
     const pad = padded ? kernel >> 1 : 0;
     const inputs = [
       x.name,
-      this.#weights([channels, x.shape[0], kernel, kernel]),
+      this.#weights([channels, x.shape[0] / groups, kernel, kernel]),
       this.#constant([channels], -0.1, 0.1),
     ];
-    const name = this.#writer.node("Conv", inputs, { strides: [stride, stride], pads: [pad, pad, pad, pad] });
+    const name = this.#writer.node("Conv", inputs, {
+      strides: [stride, stride],
+      pads: [pad, pad, pad, pad],
+      group: groups,
+    });
     const sides = x.shape.slice(1).map((side) => Math.floor((side + 2 * pad - kernel) / stride) + 1);
     return { name, shape: [channels, ...sides] };
   }
@@ -54,6 +64,11 @@ export class Layers {
     return { ...x, name: this.#writer.node("Relu", [x.name]) };
   }
 
+  relu6(x: Tensor): Tensor {
+    const bounds = [0, 6].map((bound) => this.#writer.floats([], [bound]));
+    return { ...x, name: this.#writer.node("Clip", [x.name, ...bounds]) };
+  }
+
   add(x: Tensor, y: Tensor): Tensor {
     return { ...x, name: this.#writer.node("Add", [x.name, y.name]) };
   }
@@ -65,9 +80,10 @@ export class Layers {
     return { ...x, name: this.#writer.node("BatchNormalization", [x.name, ...statistics]) };
   }
 
-  pool(x: Tensor, op: "MaxPool" | "AveragePool", side = 2): Tensor {
-    const name = this.#writer.node(op, [x.name], { kernel_shape: [side, side], strides: [side, side] });
-    return { name, shape: [x.shape[0], ...x.shape.slice(1).map((each) => Math.floor(each / side))] };
+  pool(x: Tensor, op: "MaxPool" | "AveragePool", side = 2, stride = side, pad = 0): Tensor {
+    const window = { kernel_shape: [side, side], strides: [stride, stride], pads: [pad, pad, pad, pad] };
+    const sides = x.shape.slice(1).map((each) => Math.floor((each + 2 * pad - side) / stride) + 1);
+    return { name: this.#writer.node(op, [x.name], window), shape: [x.shape[0], ...sides] };
   }
 
   /** A dense layer on each token of a [token, value] tensor. */

@@ -66,6 +66,49 @@ function vgg16(): Network {
   return net.finish(x, FEW_SAMPLES);
 }
 
+/** Sandler et al. (2018), Table 2. */
+function mobilenetV2(): Network {
+  const net = new Layers("mobilenet-v2", [3, 224, 224]);
+  const conv = (...how: Parameters<Layers["conv"]>): Tensor => net.relu6(net.batchNorm(net.conv(...how)));
+  let x = conv(net.input, 32, 3, { stride: 2 });
+  for (const [expansion, channels, blocks, firstStride] of [
+    [1, 16, 1, 1],
+    [6, 24, 2, 2],
+    [6, 32, 3, 2],
+    [6, 64, 4, 2],
+    [6, 96, 3, 1],
+    [6, 160, 3, 2],
+    [6, 320, 1, 1],
+  ]) {
+    for (let block = 0; block < blocks; block++) {
+      const [groups, stride] = [expansion * x.shape[0], block ? 1 : firstStride];
+      const inner = conv(expansion > 1 ? conv(x, groups, 1) : x, groups, 3, { stride, groups });
+      const projected = net.batchNorm(net.conv(inner, channels, 1), block ? 0.35 : 0.7);
+      x = block ? net.add(projected, x) : projected;
+    }
+  }
+  return net.finish(net.dense(net.pool(conv(x, 1280, 1), "AveragePool", 7), 1000), FEW_SAMPLES);
+}
+
+/** He et al. (2016), Table 1, with each stride in the 3x3 convolution, as torchvision has it. */
+function resnet50(): Network {
+  const net = new Layers("resnet50", [3, 224, 224]);
+  const conv = (...how: Parameters<Layers["conv"]>): Tensor => net.relu(net.batchNorm(net.conv(...how)));
+  let x = net.pool(conv(net.input, 64, 7, { stride: 2 }), "MaxPool", 3, 2, 1);
+  for (const [stage, blocks] of [3, 4, 6, 3].entries()) {
+    for (let block = 0; block < blocks; block++) {
+      const [width, stride] = [64 << stage, block === 0 && stage > 0 ? 2 : 1];
+      const shortcut = block === 0 ? net.batchNorm(net.conv(x, 4 * width, 1, { stride }), 0.7) : x;
+      const inner = conv(conv(x, width, 1), width, 3, { stride });
+      x = net.relu(net.add(net.batchNorm(net.conv(inner, 4 * width, 1), 0.25), shortcut));
+    }
+  }
+  return net.finish(net.dense(net.pool(x, "AveragePool", 7), 1000), FEW_SAMPLES);
+}
+
+/** For 224x224 pictures. They need the shares engine and take minutes, so only the section `pictures` runs them. */
+export const PICTURE_NETWORKS = { "mobilenet-v2": mobilenetV2, resnet50 } satisfies Record<string, () => Network>;
+
 export const NETWORKS = {
   "minionn-mnist": minionnMnist,
   "minionn-mnist-max": minionnMnistMax,

@@ -1,5 +1,7 @@
 import { PrivateMdiError } from "../shared/base/errors.ts";
 
+export { MAX_STAGES } from "../shared/model/program.ts";
+
 export const MAX_FILE_BYTES = 2 ** 29;
 export const MAX_NODES = 20_000;
 /** Values in one constant. */
@@ -8,7 +10,6 @@ export const MAX_CONSTANT = 2 ** 27;
 export const MAX_CONSTANTS = 2 ** 28;
 /** Values in all of a model's intermediate tensors. */
 export const MAX_INTERMEDIATES = 2 ** 26;
-export const MAX_STAGES = 1024;
 export const MAX_MULTIPLY_ADDS = 2 ** 35;
 /** Multiplications in one product of two matrices that both depend on the input. */
 export const MAX_PRODUCTS = 2 ** 20;

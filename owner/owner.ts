@@ -6,7 +6,7 @@ import { PrivateMdiError } from "../shared/base/errors.ts";
 import { freshId, NameSchema } from "../shared/base/names.ts";
 import { asWords } from "../shared/base/ring.ts";
 import { count, parse } from "../shared/base/schema.ts";
-import { withMasks } from "../shared/model/clamped.ts";
+import { asPublished } from "../shared/model/bands.ts";
 import { fanIn, weightTiles } from "../shared/model/conv.ts";
 import { classCount } from "../shared/model/outputs.ts";
 import { checkPresentation, withPixelScale } from "../shared/model/picture.ts";
@@ -89,7 +89,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
       if ((settings.maxStock ?? Infinity) < settings.stock) {
         throw new PrivateMdiError("bad-usage", `the stock's ceiling must be at least the stock, ${settings.stock}`);
       }
-      const { program, weights } = withMasks(compiled, settings);
+      const { program, weights } = asPublished(compiled, settings);
       const draft = {
         name: parse(NameSchema, name, `the model's name "${name}"`, "bad-usage"),
         program,

@@ -5,7 +5,7 @@ import type { LocalDeployment } from "../../local/network.ts";
 import { spans, total } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
-import { withMasks } from "../../shared/model/clamped.ts";
+import { asPublished } from "../../shared/model/bands.ts";
 import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
@@ -40,7 +40,7 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   const { clusters, colluding } = flags;
   checkMasks(flags);
   const { built, samples } = await openTrial(paths, flags);
-  checkFits(withMasks(built, flags).program, flags, colluding ?? 1);
+  checkFits(asPublished(built, flags).program, flags, colluding ?? 1);
   if (accepted(samples).length === 0) return void inTurn(samples, flags.json).next();
   forecastPrepare(built.program, flags, accepted(samples).length);
   activity("starting the roles");

@@ -41,8 +41,16 @@ export function checkedSize(shape: number[], limit = MAX_ELEMENTS): number {
   if (!shape.every((length) => Number.isInteger(length) && length >= 0)) {
     badModel(`${showShape(shape)} is not a valid shape`);
   }
-  checkLimit(`the size of a ${showShape(shape)} tensor`, sizeOf(shape), limit);
+  checkLimit(`the size of a ${showShape(shape)} tensor`, sizeOf(shape), limit, smallerPicture(shape, limit));
   return sizeOf(shape);
+}
+
+function smallerPicture(shape: number[], limit: number): string | undefined {
+  const ratio = Math.sqrt(limit / sizeOf(shape));
+  if (ratio >= 1 || shape.length !== 4 || limit !== MAX_ELEMENTS) return undefined;
+  const sides = shape.slice(2).map((side) => Math.floor(side * ratio));
+  if (sides.includes(0)) return undefined;
+  return `it would fit at ${sides.join("x")}, from an input whose sides are ${Math.floor(100 * ratio)}% as long`;
 }
 
 export function variable(shape: number[], inputs: Variable[], step: Step): Variable {

@@ -1,7 +1,7 @@
 // Pools and reductions.
 import { sizeOf } from "../../shared/base/counting.ts";
 import { MAX_TAPS } from "../../shared/model/circuits/argmax.ts";
-import { MAX_ELEMENTS } from "../../shared/model/view.ts";
+import { MAX_ELEMENTS, MAX_HELD_ELEMENTS } from "../../shared/model/view.ts";
 import { tapsOf } from "../graph/convolve.ts";
 import { IDENTITY, type Window } from "../graph/node.ts";
 import { activate, add, divide, multiply, negate, subtract } from "../graph/pointwise.ts";
@@ -27,7 +27,7 @@ function maxPool(x: Variable, window: Window, shape: number[]): Variable {
   const { rows, columns } = window;
   const taps = tapsOf(window);
   const lanes = checkedSize(shape);
-  if (taps > MAX_TAPS || taps * lanes > MAX_ELEMENTS) {
+  if (taps > MAX_TAPS || taps * lanes > MAX_HELD_ELEMENTS) {
     if (rows.kernel > 1 && columns.kernel > 1) {
       const across = maxPool(x, { rows: blocks(rows.input), columns }, [(lanes / rows.output) * rows.input]);
       return maxPool(across, { rows, columns: blocks(columns.output) }, shape);

@@ -1,9 +1,9 @@
 // What both schemes ask of a job and its arguments.
 import type { Span } from "../base/counting.ts";
-import { range } from "../base/counting.ts";
+import { range, total } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
-import { type Conv, fanIn, TILE_WEIGHTS } from "../model/conv.ts";
-import type { Evaluation } from "./scheme.ts";
+import { type Conv, fanIn, outputSize, TILE_WEIGHTS } from "../model/conv.ts";
+import type { Evaluation, HeScheme } from "./scheme.ts";
 
 /** Replies hide the weights up to a statistical distance of 2^-40 for a whole ticket of at most 2^23 outputs. */
 export const MAX_TICKET_OUTPUTS = 2 ** 23;
@@ -53,6 +53,13 @@ export function checkTensors(name: string, tensors: Uint32Array[], length: numbe
   }
   const wrong = tensors.find((tensor) => tensor.length !== length);
   if (wrong) throw new PrivateMdiError("bad-usage", `Expected ${name} of ${length} values, got ${wrong.length}.`);
+}
+
+/** A ticket's outputs, for MAX_TICKET_OUTPUTS. Where they are too many, each counts only for its exposure. */
+export function countOutputs({ exposure }: HeScheme, convs: Conv[]): number {
+  const outputs = total(convs.map(outputSize));
+  if (outputs <= MAX_TICKET_OUTPUTS) return outputs;
+  return Math.ceil(total(convs.map((conv) => outputSize(conv) * exposure(conv))));
 }
 
 export function checkTicketOutputs(ticketOutputs: number): void {

@@ -54,7 +54,7 @@ export interface Evaluation {
   addends: Uint32Array[];
   /** The cloud's secret source of all the reply's randomness, so that the same request gets the same bytes. */
   seed: Uint8Array;
-  /** How many outputs the whole ticket has over all its stages; statistical hiding holds for all of them together. */
+  /** The whole ticket's `countOutputs`; statistical hiding holds for all its stages together. */
   ticketOutputs: number;
 }
 
@@ -64,6 +64,8 @@ export interface HeScheme {
   readonly publicKeyBytes: number;
   /** The jobs of a stage. Cheap, and loads no library. */
   jobs(conv: Conv): JobCost[];
+  /** How much of an output that is hidden to 2^-HIDING_BITS each of a stage's counts for, from 0 to 1. */
+  exposure(conv: Conv): number;
   generateKeys(): Promise<HeKeys>;
   openClient(keys: HeKeys): Promise<HeClient>;
   evaluate(evaluation: Evaluation): Promise<Uint8Array>;

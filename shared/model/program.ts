@@ -12,6 +12,8 @@ import { applyView, MAX_ELEMENTS, type Source, tensorsRead, ViewSchema, viewSize
 
 export { PROGRAM_VERSION };
 
+export const MAX_STAGES = 1024;
+
 const StageSchema = v.object({
   /** The private linear map, whose result `operands` reads as `product`. */
   linear: v.optional(v.object({ input: ViewSchema, conv: ConvSchema })),
@@ -26,7 +28,7 @@ export const ProgramSchema = v.object({
   version: v.picklist(PROGRAM_VERSIONS),
   input: InputSpecSchema,
   /** In order of execution. The last stage's output is the model's. */
-  stages: v.pipe(v.array(StageSchema), v.nonEmpty(), v.maxLength(1024)),
+  stages: v.pipe(v.array(StageSchema), v.nonEmpty(), v.maxLength(MAX_STAGES)),
   output: OutputSpecSchema,
 });
 export type Program = v.InferOutput<typeof ProgramSchema>;

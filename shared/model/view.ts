@@ -44,8 +44,10 @@ export const ViewSchema: v.GenericSchema<View> = v.variant("op", [
 
 export type Source = Extract<View, { op: "tensor" | "product" }>;
 
-/** No tensor or view may be larger, since a role holds each one whole. */
-export const MAX_ELEMENTS = 2 ** 21;
+/** No tensor or view may be larger, since the compiler and the simulator hold each one whole. */
+export const MAX_ELEMENTS = 2 ** 23;
+/** Nor may one of a published model be larger than this, which fits a message. See bands.ts. */
+export const MAX_HELD_ELEMENTS = 2 ** 21;
 
 export function children(view: View): View[] {
   if ("of" in view) return [view.of];

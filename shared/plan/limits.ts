@@ -3,12 +3,15 @@ import { total } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { duration, grouped, size } from "../base/format.ts";
 import { circuitFigures } from "../engines/figures.ts";
-import { MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
+import { countOutputs, MAX_TICKET_OUTPUTS } from "../he/jobs.ts";
 import { heScheme } from "../he/schemes.ts";
-import { type Conv, outputSize, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
-import { type Program, tensorSize } from "../model/program.ts";
+import { largestTensor } from "../model/bands.ts";
+import { type Conv, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
+import { MAX_STAGES, type Program, tensorSize } from "../model/program.ts";
 import { checkMasks, type EngineChoice, type ProtocolChoice, type Settings } from "../model/settings.ts";
+import { MAX_HELD_ELEMENTS } from "../model/view.ts";
 import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";
+import { fittingOptions, fittingPicture } from "./advice.ts";
 import { jobMemory, maskingMemory, runMemory } from "./memory.ts";
 import { stageWork } from "./work.ts";
 
@@ -44,6 +47,8 @@ interface Need {
   what: string;
   needed: number;
   allowed: number;
+  /** The part of `needed` that a smaller picture would leave. */
+  fixed?: number;
   format(value: number): string;
   help: string;
 }
@@ -55,6 +60,7 @@ function* messageNeeds(program: Program): Generator<Need> {
   yield {
     what: "message size: the program, which each slot carries, takes",
     needed: JSON.stringify(program).length,
+    fixed: Infinity,
     allowed: PROGRAM_BODY - SMALL_BODY,
     format: size,
     help: "Use fewer layers, or fewer long lists of indices",
@@ -68,6 +74,21 @@ function* messageNeeds(program: Program): Generator<Need> {
       help: `Use a smaller ${end}`,
     };
   }
+  const largest = program.stages.map((_, stage) => largestTensor(program, stage));
+  yield {
+    what: `the values in one tensor: stage ${largest.indexOf(Math.max(...largest))}, which cannot be cut into bands, has`,
+    needed: Math.max(...largest),
+    allowed: MAX_HELD_ELEMENTS,
+    format: grouped,
+    help: "Use a smaller input or fewer channels in that layer",
+  };
+  yield {
+    what: "stages: with its large layers cut into bands, it has",
+    needed: program.stages.length,
+    allowed: MAX_STAGES,
+    format: grouped,
+    help: "Use a smaller input, or fewer layers",
+  };
 }
 
 /** The matrix kernel's Wasm memory, which never shrinks: a tile, a padded image, its offsets, and the tile's outputs. */
@@ -91,6 +112,7 @@ function* onlineNeeds(program: Program, choice: EngineChoice, computes: number):
   yield {
     what: `memory per isolate: at stage ${held.indexOf(Math.max(...held))} the garbler would hold`,
     needed: resident + Math.max(...held),
+    fixed: RESIDENT_BYTES.garbler,
     allowed: OUR_CEILING.memoryBytes,
     format: size,
     help: `Use a smaller input or fewer channels in that layer${fewerComputes}`,
@@ -116,7 +138,10 @@ function* onlineNeeds(program: Program, choice: EngineChoice, computes: number):
 function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
   yield {
     what: "the outputs for which a ticket hides the weights: the layers have",
-    needed: total(convsOf(program).map(([, conv]) => outputSize(conv))),
+    needed: countOutputs(
+      heScheme(he),
+      convsOf(program).map(([, conv]) => conv),
+    ),
     allowed: MAX_TICKET_OUTPUTS,
     format: grouped,
     help: "Use a smaller input, or fewer layers",
@@ -127,6 +152,7 @@ function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
     yield {
       what: `memory per isolate: to prepare stage ${stage} the cloud would hold`,
       needed: RESIDENT_BYTES.cloud + held.reduce((a, b) => Math.max(a, b)),
+      fixed: RESIDENT_BYTES.cloud,
       allowed: OUR_CEILING.memoryBytes,
       format: size,
       help: he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)",
@@ -146,6 +172,7 @@ function* maskingNeeds(program: Program, he: Settings["he"]): Generator<Need> {
     yield {
       what: what("memory per isolate", "the evaluator would hold"),
       needed: RESIDENT_BYTES.evaluator + maskingMemory(program, stage),
+      fixed: RESIDENT_BYTES.evaluator,
       allowed: OUR_CEILING.memoryBytes,
       format: size,
       help,
@@ -166,19 +193,30 @@ function* maskingNeeds(program: Program, he: Settings["he"]): Generator<Need> {
   }
 }
 
+function exceeded(program: Program, choice: ProtocolChoice, computes: number): Need[] {
+  const over = (...needs: Iterable<Need>[]): Need[] =>
+    needs.flatMap((some) => [...some]).filter(({ needed, allowed }) => !(needed <= allowed));
+  const general = over(messageNeeds(program), onlineNeeds(program, choice, computes));
+  try {
+    const masking = choice.masks === "edge" ? maskingNeeds(program, choice.he) : [];
+    return [...general, ...over(prepareNeeds(program, choice.he), masking)];
+  } catch (error) {
+    // A scheme may refuse a layer outright.
+    if (general.length === 0) throw error;
+    return general;
+  }
+}
+
 /** Refuses a model that would pass a limit. The rest of the limits hold for any model, since work is cut into chunks. */
 export function checkFits(program: Program, choice: ProtocolChoice, computes: number): void {
   checkMasks(choice);
-  for (const needs of [
-    messageNeeds(program),
-    onlineNeeds(program, choice, computes),
-    prepareNeeds(program, choice.he),
-    choice.masks === "edge" ? maskingNeeds(program, choice.he) : [],
-  ]) {
-    for (const { what, needed, allowed, format, help } of needs) {
-      if (needed <= allowed) continue;
-      const finding = `${what} ${format(needed)}, and the most allowed is ${format(allowed)}`;
-      throw new PrivateMdiError("over-limit", `the model is over the limit on ${finding}. ${help}.`);
-    }
-  }
+  const over = exceeded(program, choice, computes);
+  if (over.length === 0) return;
+  const [{ what, needed, allowed, format, help }] = over;
+  const finding = `${what} ${format(needed)}, and the most allowed is ${format(allowed)}`;
+  const options = fittingOptions({ choice, computes }, (other) => !exceeded(program, other.choice, other.computes)[0]);
+  const picture = fittingPicture(program.input.shape, over);
+  const ways = [options && `with ${options}`, picture && `with an input of about ${picture}`].filter(Boolean);
+  const advice = ways.length > 0 ? ` It would fit ${ways.join(", or ")}.` : "";
+  throw new PrivateMdiError("over-limit", `the model is over the limit on ${finding}. ${help}.${advice}`);
 }

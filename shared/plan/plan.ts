@@ -2,7 +2,7 @@
 import { range, total } from "../base/counting.ts";
 import { liveWords, type Program } from "../model/program.ts";
 import type { EngineChoice, SplitRule } from "../model/settings.ts";
-import { MAX_ELEMENTS } from "../model/view.ts";
+import { MAX_HELD_ELEMENTS } from "../model/view.ts";
 import type { Leg } from "../wire/slot.ts";
 import { stageParameters, stageWork } from "./work.ts";
 
@@ -24,7 +24,7 @@ const WORTH_CHANGING = 1.1;
 /** The places where the program can be cut: those at which the live tensors fit into one message. */
 function feasibleCuts(program: Program): number[] {
   const last = program.stages.length;
-  return range(0, last + 1).filter((cut) => cut === 0 || cut === last || liveWords(program, cut) <= MAX_ELEMENTS);
+  return range(0, last + 1).filter((cut) => cut === 0 || cut === last || liveWords(program, cut) <= MAX_HELD_ELEMENTS);
 }
 
 function runningTotals(values: number[]): number[] {

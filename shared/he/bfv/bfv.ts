@@ -3,6 +3,7 @@ import type { HeScheme } from "../scheme.ts";
 import { generateKeys, openClient } from "./client.ts";
 import { evaluate } from "./cloud.ts";
 import { costOf, jobCount } from "./layout.ts";
+import { NOISE_BITS, noiseBound } from "./parameters.ts";
 import { planOf } from "./plan.ts";
 import { PUBLIC_KEY_BYTES } from "./wire.ts";
 
@@ -13,6 +14,7 @@ export const bfv: HeScheme = {
     const plan = planOf(conv);
     return Array.from({ length: jobCount(plan) }, (_, index) => costOf(plan, index));
   },
+  exposure: (conv) => noiseBound(planOf(conv).blockOutputs) / 2 ** NOISE_BITS,
   generateKeys,
   openClient,
   evaluate,

@@ -22,8 +22,9 @@ export const MODULUS_LOW_WORD = PRIMES.reduce((product, { value }) => Math.imul(
 export const ERROR_COINS = 21;
 /** The weights of every output channel in a polynomial add to the noise of each of its outputs. */
 export const MAX_BLOCK_OUTPUTS = 96;
-/** The noise before flooding is below (21 * 96 + 1) * 2^31, which is below 2^NOISE_BITS. */
-const NOISE_BITS = NORM_BITS + 11;
+/** An output's noise before flooding, whatever the weights. It is below 2^NOISE_BITS. */
+export const noiseBound = (blockOutputs: number): number => (ERROR_COINS * blockOutputs + 1) * 2 ** NORM_BITS;
+export const NOISE_BITS = NORM_BITS + 11;
 /** The flood is uniform on 2^FLOOD_BITS integers around zero. */
 export const FLOOD_BITS = NOISE_BITS + HIDING_BITS;
 /** Low bits of a reply's c0 that decryption can do without. */

@@ -142,7 +142,7 @@ export class Products {
         return [this.#sumAt(k, column), ...blinded, ...weighted];
       }),
     );
-    kernel.run.multiply(kernel.put("orders", orders.flat()), orders.length, this.#stride);
+    kernel.run.multiply(kernel.put("orders", orders.flat()), orders.length, AT.spectra, this.#stride);
   }
 
   #unload(sum: number, carried: number): void {

@@ -11,6 +11,7 @@ export const paillier: HeScheme = {
   ticketsPerRequest: SLOTS,
   publicKeyBytes: FRAME_BYTES + MODULUS_BYTES,
   jobs,
+  exposure: () => 1,
   generateKeys,
   openClient,
   evaluate,

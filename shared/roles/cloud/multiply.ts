@@ -1,13 +1,12 @@
 // The cloud's step in the paper's Algorithm 1, for either holder of masks: one job of homomorphic encryption.
 import { bytesToHex, concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
-import { total } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { checkLength, itemAt } from "../../base/schema.ts";
+import { countOutputs } from "../../he/jobs.ts";
 import { heScheme } from "../../he/schemes.ts";
-import { outputSize } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { jobMemory } from "../../plan/memory.ts";
 import { noisyBias, type Sharing } from "../../sharing/shares.ts";
@@ -71,7 +70,10 @@ export async function multiply(cloud: Cloud, asked: Multiplication): Promise<{ r
     weights: weights.read,
     addends,
     seed: derive(secret, "reply", stage, index, digest),
-    ticketOutputs: total(convsOf(model).map((each) => (each ? outputSize(each) : 0))),
+    ticketOutputs: countOutputs(
+      scheme,
+      convsOf(model).filter((each) => each !== null),
+    ),
   });
   weights.close();
   discard(bias, ...addends);

@@ -84,9 +84,14 @@ function sumPoint(sum: usize, key: usize, blinding: usize, input: usize, factor:
   v128.store(sum, cIm, 2 * RUN + 16);
 }
 
-/** Each of `count` orders is the six arguments of `sumPoint` for the first frequency. All spectra have one stride. */
-export function multiply(orders: usize, count: usize, stride: usize): void {
+/**
+ * Each of `count` orders is the six arguments of `sumPoint` for the first frequency. All spectra have one stride, and
+ * lie from `first` on. Wasm cannot prefetch, so this first reads each set of runs in order, and gives a word of no use.
+ */
+export function multiply(orders: usize, count: usize, first: usize, stride: usize): u32 {
+  let touched: u32 = 0;
   for (let run: usize = 0; run < ((POINTS * POINT) / RUN) * stride; run += stride) {
+    for (let line = first + run; line < first + run + stride; line += 64) touched ^= load<u32>(line);
     for (let order = orders; order < orders + 24 * count; order += 24) {
       const sum = load<usize>(order);
       const key = load<usize>(order, 4);
@@ -99,6 +104,7 @@ export function multiply(orders: usize, count: usize, stride: usize): void {
       }
     }
   }
+  return touched;
 }
 
 /**
