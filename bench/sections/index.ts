@@ -3,6 +3,7 @@ import { adapt } from "./adapt.ts";
 import { clusters } from "./clusters.ts";
 import { paillier, trained } from "./corpus.ts";
 import { cost } from "./cost.ts";
+import { edge } from "./edge.ts";
 import { floor, kernels } from "./kernels.ts";
 import { burst, growth, large, limits } from "./limits.ts";
 import { links } from "./links.ts";
@@ -14,7 +15,7 @@ import { start } from "./start.ts";
 import { trees } from "./trees.ts";
 
 export const SECTIONS: Record<string, Section> = {
-  ...{ start, kernels, floor, networks, profile, links, rounds, trained, trees, paillier },
+  ...{ start, kernels, floor, networks, profile, links, rounds, edge, trained, trees, paillier },
   ...{ clusters, adapt, cost },
   ...{ limits, burst, growth, large, sequences },
 };

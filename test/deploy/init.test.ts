@@ -45,6 +45,29 @@ describe("init", () => {
     }
   });
 
+  test("two operators each make their own members, and neither is warned or can take the other's", async () => {
+    const [owner, other] = [operator(), operator()];
+    const outputs = [
+      await owner.run("init", "--operator", "owner", "--subdomain", "acme", "--clusters", 1, "--colluding", 2),
+      await other.run("init", "--operator", "evaluators", "--url", "https://{member}.example", "--clusters", 1),
+    ];
+    const own = ["cloud", "c1-garbler", "c1-compute1", "c1-compute2"];
+    outputs.push(await owner.run("roster", "add", ...own.map(owner.entryFile), other.entryFile("c1-evaluator")));
+    outputs.push(await other.run("roster", "use", owner.rosterFile));
+    expect(outputs.join()).not.toMatch(/warning/);
+    expect(outputs[0]).toContain("init --operator evaluators --clusters 1");
+    expect(parse(other.text("c1-evaluator", "wrangler.toml")).routes[0].pattern).toBe("c1-evaluator.example");
+    expect([existsSync(join(owner.dir, "c1-evaluator")), existsSync(join(other.dir, "cloud"))]).toEqual([false, false]);
+
+    await expect(owner.run("init", "--operator", "evaluators", "--subdomain", "acme")).rejects.toThrow(
+      "can read every input",
+    );
+    await expect(operator().run("init", "--operator", "owner", "--url", "https://one.example")).rejects.toThrow(
+      "{member}",
+    );
+    expect(await owner.run("init", "c2-evaluator", "--subdomain", "acme")).toMatch(/can see everything/);
+  });
+
   test("secrets are in no output, in no file that Git would take, and unreadable to others", async () => {
     const who = operator();
     const output = (await who.run("init", "--subdomain", "acme")) + (await who.run("keys", "add", "cloud"));

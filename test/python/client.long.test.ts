@@ -16,6 +16,7 @@ const folder = scratchFolder();
 const run = (args, env = {}) =>
   promisify(execFile)(PYTHON, ["-B", ...args], {
     cwd: folder,
+    timeout: 120_000,
     env: { ...process.env, PYTHONPATH: join(folder, "site"), ...env },
   });
 

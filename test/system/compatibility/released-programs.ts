@@ -33,6 +33,12 @@ export async function releasedClientTakesNewModels(scene) {
   const client = await clientOf(release, legacy, model);
   expect((await client.infer(1)).output).toEqual(answers[1]);
   expect(await inferByCli(release.cliIn(home), model, 1)).toEqual([answers[0]]);
+
+  // It cannot use edge masks, and must say so, whether it connects afresh or has connected before.
+  await today.cliIn(home)("publish", ...model.source, "--name", model.name, "--masks", "edge", "--stock", 0);
+  const refusal = "newer is published with edge masks";
+  await expect(clientOf(release, legacy, model)).rejects.toThrow(refusal);
+  await expect(client.infer(1)).rejects.toThrow(refusal);
 }
 
 export async function releasedPublisherWorks(scene) {

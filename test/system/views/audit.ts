@@ -14,10 +14,17 @@ import { flawsOf } from "./statistics.ts";
 
 /** Timings, and the name and the curve points of a pair's base OTs. */
 const NOT_RANDOM = ["infer.legMilliseconds", "open.ot.pairing", "open.stretch.pairing", "pair.offer", "pair.choices"];
-/** Sent with every chunk, so that the garbler need not store it. */
-const SAME_IN_A_SLOT = ["correlate.punctures"];
+/** Sent with every chunk or job, so that the receiver need not store it. */
+const SAME_IN_A_SLOT = ["correlate.punctures", "multiplyBlinded.publicKey"];
 /** These begin with a kind and a checksum. */
-const CIPHERTEXTS = ["multiply.request", "multiply.reply", "putKey.publicKey"];
+const CIPHERTEXTS = [
+  "multiply.request",
+  "multiply.reply",
+  "putKey.publicKey",
+  "multiplyBlinded.request",
+  "multiplyBlinded.reply",
+  "multiplyBlinded.publicKey",
+];
 
 /** Both halves of each exchange, each with its `receiver`. */
 const messagesIn = (exchanges) =>
@@ -57,7 +64,7 @@ export async function viewsOf(recordings) {
   for (const message of messagesIn(recordings.flatMap(({ exchanges }) => exchanges))) {
     for (const [name, array] of arraysIn(await read(message), message.name)) {
       if (NOT_RANDOM.includes(name)) continue;
-      const sameAgain = `${message.to} ${message.params.slot} ${name}`;
+      const sameAgain = `${message.from} ${message.to} ${message.params.slot} ${name}`;
       if (SAME_IN_A_SLOT.includes(name) && seen.size === seen.add(sameAgain).size) continue;
       if (!views.has(message.receiver)) views.set(message.receiver, []);
       views.get(message.receiver).push([name, CIPHERTEXTS.includes(name) ? array.subarray(FRAME_BYTES) : array]);
