@@ -121,7 +121,7 @@ export function cheapest(job: Job): Attempt {
 /** Tries the accepted range. Spare bits then go to headroom, as long as answers out there are right. */
 export function probed(job: Job, start: Attempt): Probed {
   const { graph } = job.model;
-  const count = Math.min(MAX_PROBES, Math.ceil(affordable(graph) / 4), 8 + 2 * job.examples.length);
+  const count = Math.min(MAX_PROBES, Math.ceil(affordable(graph) / 4), 2 + 2 * job.examples.length);
   const reached = survey(graph, probesFor(start.choices.ranges, job.samples.compared, count, job.model.sample));
   const tried = (best: Attempt): Probed => {
     const short = { best, probes: probing(job, best, reached.examples) };
@@ -132,7 +132,9 @@ export function probed(job: Job, start: Attempt): Probed {
   };
   const tight = tried(start);
   const { worstError } = tight.best.comparison;
-  for (const factor of tight.probes.clipped > 0 && worstError < 0.4 * TOLERATED ? EXTRA_HEADROOM : []) {
+  // A table's error does not grow with headroom, so bits can be spare beside it.
+  const hasSpare = worstError < (hasTables(start) ? 0.4 * TOLERATED : GOOD_ENOUGH);
+  for (const factor of tight.probes.clipped > 0 && hasSpare ? EXTRA_HEADROOM : []) {
     const statistics = covering(start.choices.statistics, reached.statistics, job.headroom, factor);
     const best = attempt(job, { ...tight.best.choices, statistics });
     if (best.comparison.worstError > Math.max(GOOD_ENOUGH, 1.15 * worstError)) continue;

@@ -82,7 +82,7 @@ export function survey(graph: Graph, inputs: Reals[]): { statistics: Statistics;
   const examples = inputs.flatMap((input) => {
     let finite = true;
     const scores = evaluate(graph, input, (node, values) => {
-      finite &&= values.every(Number.isFinite) && record(statistics, node, values);
+      finite &&= Number.isFinite(peak(values)) && record(statistics, node, values);
     });
     return finite ? [{ input, scores }] : [];
   });

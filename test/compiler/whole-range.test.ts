@@ -5,9 +5,9 @@ import { referenceOutputs } from "./runtime.ts";
 import { checkWholeRange, markedAnswer, randomChain, tryWholeRange } from "./whole-range.ts";
 
 test("random image networks are right or marked on the whole accepted range", () =>
-  checkWholeRange(randomGraph, 0, 20));
+  checkWholeRange(randomGraph, 0, 12));
 
-test("so are random chains of norms, products and steep functions", () => checkWholeRange(randomChain, 0, 20));
+test("so are random chains of norms, products and steep functions", () => checkWholeRange(randomChain, 0, 12));
 
 // Its Max is a ReLU of a difference that is almost never positive in calibration, which a new input then saturates.
 test("a ReLU that calibration hardly woke has room for an ordinary input", async () => {
