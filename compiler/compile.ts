@@ -96,7 +96,10 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
   warnings.push(
     ...judgeStrays(strays, job.samples.all.length === samples.length, named),
     ...judgeConstants(
-      constantColumns(model.inputShape, numbers).filter((at) => !input.unscaled?.includes(at)),
+      // A picture's border may well be blank, and its range is that of pictures anyway.
+      (job.extremes.length ? [] : constantColumns(model.inputShape, numbers)).filter(
+        (at) => !input.unscaled?.includes(at),
+      ),
       named,
     ),
     ...judgePrecision(job, best),

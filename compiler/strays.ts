@@ -21,6 +21,8 @@ const EFFECT = 3;
 /** Of a larger input, only the values that are furthest out are examined. */
 const MAX_EXAMINED = 4096;
 const MAX_COMPARED = 32;
+/** A longer input is taken for a picture or a signal, not a table. */
+const MAX_COLUMNS = 512;
 
 /** The range of a feature's values, less those beyond a wide gap at either end. */
 function usualRange(values: Reals): [number, number] {
@@ -47,10 +49,12 @@ export function findStrays(graph: Graph, samples: Reals[]): Stray[] {
   const { length } = loudest;
   const examined =
     length <= MAX_EXAMINED ? [...loudest.keys()] : [loudest.findIndex((x) => Math.abs(x) === peak(sizes))];
+  // The values of a long input are of one kind, so none is a stray that most samples come near somewhere.
+  const least = length > MAX_COLUMNS ? EFFECT * sizes.toSorted((a, b) => a - b)[sizes.length >> 1] : 0;
   const suspects = examined.flatMap((index): Stray[] => {
     const usual = usualRange(tabulate(samples.length, (sample) => samples[sample][index]));
     return samples.flatMap(({ [index]: value }, sample) =>
-      value < usual[0] || value > usual[1] ? [{ sample, index, value, usual }] : [],
+      (value < usual[0] || value > usual[1]) && Math.abs(value) >= least ? [{ sample, index, value, usual }] : [],
     );
   });
   if (!suspects.length) return [];
@@ -80,9 +84,6 @@ export function findStrays(graph: Graph, samples: Reals[]): Stray[] {
   // Where most samples have one, such values are simply what the data is like.
   return 2 * new Set(found.map(({ sample }) => sample)).size < samples.length ? found : [];
 }
-
-/** A longer flat input is taken for a picture, whose border may well be blank. */
-const MAX_COLUMNS = 512;
 
 /** The columns of a table that hold one value in all samples. */
 export function constantColumns(shape: number[], samples: Reals[]): number[] {

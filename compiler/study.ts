@@ -38,6 +38,8 @@ export interface Study {
   samples: Samples;
   statistics: Statistics;
   examples: Example[];
+  /** Black and white, if the samples are pictures. */
+  extremes: Reals[];
   /** Per element, over all samples. */
   inputs: Pick<Seen, "min" | "max">;
 }
@@ -84,6 +86,7 @@ export function study(
     samples,
     statistics,
     examples,
+    extremes,
     inputs: extentOfValues(model.sample, [...samples.all, ...extremes]),
   };
 }

@@ -31,6 +31,8 @@ export interface Activation {
   trusted?: Interval[];
   /** Set where `fn` rounds to the whole numbers of this range, as quantisation does. */
   levels?: Interval;
+  /** Its error counts against each value's own size. */
+  relative?: boolean;
   /** Set where `fn` jumps. It lists the operands at which it does, as far as they are known. */
   jumps?: number[];
   /** `fn` never falls, so a maximum can be taken before it. */

@@ -10,8 +10,8 @@ import { peak } from "../graph/reals.ts";
 const NOISE = 2 ** -8;
 
 export class Needs {
-  /** Tables whose error counts against each value's own size. */
-  readonly relative: Set<Node>;
+  /** Tables on a positive operand that a model divides by. */
+  readonly divisors: Set<Node>;
   /** Nodes of whole numbers that reach a function with jumps, and so must not be rounded. */
   readonly exact = new Set<Node>();
   readonly #steps = new Map<Node, number>();
@@ -19,10 +19,10 @@ export class Needs {
 
   constructor(graph: Graph, statistics: Statistics) {
     this.#statistics = statistics;
-    this.relative = divisorsOf(graph, statistics);
+    this.divisors = divisorsOf(graph, statistics);
     for (const node of graph.toReversed()) {
       // A table's largest output is several times the largest seen, and each of its bits is rounded by itself.
-      const faintest = this.relative.has(node) ? seenRange(this.#seen(node))[0] : 0;
+      const faintest = this.isRelative(node) ? seenRange(this.#seen(node))[0] : 0;
       if (faintest > 0) this.#steps.set(node, Math.min(this.step(node), (NOISE / 8) * faintest));
       const compares = this.exact.has(node) || (node.kind === "activation" && node.activation.jumps);
       for (const [k, input] of node.inputs.entries()) {
@@ -31,6 +31,11 @@ export class Needs {
         this.#steps.set(input, Math.min(this.step(input), this.#stepOfInput(node, k), whole ? 0.5 : Infinity));
       }
     }
+  }
+
+  /** Whether a table's error counts against each value's own size. */
+  isRelative(node: Node): boolean {
+    return this.divisors.has(node) || (node.kind === "activation" && Boolean(node.activation.relative));
   }
 
   /** The coarsest step to which a node may be rounded. */
@@ -76,7 +81,7 @@ export class Needs {
     const { fn } = node.activation;
     const [from, to] = seenRange(this.#seen(node.inputs[0]));
     const size = Math.max(-from, to);
-    if (this.relative.has(node)) return (NOISE / 8) * faintestOperand(fn, size, seenRange(this.#seen(node)));
+    if (this.divisors.has(node)) return (NOISE / 8) * faintestOperand(fn, size, seenRange(this.#seen(node)));
     const allowed = NOISE * rootMeanSquare(this.#seen(node));
     // Functions are steepest at an end of their range or at zero.
     const starts = [[from, size], [to, -size], ...(from < 0 && to > 0 ? [[0, size]] : [])];

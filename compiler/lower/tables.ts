@@ -80,7 +80,7 @@ function axisFor(setting: Setting, node: NodeOf<"activation">, sum: Accumulator,
 function tamed(setting: Setting, node: NodeOf<"activation">, { seen: [from, to], largest }: Sizes): Unary {
   const { fn } = node.activation;
   const room = 2 * setting.headroom * largest;
-  const floor = setting.lookahead.needs.relative.has(node) ? 0 : -Infinity;
+  const floor = setting.lookahead.needs.divisors.has(node) ? 0 : -Infinity;
   return (x) => {
     const y = fn(Math.max(x, floor));
     return Math.min(room, Math.max(-room, Number.isNaN(y) ? fn(Math.min(to, Math.max(from, x))) || 0 : y));
@@ -113,7 +113,7 @@ function closeTable(setting: Setting, node: NodeOf<"activation">, fn: Unary, axi
   const value = (at: number): number => fn(real(at)) / outputStep;
   const typical = sizes.typical / outputStep;
   const most = lookahead.needs.exact.has(node) ? 0.25 / outputStep : Infinity;
-  const size = lookahead.needs.relative.has(node) ? value : () => typical;
+  const size = lookahead.needs.isRelative(node) ? value : () => typical;
   const allowed = (at: number): number => Math.max(0.75, Math.min(most, curveError * Math.abs(size(at))));
   const strict: Tolerance = (first, last) => Math.min(allowed(first), allowed(last));
   const tolerance = byPlace(step, seen, strict, (first, last) => LAX * strict(first, last));
@@ -164,7 +164,7 @@ export function curve(setting: Setting, node: NodeOf<"activation">, form: Form):
   const { activation, pool, size, inputs } = node;
   const { needs } = setting.lookahead;
   const exact = Boolean(activation.jumps) || needs.exact.has(node);
-  const rough = setting.lookahead.hasManyTables && !exact && !needs.relative.has(node);
+  const rough = setting.lookahead.hasManyTables && !exact && !needs.isRelative(node);
   const sizes = sizesOf(setting, node, rough);
   const sum = sumOf(setting.stages, form, {
     bits: exact ? setting.bits : bitsFor(form, setting.bits),

@@ -212,12 +212,14 @@ describe("a last exponential", () => {
   });
 
   test.each([
-    ["its offset may be trained", (net, y) => net.node("Add", [net.node("Exp", [y]), net.scalar(1234.5)]), 3],
-    ["a table serves, which every release reads", expm1, 0.2],
+    ["its offset may be trained", (net, y) => net.node("Add", [net.node("Exp", [y]), net.scalar(1234.5)]), 1.2],
+    ["a table serves, which every release reads", expm1, 0.6],
   ])("stays in the circuits where %s", async (_, end, spread) => {
-    const { model, worstUnmarked } = await compile(end, spread);
+    const { model, answers } = await compile(end, spread);
     expect(model.program.output.tail).toBeUndefined();
-    expect(worstUnmarked).toBeLessThan(0.01);
+    const unmarked = answers.filter(({ clipped }) => !clipped);
+    expect(unmarked.length).toBeGreaterThan(35);
+    for (const { output, expected } of unmarked) expect(Math.abs(output[0] / expected[0] - 1)).toBeLessThan(0.01);
   });
 });
 

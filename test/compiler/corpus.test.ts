@@ -4,6 +4,7 @@ import { readNpy } from "../../inputs/npy.ts";
 import { largestAt } from "../../shared/model/encoding.ts";
 import { hasReference, reference } from "../support/outside.ts";
 import { answer, compiled, relativeError } from "./helpers.ts";
+import { markedAnswer } from "./whole-range.ts";
 
 function rows(name, file) {
   const { shape, data } = readNpy(readFileSync(reference("corpus", name, `${file}.npy`)));
@@ -32,12 +33,14 @@ describe.skipIf(!hasReference)("published models (set PRIVATEMDI_REFERENCE)", ()
   test.each(MODELS)("$name agrees with ONNX Runtime", ({ name, error = 0.01, same = 0.99, lowestWins }) => {
     const model = compileCorpus(name);
     const expected = rows(name, "expected");
-    const actual = rows(name, "inputs").map((input) => answer(model, input).output);
+    const answers = rows(name, "inputs").map((input) => markedAnswer(model, input));
+    const actual = answers.map(({ output }) => output);
     const decide = (scores) => largestAt(lowestWins ? scores.map((score) => -score) : scores);
     const agreeing = actual.filter((scores, i) => decide(scores) === decide(expected[i]));
     expect(relativeError(actual, expected)).toBeLessThan(error);
     expect(agreeing.length / actual.length).toBeGreaterThanOrEqual(same);
-    expect(model.report.warnings).toEqual([]);
+    expect(answers.filter(({ clipped }) => clipped).length / answers.length).toBeLessThanOrEqual(0.01);
+    expect([model.report.warnings, model.program.version]).toEqual([[], 1]);
   });
 
   test("label-only gives the same labels and nothing else", () => {
