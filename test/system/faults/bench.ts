@@ -1,7 +1,7 @@
 // A deployment with a proxy on loopback in front of each role. The proxies record every message and may interfere.
 
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -47,9 +47,9 @@ function describeCall(to, { method, url: path, headers }, body) {
   return { from: claimsOf(headers)?.from ?? "client", to, ...match, method, path, headers, body };
 }
 
-function forward(url, { method, path, headers, body }) {
+function forward(url, { method, path, headers, body, signal }) {
   return new Promise((resolve, reject) => {
-    const outgoing = request(url + path, { method, headers, agent: false }, (response) => {
+    const outgoing = request(url + path, { method, headers, signal, agent: false }, (response) => {
       const { statusCode: status, headers } = response;
       buffer(response).then((body) => resolve({ status, headers, body }), reject);
     });
@@ -59,9 +59,14 @@ function forward(url, { method, path, headers, body }) {
 
 export const succeeded = ({ reply }) => reply?.status < 300;
 
-/** Two clusters of one compute Worker each. Without `lines`, the proxies pass no WebSocket on. */
-export async function startBench({ lines = true, ...options } = {}) {
+/**
+ * Two clusters of one compute Worker each. Without `lines`, the proxies pass no WebSocket on. `disks` gives members
+ * another folder for their storage, and needs `apart`.
+ */
+export async function startBench({ lines = true, disks = {}, ...options } = {}) {
   const state = mkdtempSync(join(tmpdir(), "privatemdi-"));
+  mkdirSync(join(state, "storage"));
+  for (const [id, folder] of Object.entries(disks)) symlinkSync(folder, join(state, "storage", id));
   const [proxies, targets] = [new Map(), new Map()];
   const bench = {
     state,

@@ -24,6 +24,12 @@ const isBinary = (message) => message?.headers["content-type"] === MESSAGE_TYPE;
 export const MESSAGE_FAULTS = {
   "dropped request": { weight: 3, inject: () => undefined },
   "dropped reply": { weight: 4, inject: async ({ call, deliver }) => void (await deliver(call)) },
+  "cancelled request": {
+    weight: 1,
+    suits: ({ line }) => !line,
+    inject: async ({ call, deliver, share }) =>
+      void (await deliver({ ...call, signal: AbortSignal.timeout(1 + Math.floor(30 * share)) })),
+  },
   "doubled request": {
     weight: 6,
     inject({ call, deliver, later }) {

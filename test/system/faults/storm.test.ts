@@ -7,9 +7,11 @@ import { range } from "../../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../../shared/base/errors.ts";
 import { answer, seeded } from "../../compiler/helpers.ts";
 import { clientOf } from "../../support/rig.ts";
+import { canMountDisk, smallDisk } from "../../support/small-disk.ts";
 import { MEMBERS, perceptron, roleOf, slotIn, startBench, succeeded } from "./bench.ts";
 import { DAMAGE, MESSAGE_FAULTS, TIMEOUT_SECONDS } from "./faults.ts";
 import { reusedSteps, rivalOf } from "./single-use.ts";
+import { CRAMPED, SPELLS } from "./spells.ts";
 import { KILLS, startStorm } from "./storm.ts";
 
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
@@ -27,6 +29,7 @@ const [outcomes, children] = [[], []];
 let bench;
 let network;
 let storm;
+let disk;
 
 async function tickUntil(isDone, running = () => undefined) {
   while (!(await isDone())) {
@@ -42,11 +45,13 @@ async function keepInferring(client, wallet, random, isOver) {
     const outcome = { input: random.pick(model.inputs) };
     const signal = AbortSignal.timeout(HANG_MS);
     try {
-      await client.prepare({ signal });
+      // A ticket is kept while a member on its way is silent.
+      if ((await client.tickets()) === 0) await client.prepare({ signal });
       outcome.slot = await slotIn(wallet);
       outcome.output = (await client.infer(outcome.input, { signal })).output;
     } catch (error) {
       outcome.error = error;
+      if (error.message?.includes("no ticket is spent")) await sleep(1000);
     }
     outcomes.push(outcome);
   }
@@ -54,14 +59,15 @@ async function keepInferring(client, wallet, random, isOver) {
 
 beforeAll(async () => {
   subscribe("child_process", ({ process }) => children.push(process));
-  bench = await startBench({ apart: true, timeoutSeconds: TIMEOUT_SECONDS });
+  disk = canMountDisk ? await smallDisk(64) : undefined;
+  bench = await startBench({ apart: true, disks: disk && { [CRAMPED]: disk.folder }, timeoutSeconds: TIMEOUT_SECONDS });
   network = bench.network;
   for (const mode of MODES)
     await network.owner.publish(mode, model, { ...SETTINGS[mode], stock: STOCK, pairs: 2, split: "fixed" });
   const wallets = range(0, CLIENTS).map(memoryWallet);
   const clients = await Promise.all(wallets.map((wallet, k) => clientOf(network, MODES[k % MODES.length], { wallet })));
 
-  storm = startStorm(bench, SEED);
+  storm = startStorm(bench, SEED, disk);
   const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll();
   let inferring = true;
   const cron = tickUntil(() => !inferring, storm.running);
@@ -71,7 +77,10 @@ beforeAll(async () => {
   await storm.end();
 }, 600_000);
 
-afterAll(() => bench?.stop());
+afterAll(async () => {
+  await bench?.stop();
+  await disk?.remove();
+});
 
 const tally = (names) =>
   Object.entries(Object.groupBy(names.toSorted(), String)).map(([k, all]) => `${all.length} ${k}`);
@@ -80,10 +89,18 @@ test("500 faults or more have struck, of every kind", async ({ annotate }) => {
   const { injected } = storm;
   const evictions = ["cloud", "garbler", "evaluator"].map((role) => `${role} evicted`);
   const kills = KILLS.map(([id, phase]) => `${id} killed in ${phase}`);
+  const spells = SPELLS.filter((name) => disk || name !== "disk filled");
   expect(injected.length).toBeGreaterThanOrEqual(500);
-  expect(new Set(injected)).toEqual(new Set([MESSAGE_FAULTS, DAMAGE].flatMap(Object.keys).concat(evictions, kills)));
-  expect(children.filter(({ signalCode }) => signalCode === "SIGKILL")).toHaveLength(KILLS.length);
+  expect(new Set(injected)).toEqual(
+    new Set([MESSAGE_FAULTS, DAMAGE].flatMap(Object.keys).concat(evictions, kills, spells)),
+  );
+  // Delaying KV restarts a compute Worker too.
+  expect(children.filter(({ signalCode }) => signalCode === "SIGKILL").length).toBeGreaterThan(KILLS.length);
   await annotate(`${injected.length} faults among ${bench.calls.length} calls: ${tally(injected).join(", ")}`);
+});
+
+test.runIf(canMountDisk)("the full disk was named (needs user namespaces)", () => {
+  expect(bench.logs.some((line) => line.includes(CRAMPED) && line.includes("its disk is full"))).toBe(true);
 });
 
 test("each inference gave the simulator's answer or a typed error, and many gave the answer", async ({ annotate }) => {

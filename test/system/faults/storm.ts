@@ -5,6 +5,7 @@ import { seeded } from "../../compiler/helpers.ts";
 import { roleOf, succeeded } from "./bench.ts";
 import { DAMAGE, damageTable, evict, MESSAGE_FAULTS } from "./faults.ts";
 import { rivalOf } from "./single-use.ts";
+import { CRAMPED, delayKv, fillDisk, hibernateAll } from "./spells.ts";
 
 const FAULT_RATE = 0.4;
 const EVICTION_RATE = 0.06;
@@ -27,12 +28,17 @@ export const KILLS = [
 
 const LOTTERY = Object.entries(MESSAGE_FAULTS).flatMap(([kind, { weight }]) => Array(weight).fill(kind));
 
-export function startStorm(bench, seed) {
+export function startStorm(bench, seed, disk) {
   const { network, deliver } = bench;
   const [generators, restarts, background] = [new Map(), new Map(), new Set()];
   const [kills, damages] = [[...KILLS], Object.keys(DAMAGE)];
   const [damaged, prepared] = [new Set(), new Set()];
   const injected = [];
+  const spells = [
+    ["objects hibernated", hibernateAll],
+    ["KV delayed", delayKv],
+    ...(disk ? [["disk filled", fillDisk]] : []),
+  ];
   let nextKill = CALLS_BETWEEN_KILLS;
 
   function later(work) {
@@ -57,7 +63,23 @@ export function startStorm(bench, seed) {
     restarts.set(id, restart);
     await restart;
     injected.push(`${id} killed in ${phase}`);
+    // Not before this, since a process cannot start on a full disk.
+    if (id === CRAMPED) later(castSpells());
     nextKill = bench.calls.length + CALLS_BETWEEN_KILLS;
+  }
+
+  /** One at a time. A spell that nothing met is cast again. */
+  async function castSpells() {
+    try {
+      while (spells.length > 0) {
+        const [[name, spell]] = spells;
+        if (!(await spell(bench, disk))) continue;
+        injected.push(name);
+        spells.shift();
+      }
+    } finally {
+      spells.length = 0;
+    }
   }
 
   /** Strikes every fourth slot before its client's first call, after which the evaluator may have read the table. */
@@ -106,7 +128,7 @@ export function startStorm(bench, seed) {
   return {
     injected,
     damaged,
-    hasTriedAll: () => kills.length + damages.length === 0,
+    hasTriedAll: () => kills.length + damages.length + spells.length === 0,
     /** Waits for a member's process, if it is being restarted. */
     running: (id) => restarts.get(id),
     async end() {
