@@ -20,9 +20,12 @@ interface Reading extends Target {
 
 const DATA_KEYS = /^(data|inputs?|instances|samples|rows|records|values|features|x)$/i;
 
+/** Python writes a gap as a bare NaN. */
+const withNullGaps = (text: string): string => text.replace(/(?<=[:,[]\s{0,64})NaN(?=\s{0,64}[,\]}])/g, "null");
+
 export function* jsonRows(text: string, target: Target): Generator<Row> {
   const reading = { ...target, features: new Set(featuresOf(target)?.map(bareKey)) };
-  for (const { line, parse } of jsonDocuments(text)) {
+  for (const { line, parse } of jsonDocuments(target.gaps || target.unscaled ? withNullGaps(text) : text)) {
     let value: unknown;
     try {
       value = parse();

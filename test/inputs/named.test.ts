@@ -28,7 +28,7 @@ describe("columns are found by name, with their texts and gaps", () => {
     ["CSV with semicolons", "plan;age;length (cm)\ntrès bon;?;1,5\n basic;30;\n"],
     ["records", '[{"age":null,"plan":"très bon","length (cm)":1.5},{"plan":"basic","length (cm)":null,"age":30}]'],
     ["columns", '{"age":[null,30],"plan":["très bon"," basic"],"length__cm_":[[1.5],[null]]}'],
-    ["rows in order", '[["très bon",null,1.5],["basic",30,null]]'],
+    ["rows in order", '[["très bon", NaN,1.5],["basic",30,null]]'],
     ["CSV with no header", "très bon,,1.5\nbasic,30,\n"],
     [
       ".npz",
