@@ -43,11 +43,15 @@ afterAll(async () => {
 });
 
 /** A dense layer with three outputs. */
-async function publishTiny(name, shape, presentation, options) {
+async function publishTiny(name, shape, presentation, options, settings) {
   const [net, inputs] = [new Net(), sizeOf(shape)];
   const onnx = net.finish(net.dense(net.node("Flatten", [net.input(["batch", ...shape])]), inputs, 3));
   const model = compiled(onnx, net.random.samples(24, inputs, 0, 1), options);
-  await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, { stock: 0, presentation });
+  await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).publish(name, model, {
+    stock: 0,
+    presentation,
+    ...settings,
+  });
   return model;
 }
 
@@ -211,6 +215,18 @@ describe.skipIf(noChromium)("in Chromium", () => {
     } finally {
       site.stop();
     }
+  });
+
+  test("a model with edge masks takes one request, and loads no thread and no Wasm", async () => {
+    const model = await publishTiny("a-edge", [4], {}, {}, { masks: "edge" });
+    const { page, requests, complaints } = await open(link);
+    await page.locator("#row").fill("0.2, 0.4, 0.6, 0.8");
+    expect(await ask(page)).toBe("");
+    expect(await outputOf(page)).toEqual(answer(model, [0.2, 0.4, 0.6, 0.8]).output);
+    expect(await page.locator("#clusters").textContent()).toContain("hidden from you");
+    const code = requests.map((request) => new URL(request.url()).pathname).filter((path) => /\.(js|wasm)$/.test(path));
+    expect([code, complaints]).toEqual([["/page.js"], []]);
+    await connectAsOwner({ url: cloudUrl, adminKey: layout.adminKey }).withdraw("a-edge");
   });
 
   test("a table's model has a form, with a list for each category and room for a gap", async () => {

@@ -10,12 +10,19 @@ import * as v from "valibot";
 import { routeOf } from "../../../bench/harness/routes.ts";
 import { LOOPBACK, localUrl } from "../../../local/layout.ts";
 import { startNetwork } from "../../../local/network.ts";
+import { range } from "../../../shared/base/counting.ts";
 import { decode } from "../../../shared/wire/codec.ts";
 import { readStatement } from "../../../shared/wire/signing.ts";
 import { compiled, Net } from "../../compiler/helpers.ts";
 import { forwardFrame, relayLine } from "./lines.ts";
 
-export const MEMBERS = ["cloud", ...["c1", "c2"].flatMap((c) => [`${c}-garbler`, `${c}-evaluator`, `${c}-compute1`])];
+function membersOf({ clusters, colluding }) {
+  const roles = ["garbler", "evaluator", ...range(1, colluding + 1).map((n) => `compute${n}`)];
+  return ["cloud", ...range(1, clusters + 1).flatMap((n) => roles.map((role) => `c${n}-${role}`))];
+}
+
+const SIZE = { clusters: 2, colluding: 1 };
+export const MEMBERS = membersOf(SIZE);
 export const roleOf = (id) => id.replace(/^c\d+-|\d+$/g, "");
 
 /** Dense layers of these widths with ReLUs between them, and `inputs` that it accepts. */
@@ -60,7 +67,7 @@ function forward(url, { method, path, headers, body, signal }) {
 export const succeeded = ({ reply }) => reply?.status < 300;
 
 /**
- * Two clusters of one compute Worker each. Without `lines`, the proxies pass no WebSocket on. `disks` gives members
+ * Two clusters of one compute Worker each, unless given. Without `lines`, the proxies pass no WebSocket on. `disks` gives members
  * another folder for their storage, and needs `apart`.
  */
 export async function startBench({ lines = true, disks = {}, ...options } = {}) {
@@ -111,7 +118,7 @@ export async function startBench({ lines = true, disks = {}, ...options } = {}) 
     else outgoing.end(reply.body);
   }
 
-  for (const id of MEMBERS) {
+  for (const id of membersOf({ ...SIZE, ...options })) {
     proxies.set(id, createServer({ keepAliveTimeout: 0 }, relay.bind(null, id)).listen(0, LOOPBACK));
     if (lines) proxies.get(id).on("upgrade", relayLine.bind(null, replyTo.bind(null, id)));
     await once(proxies.get(id), "listening");
@@ -122,7 +129,7 @@ export async function startBench({ lines = true, disks = {}, ...options } = {}) 
   };
   const onLog = (line) => bench.logs.push(line);
   try {
-    bench.network = await startNetwork({ clusters: 2, colluding: 1, state, advertise, onLog, ...options });
+    bench.network = await startNetwork({ ...SIZE, state, advertise, onLog, ...options });
   } catch (error) {
     await bench.stop();
     throw error;

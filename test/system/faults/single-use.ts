@@ -13,10 +13,12 @@ export function arraysIn(value, name = "") {
 }
 
 /** The one step of each slot that a call is about. */
-async function stepsOf({ to, name, route, params, body }) {
+async function stepsOf({ from, to, name, route, params, body }) {
   if (route.phase === "manage") return [];
   const slots = params.slot ? [params.slot] : ((route.body && (await contentOf(route, body)).slots) ?? []);
-  return slots.map((slot) => `${to} ${name} ${JSON.stringify({ ...params, slot })}`);
+  // At a cut, the next garbler and the next evaluator each get a seed of their own.
+  const step = name === "cutSeed" ? `${name} for ${from}` : name;
+  return slots.map((slot) => `${to} ${step} ${JSON.stringify({ ...params, slot })}`);
 }
 
 const digest = (bytes) => createHash("sha256").update(bytes).digest("hex");

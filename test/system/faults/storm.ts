@@ -28,10 +28,10 @@ export const KILLS = [
 
 const LOTTERY = Object.entries(MESSAGE_FAULTS).flatMap(([kind, { weight }]) => Array(weight).fill(kind));
 
-export function startStorm(bench, seed, disk) {
+export function startStorm(bench, seed, disk, toKill = KILLS) {
   const { network, deliver } = bench;
   const [generators, restarts, background] = [new Map(), new Map(), new Set()];
-  const [kills, damages] = [[...KILLS], Object.keys(DAMAGE)];
+  const [kills, damages] = [[...toKill], Object.keys(DAMAGE)];
   const [damaged, prepared] = [new Set(), new Set()];
   const injected = [];
   const spells = [
@@ -82,9 +82,10 @@ export function startStorm(bench, seed, disk) {
     }
   }
 
-  /** Strikes every fourth slot before its client's first call, after which the evaluator may have read the table. */
-  async function damageBefore({ to, route, params: { slot } }, share) {
-    if (roleOf(to) !== "evaluator" || route.phase !== "prepare" || prepared.has(slot)) return;
+  /** Strikes every fourth slot before the evaluator hears that it is prepared, after which it may have read the table. */
+  async function damageBefore({ to, name, route, params: { slot } }, share) {
+    const tells = route.phase === "prepare" || name === "finish";
+    if (roleOf(to) !== "evaluator" || !tells || prepared.has(slot)) return;
     if (prepared.add(slot).size % 4 !== 0 || damages.length === 0) return;
     const kind = damages.pop();
     try {
