@@ -44,6 +44,7 @@ export class SqlSlotStore implements SlotStore {
   checkOpen(slot: string): void {
     // A request admitted just before the expiry may get here after the record of use has been cleared.
     checkUnexpired(slot);
+    if (this.#runs.has(slot)) return;
     const row = this.#db.first<{ retired: number }>("SELECT retired FROM slots WHERE id = ?", slot);
     if (!row) throw new PrivateMdiError("not-found", `there is no slot ${slot}`);
     if (row.retired) throw new PrivateMdiError("already-used", `slot ${slot} has been spent or withdrawn`);
@@ -82,10 +83,9 @@ export class SqlSlotStore implements SlotStore {
   }
 
   #stepsOf(slot: string): Map<string, string> {
-    checkUnexpired(slot);
+    this.checkOpen(slot);
     const known = this.#runs.get(slot);
     if (known) return known;
-    this.checkOpen(slot);
     if (this.#db.first(`SELECT 1 FROM uses WHERE slot = ? AND (${RUN_HAS_STARTED})`, slot)) {
       throw new PrivateMdiError("already-used", `the run of slot ${slot} was cut off by a restart, and cannot go on`);
     }

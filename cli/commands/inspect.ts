@@ -16,6 +16,7 @@ import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { costTable } from "../answers.ts";
 import { type Built, buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
+import { compareEngines, engineTable } from "../engines.ts";
 import { colludingOption, examples, protocolOptions, withOptions } from "../options.ts";
 import { note, print } from "../terminal.ts";
 
@@ -74,7 +75,7 @@ function stageTable(stages: ReturnType<typeof stagesOf>): string {
     size(stage.tableBytes),
     rounded(stage.scale),
   ]);
-  const heads = ["stage", "operators", "circuit", "weights", "outputs", "AND gates", "tables", "scale"];
+  const heads = ["stage", "operators", "circuit", "weights", "outputs", "AND gates", "stored", "scale"];
   return table([heads, ...rows], "rllrrrrr");
 }
 
@@ -98,8 +99,11 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
     if (!hasCode(error, "over-limit")) throw error;
     note(`warning: this model cannot be published: ${error.message}`);
   }
+  const engines = compareEngines(built.program, flags, flags.colluding ?? 1);
   if (flags.json)
-    return print(JSON.stringify({ input, output, stages, ...cost, report: { ...built.report, stages: undefined } }));
+    return print(
+      JSON.stringify({ input, output, stages, engines, ...cost, report: { ...built.report, stages: undefined } }),
+    );
 
   const ms = Object.fromEntries(Object.entries(cost.seconds).map(([phase, seconds]) => [phase, 1000 * seconds]));
   const accepted = `${extreme(Math.min, input.min)} to ${extreme(Math.max, input.max)}`;
@@ -108,7 +112,8 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
     stageTable(stages),
     `One inference has ${counted(cost.ands, "AND gate")}. Expect about:`,
     costTable({ ms, bytes: cost.bytes }),
-    `Storage: ${size(cost.storedBytes)} per slot at the evaluators, and ${size(cost.shareBytes)} of weight shares at the garblers.`,
+    `Storage: ${size(cost.storedBytes)} per slot, and ${size(cost.shareBytes)} of weight shares at the garblers.`,
+    engineTable(engines),
   ];
   print(sections.join("\n\n"));
 }

@@ -33,11 +33,16 @@ export function expandWords(seed: Uint8Array, length: number): Uint32Array {
  * A keyed hash: GMAC under `seed`. It is quicker than SHA-256, but resists collisions only against someone who sees
  * neither the seed nor any fingerprint.
  */
-export async function fingerprint(seed: Uint8Array, data: Uint8Array): Promise<Uint8Array> {
-  const key = await crypto.subtle.importKey("raw", unshared(seed), "AES-GCM", false, ["encrypt"]);
-  const algorithm = { name: "AES-GCM", iv: new Uint8Array(12), additionalData: unshared(data) };
-  return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, new Uint8Array(0)));
+export function fingerprinter(seed: Uint8Array): (data: Uint8Array) => Promise<Uint8Array> {
+  let key: CryptoKey | undefined;
+  return async (data) => {
+    key ??= await crypto.subtle.importKey("raw", unshared(seed), "AES-GCM", false, ["encrypt"]);
+    const algorithm = { name: "AES-GCM", iv: new Uint8Array(12), additionalData: unshared(data) };
+    return new Uint8Array(await crypto.subtle.encrypt(algorithm, key, new Uint8Array(0)));
+  };
 }
+
+export const fingerprint = (seed: Uint8Array, data: Uint8Array): Promise<Uint8Array> => fingerprinter(seed)(data);
 
 /** A seed's streams through WebCrypto, which in workerd is four times as fast on large inputs. Stream 0 is `xorStream`. */
 export interface Streams {

@@ -12,6 +12,17 @@ export function spreadOffset(delta: Uint8Array, bits: Uint8Array, count: number)
   return at.heap.subarray(at.out, at.out + count * LABEL_BYTES);
 }
 
+/** The XOR of arrays of one length, a multiple of 16 bytes. Valid until the next kernel runs. */
+export function xorOf(first: Uint8Array, ...others: Uint8Array[]): Uint8Array {
+  const at = workspace({ sum: first.length, next: first.length });
+  at.heap.set(first, at.sum);
+  for (const other of others) {
+    at.heap.set(other, at.next);
+    kernels.xorRegisters(at.sum, at.sum, at.next, first.length);
+  }
+  return at.heap.subarray(at.sum, at.sum + first.length);
+}
+
 /** The first `count` rows of a bit matrix given as 128 columns, each a multiple of 16 bytes long. */
 export function transposeColumns(columns: Uint8Array[], count: number): Uint8Array {
   const squares = columns[0].length / LABEL_BYTES;

@@ -7,6 +7,7 @@ import { range } from "../base/counting.ts";
 import { derive, openStreams, type Streams } from "../base/random.ts";
 import { bitAt, discard, xorInto } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";
+import { xorOf } from "../kernels/labels.ts";
 import { type BothSeeds, type ChosenSeeds, seedAt } from "./base.ts";
 import { MATRIX_COLUMNS, PUNCTURES_BYTES } from "./routes.ts";
 
@@ -48,7 +49,7 @@ export async function openChooser(seeds: BothSeeds): Promise<Chooser> {
           leaves[2].xor(stream, last),
           leaves[0].xor(stream, choices),
         ]);
-        matrix.set([low, high, last].reduce(xorInto, hidden), group * choices.length);
+        matrix.set(xorOf(hidden, low, high, last), group * choices.length);
         columns.push(low, high);
         discard(last, hidden);
       }
@@ -82,10 +83,10 @@ export async function openSender({ choices, chosen }: ChosenSeeds, punctures: Ui
       const [columns, zeros] = [[] as Uint8Array[], new Uint8Array(size)];
       for (const [group, leaves] of groups.entries()) {
         const last = await leaves[2].xor(stream, zeros);
-        const corrected = xorInto(matrix.slice(group * size, (group + 1) * size), last);
+        const corrected = xorOf(matrix.subarray(group * size, (group + 1) * size), last);
         const columnOf = (bit: number) => leaves[bit].xor(stream, bitAt(delta, 2 * group + bit) ? corrected : last);
         columns.push(...(await Promise.all([columnOf(0), columnOf(1)])));
-        discard(last, corrected);
+        discard(last);
       }
       return columns;
     },

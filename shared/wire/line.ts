@@ -16,6 +16,8 @@ export const IDLE_MS = 5000;
 /** A line is authenticated once, so it takes no new call after this long, and a key that is withdrawn stops working. */
 export const LIFETIME_MS = 90_000;
 
+const WATCH_MS = 250;
+
 export const openLine = {
   method: "GET",
   path: "/v1/pairs/:pair/line",
@@ -42,14 +44,19 @@ export class Line {
   readonly #socket: Socket;
   readonly #peer: Peer;
   readonly #since = Date.now();
-  readonly #waiting = new Map<string, PromiseWithResolvers<[Frame, bytes: number]>>();
-  #idle?: ReturnType<typeof setTimeout>;
+  readonly #waiting = new Map<
+    string,
+    PromiseWithResolvers<[Frame, bytes: number]> & { since: number; seconds: number }
+  >();
+  /** One timer for all calls, since setting one costs more than a small frame. */
+  readonly #watch: ReturnType<typeof setInterval>;
+  #lastUsed = this.#since;
   #closed = false;
 
   constructor(socket: Socket, peer: Peer) {
     this.#socket = socket;
     this.#peer = peer;
-    this.#closeIfIdle();
+    this.#watch = setInterval(() => this.#look(), WATCH_MS);
   }
 
   get isOver(): boolean {
@@ -64,12 +71,7 @@ export class Line {
   async call(path: string, frame: Uint8Array, seconds: number): Promise<[Frame, bytes: number]> {
     if (this.#closed || this.#waiting.has(path)) throw this.#failure("unreachable", "lost its line");
     const answer = Promise.withResolvers<[Frame, number]>();
-    this.#waiting.set(path, answer);
-    if (this.#idle) clearTimeout(this.#idle);
-    const timer = setTimeout(
-      () => this.end(this.#failure("timeout", `did not answer within ${seconds} s`)),
-      1000 * seconds,
-    );
+    this.#waiting.set(path, { ...answer, since: Date.now(), seconds });
     try {
       this.#socket.send(frame);
     } catch {
@@ -77,9 +79,8 @@ export class Line {
     }
     discard(frame);
     return answer.promise.finally(() => {
-      clearTimeout(timer);
       this.#waiting.delete(path);
-      this.#closeIfIdle();
+      this.#lastUsed = Date.now();
     });
   }
 
@@ -93,12 +94,14 @@ export class Line {
   end(reason: PrivateMdiError = this.#failure("unreachable", "lost its line")): void {
     if (!this.#closed) this.#socket.close();
     this.#closed = true;
-    if (this.#idle) clearTimeout(this.#idle);
+    clearInterval(this.#watch);
     for (const { reject } of this.#waiting.values()) reject(reason);
   }
 
-  #closeIfIdle(): void {
-    if (this.#waiting.size === 0 && !this.#closed) this.#idle = setTimeout(() => this.end(), IDLE_MS);
+  #look(): void {
+    const late = [...this.#waiting.values()].find(({ since, seconds }) => Date.now() - since > 1000 * seconds);
+    if (late) this.end(this.#failure("timeout", `did not answer within ${late.seconds} s`));
+    else if (this.#waiting.size === 0 && Date.now() - this.#lastUsed > IDLE_MS) this.end();
   }
 
   #failure(code: "unreachable" | "timeout" | "bad-checksum", what: string): PrivateMdiError {

@@ -43,6 +43,7 @@ test("inspect lists the stages and the costs", async () => {
   expect(stdout).toMatch(/0 +Gemm Relu +relu, \d+ bits +24 +6 /);
   expect(stdout).toMatch(/garbler > evaluator +[\d.]+ kB/);
   expect(stdout).toMatch(/Storage: [\d.]+ kB per slot/);
+  expect(stdout).toMatch(/garbled .* yes\n *shares .* yes/);
 });
 
 describe("bad usage and bad input end with status 2", () => {

@@ -1,4 +1,4 @@
-// How the lanes of a stage are cut up. A chunk has one exchange and one stored object a side at stock time, and goes
+// How the lanes of a stage are cut up. A chunk takes one exchange at stock time, and goes
 // through its rounds by itself online.
 import { Cache } from "../../base/cache.ts";
 import { range, type Span, spans, total } from "../../base/counting.ts";
@@ -14,6 +14,9 @@ import { type Schedule, scheduleCircuit } from "./script/schedule.ts";
 /** These bound the memory that stocking one chunk takes. */
 const OTS_PER_CHUNK = 2 ** 19;
 const WORKSPACE_BYTES = 8 * 2 ** 20;
+
+/** The most that a party stores in one object, unless a single chunk is larger. */
+export const PARCEL_BYTES = 2.5 * 2 ** 20;
 
 const footprint = ({ halves }: Schedule): number =>
   total(halves.flatMap(({ routines }) => routines.map(({ code }) => 1024 + code.byteLength)));

@@ -1,8 +1,7 @@
 // The evaluator's half. It answers the garbler, and sees only bits and words under masks that it does not know.
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
-import { derive, fingerprint, freshSeed } from "../../base/random.ts";
-import { discard } from "../../base/ring.ts";
+import { derive, fingerprinter, freshSeed } from "../../base/random.ts";
 import { bytes, checkVersion, parse } from "../../base/schema.ts";
 import { type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
 import { choiceMask } from "../../model/masks.ts";
@@ -19,7 +18,7 @@ import { chunkMemory, stockMemory } from "./figures.ts";
 import { evaluatorRounds } from "./rounds.ts";
 import { type SHARES_AT_EVALUATOR, SHARES_VERSION, SharesOpeningSchema } from "./routes.ts";
 import { EVALUATOR } from "./script/script.ts";
-import { openStore, type Store } from "./stock.ts";
+import { openStore, parcelsOf, type Store } from "./stock.ts";
 
 const FieldsSchema = v.object({
   secret: bytes,
@@ -40,7 +39,7 @@ export function sharesEvaluator({ slots, blobs }: EvaluatorPorts, pairing: Evalu
     },
     resume: async (slot, record) => evaluatorHalf({ slots, store, conversations }, slot, record),
     forget(slot) {
-      store.ahead.forget(slot);
+      store.forget(slot);
       conversations.forget(slot);
     },
   };
@@ -70,7 +69,9 @@ function evaluatorHalf(
 ): EvaluatorHalf {
   checkVersion(record, SHARES_VERSION, `the stock of slot ${id}`);
   const { secret, hashSeed, punctures, seeds, reverse } = parse(FieldsSchema, record, `slot ${id}`, "damaged");
-  const slot = { id, chunks: chunksIn(program, leg) };
+  const chunks = chunksIn(program, leg);
+  const held = store.of(id, parcelsOf(chunks));
+  const fingerprintOf = fingerprinter(derive(secret, "fingerprint"));
   const operandsOf = (chunk: Chunk): Promise<Row[]> =>
     maskRows(chunk, stageBlocks(program, chunk.stage), (block) => choiceMask(choiceSeed, block));
   const openTransfers = async () => ({
@@ -82,31 +83,30 @@ function evaluatorHalf(
 
   const handlers: Handlers<typeof SHARES_AT_EVALUATOR> = {
     async correlate({ params, body }) {
-      const chunk = chunkAt(slot.chunks, params);
+      const chunk = chunkAt(chunks, params);
       // Tables for two matrices would let the garbler open two entries of each.
-      slots.bind(id, stepOf("matrix", chunk), await fingerprint(derive(secret, "fingerprint"), body.matrix));
+      slots.bind(id, stepOf("matrix", chunk), await fingerprintOf(body.matrix));
       transfers ??= openTransfers();
       const { punctures, ...ots } = await transfers;
       const keys = { secret, hashSeed, ...ots };
       const { stock, ...answer } = await evaluatorStock(keys, chunk, await operandsOf(chunk), body.matrix);
-      await store.put(id, chunk, stock);
-      discard(...stock);
+      await held.put(chunk, stock);
       return { punctures, ...answer };
     },
 
     async exchange({ params, body }) {
-      const [chunk, { round }] = [chunkAt(slot.chunks, params), params];
+      const [chunk, { round }] = [chunkAt(chunks, params), params];
       if (round >= chunk.rounds) throw new PrivateMdiError("not-found", `this chunk has no round ${round}`);
-      slots.bindInRun(id, `${stepOf("round", chunk)}/${round}`, body.planes);
+      slots.bindInRun(id, `${stepOf("round", chunk)}/${round}`, await fingerprintOf(body.planes));
       const turn = { slot: id, name: stepOf("chunk", chunk), rounds: chunk.rounds, bytes: chunkMemory(chunk), round };
       return conversations.answer(turn, body.planes, async () => {
         const f = await maskRows(chunk, stageBlocks(program, chunk.stage), outputMask);
         const operands = await operandsOf(chunk);
-        return evaluatorRounds({ chunk, secret, operands, stock: await store.ahead.take(slot, chunk) }, f);
+        return evaluatorRounds({ chunk, secret, operands, stock: await held.take(chunk) }, f);
       });
     },
 
-    memoryFor: async (route, params) => (route === "correlate" ? stockMemory(chunkAt(slot.chunks, params)) : 0),
+    memoryFor: async (route, params) => (route === "correlate" ? stockMemory(chunkAt(chunks, params)) : 0),
   };
-  return { handlers, expectRun: () => store.ahead.expect(slot) };
+  return { handlers, expectRun: held.readAhead };
 }

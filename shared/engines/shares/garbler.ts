@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";
 import { derive, freshSeed } from "../../base/random.ts";
-import { asBytes, discard, joinWords } from "../../base/ring.ts";
+import { asBytes, joinWords } from "../../base/ring.ts";
 import { bytes, checkVersion, parse } from "../../base/schema.ts";
 import { blockColumns, placeColumns } from "../../model/mask-blocks.ts";
 import { stageSizes } from "../../model/program.ts";
@@ -21,9 +21,9 @@ import { CHUNKS_IN_FLIGHT, onlineMemory, stockMemory } from "./figures.ts";
 import { garblerRounds } from "./rounds.ts";
 import { SHARES_AT_EVALUATOR, SHARES_VERSION } from "./routes.ts";
 import { GARBLER } from "./script/script.ts";
-import { openStore, type Store } from "./stock.ts";
+import { openStore, type Parcel, parcelsOf, type Store } from "./stock.ts";
 
-const CHUNKS_PER_STEP = 12;
+const PARCELS_PER_STEP = 4;
 /** The evaluator works on one while the garbler works on another. */
 const STOCKED_AT_ONCE = 2;
 
@@ -45,7 +45,7 @@ export function sharesGarbler(ports: GarblerPorts, pairing: GarblerPairing): Gar
       return { version: SHARES_VERSION, secret, stretch, chosen, reverse };
     },
     resume: (slot, record) => garblerHalf(ports, pairing, store, slot, record),
-    forget: (slot) => store.ahead.forget(slot),
+    forget: (slot) => store.forget(slot),
   };
 }
 
@@ -59,25 +59,28 @@ function garblerHalf(
   checkVersion(record, SHARES_VERSION, `the stock of slot ${id}`);
   const { secret, stretch, chosen, reverse } = parse(FieldsSchema, record, `slot ${id}`, "damaged");
   const hashSeed = derive(secret, "hash");
-  const slot = { id, chunks: chunksIn(program, leg) };
-  const { chunks } = slot;
+  const chunks = chunksIn(program, leg);
+  const parcels = parcelsOf(chunks);
+  const held = store.of(id, parcels);
   let chooser: Promise<Chooser> | undefined;
   let sender: Promise<Sender> | undefined;
 
   async function stockChunk(chunk: Chunk, peers: Caller): Promise<void> {
-    if (store.has(id, chunk)) return;
     chooser ??= openChooser(reverse);
     const stock = await garblerStock({ secret, hashSeed, chooser: await chooser }, chunk, async (matrix) => {
       const answer = await peers.call(evaluator, SHARES_AT_EVALUATOR.correlate, paramsOf(id, chunk), { matrix });
       sender ??= openSender({ choices: choicesOf(secret), chosen }, answer.punctures);
       return { ...answer, sender: await sender };
     });
-    await store.put(id, chunk, stock);
-    discard(...stock);
+    await held.put(chunk, stock);
+  }
+
+  async function stockParcel(parcel: Parcel, peers: Caller): Promise<void> {
+    if (!held.has(parcel)) for (const chunk of parcel.chunks) await stockChunk(chunk, peers);
   }
 
   async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
-    const stock = await store.ahead.take(slot, chunk);
+    const stock = await held.take(chunk);
     const operands = rowsOf(blockColumns(chunk, a), chunk.lanes);
     const rows = await garblerRounds({ chunk, secret, stock, operands }, async (round, planes) => {
       const answer = await peers.call(
@@ -93,7 +96,6 @@ function garblerHalf(
       }
       return answer;
     });
-    discard(...stock);
     return joinWords(rows);
   }
 
@@ -107,9 +109,9 @@ function garblerHalf(
       ),
 
     async stock(position, peers) {
-      const next = position + CHUNKS_PER_STEP;
-      await inParallel(chunks.slice(position, next), STOCKED_AT_ONCE, (chunk) => stockChunk(chunk, peers));
-      return next < chunks.length ? next : undefined;
+      const next = position + PARCELS_PER_STEP;
+      await inParallel(parcels.slice(position, next), STOCKED_AT_ONCE, (parcel) => stockParcel(parcel, peers));
+      return next < parcels.length ? next : undefined;
     },
 
     stockMemory: STOCKED_AT_ONCE * Math.max(0, ...chunks.map(stockMemory)),
@@ -117,7 +119,7 @@ function garblerHalf(
     takesOffset: true,
 
     expectRun(peers) {
-      store.ahead.expect(slot);
+      held.readAhead();
       peers.expect(evaluator, { slot: id });
     },
 

@@ -11,6 +11,8 @@ import type { Quarter } from "./script/schedule.ts";
 
 /** The hash's concrete security is about 128 bits less the logarithm of this. A step has no more lanes. */
 export const MAX_ROWS_PER_KEY = 2 ** 16;
+/** Rows that are hashed together stay in the processor's cache. */
+const BATCH_ROWS = 2 ** 13;
 const BLOCK = 16;
 
 /** Some OTs of a step, each on all its lanes. */
@@ -71,7 +73,7 @@ export async function padsOf(
   offsets: Uint8Array[],
 ): Promise<Uint8Array[]> {
   const pads = offsets.map(() => new Uint8Array(WORD_PLANES * stride * quarters.flat().length));
-  for (const { from, to } of spans(quarters.length, Math.floor(MAX_ROWS_PER_KEY / (8 * stride)))) {
+  for (const { from, to } of spans(quarters.length, Math.ceil(BATCH_ROWS / (8 * stride)))) {
     const key = await hashKey(derive(hashSeed, from));
     const parts = columns.map((column) => column.subarray(from * stride, to * stride));
     const rows = transposeColumns(parts, 8 * stride * (to - from));

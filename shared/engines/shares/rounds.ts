@@ -1,7 +1,7 @@
 // The online phase of one chunk. The garbler asks and the evaluator answers, and each message takes the circuit one
 // level on. Both are pure: the same operands, stock and messages give the same messages.
 import { range } from "../../base/counting.ts";
-import { addInto, asWords, joinWords, subtractInto } from "../../base/ring.ts";
+import { addInto, asWords, discard, joinWords, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import { type Chunk, scheduleOf } from "./chunks.ts";
 import { type Row, rowsOf } from "./circuits/recipes.ts";
@@ -15,6 +15,7 @@ import { randomPlanes, stepShares } from "./secrets.ts";
 export interface Holding {
   chunk: Chunk;
   secret: Uint8Array;
+  /** It is freed as it is used. */
   stock: Stock;
   /** Its share of the operands: A or B. */
   operands: Row[];
@@ -36,7 +37,9 @@ function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, 
   let [kept, phase] = [stock[step], ONLINE];
   return (received?: Uint8Array): { sent: Uint8Array; outputs: Row[] } => {
     const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
+    discard(kept);
     kept = made.kept;
+    if (phase === routines.length) discard(known.operands);
     return { sent: made.sent, outputs: rowsOf(asWords(made.result), 8 * stride).map((row) => row.subarray(0, lanes)) };
   };
 }

@@ -36,10 +36,13 @@ export function evaluatorRole(
   const engines = evaluatorEngines({ slots, blobs }, async (id) => (await slotOf(id)).half);
   const edge = holder(slotOf);
 
-  async function maskOf(id: string, block: MaskBlock): Promise<Uint32Array> {
-    checkPrepared(slots, id, "masks");
-    const { maskSeed } = await decodeStored(EVALUATOR.prepare.body, slots.read(id, "masks"), "the ticket's mask");
-    return outputMask(maskSeed, block);
+  function masksOf(id: string): (block: MaskBlock) => Promise<Uint32Array> {
+    let maskSeed: Uint8Array | undefined;
+    return async (block) => {
+      if (!maskSeed) checkPrepared(slots, id, "masks");
+      maskSeed ??= (await decodeStored(EVALUATOR.prepare.body, slots.read(id, "masks"), "the ticket's mask")).maskSeed;
+      return outputMask(maskSeed, block);
+    };
   }
 
   function slotOf(id: string): Promise<EvaluatorsSlot> {
@@ -48,7 +51,7 @@ export function evaluatorRole(
       const record = await decodeStored(RecordSchema, slots.read(id, "record"), `slot ${id}`);
       const { choiceSeed } = record;
       const held = holdSlot(identity, record.slot, record.program);
-      const half = await engines.resume({ ...held, choiceSeed, outputMask: (block) => maskOf(id, block) }, record);
+      const half = await engines.resume({ ...held, choiceSeed, outputMask: masksOf(id) }, record);
       return { ...held, slot: record.slot, choiceSeed, half };
     });
   }

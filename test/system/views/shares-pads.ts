@@ -7,7 +7,7 @@ import * as v from "valibot";
 import { RESOURCES } from "../../../deploy/resources.ts";
 import { range } from "../../../shared/base/counting.ts";
 import { asBytes, asWords } from "../../../shared/base/ring.ts";
-import { stageChunks } from "../../../shared/engines/shares/chunks.ts";
+import { chunksIn, stageChunks } from "../../../shared/engines/shares/chunks.ts";
 import { toPlanes } from "../../../shared/engines/shares/planes.ts";
 import { randomPlanes } from "../../../shared/engines/shares/secrets.ts";
 import { stageChoiceMask } from "../../../shared/model/masks.ts";
@@ -77,11 +77,14 @@ async function viewsIn({ model: { program }, exchanges, held }) {
     const answered = await Promise.all(rounds.map(({ route, reply }) => contentOf(route, reply.body)));
     const { tables } = await contentOf(made.route, made.reply.body);
     for (const [side, id] of [made.from, made.to].entries()) {
-      const { secret, choiceSeed } = held.get(`${id} ${slot}`);
+      const { secret, choiceSeed, ...record } = held.get(`${id} ${slot}`);
       const operands = choiceSeed ? [toPlanes([stageChoiceMask(choiceSeed, program, stage)])] : [];
-      const { stock } = held.get(`${id} slots/${slot}/stock/${stage}/0`);
+      const leg = record.slot.legs.find(({ cluster }) => id.startsWith(cluster));
+      // A cluster's few chunks are one parcel.
+      const stages = chunksIn(program, leg).map((each) => each.stage);
+      const stock = held.get(`${id} slots/${slot}/stock/${stages[0]}/0`).stock[stages.indexOf(stage)];
       views[side].push({
-        own: planesIn([randomPlanes(secret, side, chunk, 0), ...stock, ...operands]),
+        own: planesIn([randomPlanes(secret, side, chunk, 0), stock, ...operands]),
         tables: planesIn(side ? [] : tables),
         online: planesIn(
           (side ? asked : answered).flatMap(({ planes, shares }) => [planes, shares ?? new Uint8Array(0)]),
