@@ -218,5 +218,7 @@ export function checkFits(program: Program, choice: ProtocolChoice, computes: nu
   const picture = fittingPicture(program.input.shape, over);
   const ways = [options && `with ${options}`, picture && `with an input of about ${picture}`].filter(Boolean);
   const advice = ways.length > 0 ? ` It would fit ${ways.join(", or ")}.` : "";
-  throw new PrivateMdiError("over-limit", `the model is over the limit on ${finding}. ${help}.${advice}`);
+  const [, ...others] = new Set(over.map((need) => need.what.split(":")[0]));
+  const also = others.length > 0 ? ` It is also over those on ${others.join(", and on ")}.` : "";
+  throw new PrivateMdiError("over-limit", `the model is over the limit on ${finding}. ${help}.${also}${advice}`);
 }

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { OPERATORS } from "../../compiler/operators/table.ts";
 import { onnxTestData } from "../support/outside.ts";
@@ -49,6 +50,13 @@ describe.skipIf(!onnxTestData)("ONNX's conformance cases (set PRIVATEMDI_ONNX_TE
 
   test.each(kept.filter(limitOf))("$name is refused", (each) => {
     expect(refusal(() => run(each)).message).toMatch(limitOf(each));
+  });
+
+  test.each([
+    ...["if", "loop11", "scan9_sum", "range_float_type_positive_delta_expanded"].map((name) => ["node", name]),
+    ...[4, 5, 6, 7].map((number) => ["simple", `sequence_model${number}`]),
+  ])("%s/%s is unrolled", (suite, name) => {
+    expect(runCase({ path: join(onnxTestData, suite, `test_${name}`), ops: ["If"] }, true)).toBeLessThan(0.01);
   });
 
   test("every operator has a case here or against ONNX Runtime", () => {

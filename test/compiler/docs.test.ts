@@ -31,6 +31,8 @@ test("the size limits are those in force", () => {
     limits.MAX_INTERMEDIATES,
     TILE_WEIGHTS,
     limits.MAX_MULTIPLY_ADDS,
+    limits.MAX_PRODUCTS,
+    limits.MAX_COMPARISONS,
     limits.MAX_STAGES,
     MAX_TAPS ** 2,
   ]);

@@ -83,6 +83,13 @@ describe("a refusal names the limit and what would help", () => {
     expect(() => checkFits(stack(1.5 * side), BFV, 1)).toThrow();
   });
 
+  test("it names every limit that is passed", () => {
+    const program = chain(repeat(600, square(16, 16, 64)));
+    expect(refusal(() => checkFits(program, BFV, 16)).message).toMatch(
+      /limit on subrequests.* It is also over those on CPU per invocation\./,
+    );
+  });
+
   test("the advice works", () => {
     const program = chain([square(64, 256, 64, 1)]);
     expect(refusal(() => checkFits(program, BFV, 16)).message).toMatch(
