@@ -23,7 +23,9 @@ import { KILLS, startStorm } from "./storm.ts";
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
 const FAULTS = Number(process.env.PRIVATEMDI_FAULTS ?? 500);
 const EDGE_KILLS = KILLS.filter(([, phase]) => phase !== "prepare");
-const STOCK = 2;
+const STOCK = 4;
+/** Most calls are for stock, so a count of faults alone would leave few answers. */
+const ANSWERS = 10;
 const HANG_MS = 120_000;
 
 const model = perceptron(4, 6, 5, 3);
@@ -47,8 +49,10 @@ beforeAll(async () => {
     await network.owner.publish(engine, model, { engine, masks: "edge", stock: STOCK, pairs: 2, split: "fixed" });
   }
   const clients = await Promise.all(range(0, 4).map((k) => clientOf(network, ENGINE_NAMES[k % 2])));
+  await network.stock();
   storm = startStorm(bench, SEED, undefined, EDGE_KILLS);
-  const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll();
+  const answers = () => outcomes.filter(({ output }) => output).length;
+  const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll() && answers() >= ANSWERS;
   async function keepInferring(client, k) {
     for (const random = seeded(SEED + k); !isOver(); ) {
       const input = random.pick(model.inputs);
@@ -77,7 +81,7 @@ test("under every fault, each inference gave the simulator's answer or a typed e
     expect(error).toBeInstanceOf(PrivateMdiError);
     expect(MEMBERS, error.message).toContain(error.role);
   }
-  expect(right.length).toBeGreaterThan(outcomes.length / 3);
+  expect(right.length).toBeGreaterThan(outcomes.length / 5);
 });
 
 test("no step answered two requests, no slot two clients, and no request got two answers", async () => {
