@@ -3,12 +3,14 @@ import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { memoryWallet } from "../../../client/wallet.ts";
 import { RESOURCES } from "../../../deploy/resources.ts";
 import { sleep } from "../../../shared/base/concurrency.ts";
+import { heKeyPrefix } from "../../../shared/roles/cloud/ledger.ts";
+import { save } from "../../../shared/storage/blobs.ts";
 import { issueGrant, metricsKeyOf, readGrant, signedAs } from "../../../shared/wire/credentials.ts";
 import { membersOf } from "../../../shared/wire/roster.ts";
 import { freshSecret, openSigner } from "../../../shared/wire/signing.ts";
 import { expectExact } from "../../support/models.ts";
-import { published } from "../../support/rig.ts";
-import { claimsOf, perceptron, startBench } from "../faults/bench.ts";
+import { clientOf, published } from "../../support/rig.ts";
+import { claimsOf, contentOf, perceptron, startBench } from "../faults/bench.ts";
 import { evict } from "../faults/faults.ts";
 
 const model = perceptron(4, 6, 5, 3);
@@ -98,6 +100,22 @@ test("a claim that names an earlier ticket's key does not get that slot for anot
   expect(first).toMatchObject([{ key: old }]);
   expect(await claim(other, old)).toBe("already-used");
   expect(await claim(old, other)).toEqual(first);
+});
+
+test("a request is bound to its whole HE key, so another key with the same id gets no second answer", async () => {
+  const since = bench.calls.length;
+  await (await published(network, "model", model)).prepare();
+  await (await clientOf(network, "model")).prepare();
+  const calls = (name) => bench.calls.slice(since).filter((call) => call.to === "cloud" && call.name === name);
+  const [first, second] = calls("putKey");
+  const [request] = calls("multiply");
+  expect((await bench.deliver(request)).status).toBe(200);
+
+  // Stands for two keys whose hashes start alike, which a client could find in about 2^48 tries.
+  const bucket = await (await network.hostOf("cloud")).getR2Bucket(RESOURCES.cloud.bucket, "cloud");
+  await save(bucket, heKeyPrefix("local", first.params.key), await contentOf(second.route, second.body));
+  await network.halt("cloud").then(() => network.resume("cloud"));
+  expect(JSON.parse((await bench.deliver(request)).body)).toMatchObject({ title: "already-used" });
 });
 
 test("the endpoint runs a slot only for the key that prepared it", async () => {
