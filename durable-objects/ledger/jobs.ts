@@ -117,6 +117,7 @@ export class Jobs {
   }
 
   finish(id: string, job: Job): void {
+    this.letGo(id, "lapsed");
     if ("sharing" in job && "model" in job) this.#db.run("UPDATE jobs SET done = 1 WHERE id = ?", id);
     else this.drop(id);
   }

@@ -131,7 +131,10 @@ test("`dev --role` names what keeps it from starting", async () => {
   await dev("--role", "garbler").toThrow(/has no garbler: its members are cloud/);
   await dev(...tls).toThrow(/go together/);
   await dev(...tls, "--tls-key", stranger.key).toThrow(/are no certificate and key/);
-  await dev(...tls, "--tls-key", trusted.key).toThrow(/already in use/);
+  await dev(...tls, "--tls-key", trusted.key).toThrow(/cloud is already running/);
+  await stop("cloud");
+  onTestFinished(() => start("cloud"));
+  await dev(...tls, "--tls-key", trusted.key, "--port", ports["east-garbler"]).toThrow(/already in use/);
   await dev("--tls-cert", trusted.cert).toThrow(/need --role/);
 });
 
