@@ -56,7 +56,14 @@ function fitFaint(model: Model, options: CompileOptions, samples: Samples, headr
   const presentation = withPixelScale(options.presentation ?? {}, model.sample);
   const extremes = inputRange || model.sample.codes ? [] : blackAndWhite(model.inputShape, samples.all, presentation);
   const tried = (faint: boolean) => {
-    const job = { ...study(model, samples, { extremes, faint }), bits, labelOnly, headroom, inputRange, inputMargin };
+    const job = {
+      ...study(model, samples, { extremes, faint, labelOnly }),
+      bits,
+      labelOnly,
+      headroom,
+      inputRange,
+      inputMargin,
+    };
     return { job, ...probed(job, cheapest(job)) };
   };
   const errorOf = ({ best, probes }: Probed): number => Math.max(best.comparison.worstError, probes.worstError);

@@ -2,9 +2,10 @@
 import { affordable, type Meaning } from "./agreement.ts";
 import { type Example, observe, type Seen, type Statistics } from "./calibrate.ts";
 import type { Graph, Reals } from "./graph/node.ts";
+import { extent } from "./graph/reals.ts";
 import type { Model } from "./model.ts";
 import { addFaintness } from "./probes.ts";
-import { withShallowMasks } from "./rewrite/masks.ts";
+import { MIN_DEPTH, withShallowMasks } from "./rewrite/masks.ts";
 import { withWideNorms } from "./rewrite/norms.ts";
 import { withExpTails } from "./rewrite/tails.ts";
 import { extentOfValues, withOddGaps } from "./tables/calibration.ts";
@@ -48,7 +49,7 @@ export interface Study {
 export function study(
   given: Model,
   samples: Samples,
-  { extremes, faint }: { extremes: Reals[]; faint: boolean },
+  { extremes, faint, labelOnly }: { extremes: Reals[]; faint: boolean; labelOnly: boolean },
 ): Study {
   const fitted = samples.all.filter((sample) => !samples.heldOut.has(sample));
   const compared = new Set(samples.compared);
@@ -63,21 +64,23 @@ export function study(
     if (faint) addFaintness(model.graph, statistics, fitted);
     return { model, statistics, scores };
   };
-  const withGraph = (model: Model, graph: Graph): Model => (graph === model.graph ? model : { ...model, graph });
-  const endsInExp = ({ tail }: Model): boolean => ["softmax", "sigmoid", "exp"].includes(tail[0]?.op);
-  const rewrites: ((model: Model, statistics: Statistics) => Model)[] = [
-    (model, statistics) => withGraph(model, withShallowMasks(model.graph, statistics, endsInExp(model))),
-    (model, statistics) => withGraph(model, withWideNorms(model.graph, statistics)),
-    (model, statistics) => (model.reference ? model : withExpTails(model, statistics)),
-  ];
-  const { model, statistics, scores } = rewrites.reduce((state, rewrite) => {
-    const next = rewrite(state.model, state.statistics);
-    return next === state.model ? state : observed(next);
-  }, observed(given));
+  type State = ReturnType<typeof observed>;
+  const next = (state: State, model: Model): State => (model === state.model ? state : observed(model));
+  const withGraph = (state: State, graph: Graph): State =>
+    next(state, graph === state.model.graph ? state.model : { ...state.model, graph });
 
+  const written = observed(given);
+  const ended = next(written, given.reference ? given : withExpTails(given, written.statistics));
+  const endIgnores = labelOnly || ["softmax", "sigmoid", "exp"].includes(ended.model.tail[0]?.op);
+  const masked = withGraph(ended, withShallowMasks(ended.model.graph, ended.statistics, endIgnores));
+  const { model, statistics } = withGraph(masked, withWideNorms(masked.model.graph, masked.statistics));
+
+  // The report is against the graph before any rewriting, unless that has masked scores, whose depth means nothing.
+  const hasMaskedScores = endIgnores && [...ended.scores.values()].some((scores) => extent(scores)[0] <= -MIN_DEPTH);
+  const truth = hasMaskedScores ? masked : ended;
   const examples = samples.compared.map((input) => ({
     input,
-    scores: scores.get(input) ?? observe(model.graph, input, new Map()),
+    scores: truth.scores.get(input) ?? observe(truth.model.graph, input, new Map()),
   }));
   const meaning = { shape: model.outputShape, ...(model.tail.length && { tail: model.tail }), ...model.naming };
   return {

@@ -27,9 +27,12 @@ export const hasJumps = (graph: Graph): boolean =>
       (node.kind === "activation" && (node.activation.jumps || node.activation.levels)),
   );
 
-/** Near ties go either way at any precision, so changed decisions count only together with a sizeable error. */
+/** Near ties go either way at any precision, so a few changed decisions count only together with a sizeable error. */
 const isDoubtful = ({ worstError, worstFinalError, sameDecisions }: Comparison): boolean =>
-  worstError > TOLERATED || worstFinalError > 2 * TOLERATED || (sameDecisions < 0.99 && worstError > TOLERATED / 4);
+  worstError > TOLERATED ||
+  worstFinalError > 2 * TOLERATED ||
+  (sameDecisions < 0.99 && worstError > TOLERATED / 4) ||
+  sameDecisions < 0.9;
 
 function finding({ outputs, worstError, worstFinalError, sameDecisions }: Comparison): string {
   const { name } = outputs[largestAt(outputs.map((output) => output.worstError))];

@@ -20,6 +20,9 @@ function withStandIns(sample: Reals, { fills, unscaled }: StandIns): Reals {
   return values;
 }
 
+/** Files compute in single precision. That shows at a jump, and where a mask of -1e9 swallows a score. */
+const swallowing = (sum: number): number => (sum < -(2 ** 24) ? Math.fround(sum) : sum);
+
 function compute(node: Node, inputs: Reals[]): Reals {
   const [x, y] = inputs;
   if (node.kind === "input") return node.standIns ? withStandIns(x, node.standIns) : x;
@@ -33,7 +36,7 @@ function compute(node: Node, inputs: Reals[]): Reals {
   if (node.kind === "argmax") return winners(x, node.taps);
   const { size } = node;
   const out = new Float64Array(size);
-  if (node.kind === "add") for (let i = 0; i < size; i++) out[i] = x[i] + y[i];
+  if (node.kind === "add") for (let i = 0; i < size; i++) out[i] = swallowing(x[i] + y[i]);
   else if (node.kind === "multiply") for (let i = 0; i < size; i++) out[i] = x[i] * y[i];
   else if (node.kind === "affine") {
     const { gain, offset } = node;
@@ -41,8 +44,9 @@ function compute(node: Node, inputs: Reals[]): Reals {
   } else if (node.kind === "prelu") for (let i = 0; i < size; i++) out[i] = x[i] < 0 ? node.slopes[i] * x[i] : x[i];
   else {
     const pooled = node.pool ? poolMaxima(node.pool, x) : x;
-    const { fn, clip } = node.activation;
+    const { fn, clip, jumps } = node.activation;
     if (clip) for (let i = 0, [min, max] = clip; i < size; i++) out[i] = Math.min(max, Math.max(min, pooled[i]));
+    else if (jumps) for (let i = 0; i < size; i++) out[i] = fn(Math.fround(pooled[i]));
     else for (let i = 0; i < size; i++) out[i] = fn(pooled[i]);
   }
   return out;

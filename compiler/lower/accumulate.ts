@@ -38,7 +38,7 @@ export interface Accumulator extends Bounds {
 export interface Fitting {
   bits: number;
   powerOfTwo?: boolean;
-  /** Any scale that it has to choose is a power of two, so that whole numbers and whole weights stay exact. */
+  /** Its first term is multiplied by a power of two, so that whole numbers and whole weights stay exact. */
   keepsWholes?: boolean;
   /** How many low bits the reader drops at a given scale. Half of that step is added, so that it rounds. */
   shiftAt?(scale: number): number;
@@ -167,12 +167,14 @@ export function accumulate(given: Form, { bits, powerOfTwo, keepsWholes, shiftAt
   const wide = given.held
     .filter((term) => signedBits(term) > bits / 2 + 4)
     .map((term) => Math.abs(singleGain(term) ?? 0));
+  const unit = (keepsWholes && !powerOfTwo && given.held.length && Math.abs(singleGain(given.held[0]) ?? 0)) || 1;
   // The bounds that count are those of the rounded weights, so the scale from the real ones is only a first try.
   const capacity = 2 ** (bits - 1);
   const reach = peak(reachOf(form));
   if (!Number.isFinite(reach)) badModel(`the weights of ${form.origins.map(describe).join(", ")} are out of all range`);
   for (let most = (0.998 * capacity) / (reach || 1); ; ) {
-    const scale = powerOfTwo || keepsWholes ? powerOfTwoBelow(most) : scaleForSkips([...wide, ...gains], most);
+    const scale =
+      powerOfTwo || keepsWholes ? powerOfTwoBelow(most * unit) / unit : scaleForSkips([...wide, ...gains], most);
     const result = round(form, scale, Math.floor(2 ** ((shiftAt?.(scale) ?? 0) - 1)));
     // Encryption hides weights only up to a norm, which those of both signs can pass on inputs of 0 or 1.
     const room = 2 ** NORM_BITS / Math.max(0, ...result.maps.map(largestNorm));

@@ -58,7 +58,7 @@ export function bitWindow(limit: number, most: number, bits: number): { shift: n
  * a channel's weights could reach, not what the channel did reach, so that one that stayed near zero in calibration
  * does not saturate later.
  */
-function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool): Reals | undefined {
+function channelUnits(setting: Setting, node: Node, form: Form, signed: boolean, pool?: MaxPool): Reals | undefined {
   const { held, pending, offset } = form;
   const sameInWindows = (values: Reals): boolean =>
     !pool ||
@@ -69,7 +69,8 @@ function channelUnits(setting: Setting, node: Node, form: Form, pool?: MaxPool):
     ) !== undefined;
   if (held.length === 1 && !pending.length && isZero(offset)) {
     const { gain } = held[0];
-    return !held[0].secret && extent(gain)[0] > 0 && sameInWindows(gain) ? gain : undefined;
+    const usable = signed && !pool ? !gain.includes(0) : extent(gain)[0] > 0;
+    return usable && sameInWindows(gain) ? gain : undefined;
   }
   if (held.length || pending.length !== 1) return undefined;
   const channels = offset.map((_, i) => channelOf(pending[0], i) + 1);
@@ -114,7 +115,10 @@ export function clip(
   const size = form.offset.length;
 
   // An upper bound, as in ReLU6, is met exactly: the scale puts it at the value at which the circuit saturates.
-  const own = capped || floor || evenly || exact || trusted ? undefined : channelUnits(setting, node, form, pool);
+  const own =
+    capped || floor || evenly || exact || trusted
+      ? undefined
+      : channelUnits(setting, node, form, min === -Infinity && max === Infinity, pool);
   const units = own ?? filled(size, capped ? (max - floor) / (1 - 2 ** -most) : room - floor);
   const laneUnits = perLane(units, pool);
   const limit = own ? headroom * peak(sizesAt(setting, node).map((value, i) => value / laneUnits[i])) || Infinity : 1;
@@ -123,6 +127,9 @@ export function clip(
     units.map((unit) => 1 / unit),
     units.map((unit) => -floor / unit),
   );
+  // A gain that has become the unit is no multiplier here, so it need be kept secret only later.
+  const secret = own && form.held[0]?.secret;
+  if (secret) inUnits.held[0].secret = false;
   const shiftAt = (scale: number): number => bitWindow(limit * scale, most, bits).shift;
   const sum = sumOf(stages, inUnits, { bits, powerOfTwo: capped, keepsWholes: exact, shiftAt });
   const { shift, width } = bitWindow(limit * sum.scale, most, sum.bits);
@@ -157,7 +164,7 @@ export function clip(
       }
     : { reads: "output", bits: width + 2, shift: 0, spans: [faithful] };
   stages.guardLast(guarding(guard, possible));
-  const term = { view, gain: ceiling ? gain : gain.fill(0), low: cut(sum.low), high: cut(sum.high) };
+  const term = { view, gain: ceiling ? gain : gain.fill(0), low: cut(sum.low), high: cut(sum.high), secret };
   return heldForm(term, filled(node.size, Math.min(floor, max)));
 }
 

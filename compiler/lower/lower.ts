@@ -120,7 +120,9 @@ export class Lowering {
       case "multiply": {
         const factors = node.inputs.map((factor) => this.#factor(factor));
         const { form, loose } = product(this.#setting, node, factors);
-        return loose ? this.#settle(node, { ...form, origins: node.origins }, true) : this.#result(node, form);
+        // A wide product leaves no bits for the multipliers that would even its gains.
+        const evenly = signedBits(form.held[0]) <= this.#setting.bits - 8;
+        return loose ? this.#settle(node, { ...form, origins: node.origins }, evenly) : this.#result(node, form);
       }
       case "matmul": {
         const factors = node.inputs.map((factor) => this.#matrix(factor));

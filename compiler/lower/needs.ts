@@ -69,8 +69,8 @@ export class Needs {
       }
       case "activation": {
         const { clip, jumps, levels, fn } = node.activation;
-        if (jumps || levels) return Infinity;
-        return clip || isHomogeneous(fn, 1) ? own : this.#stepOfOperand(node);
+        if (levels) return Infinity;
+        return clip || (!jumps && isHomogeneous(fn, 1)) ? own : this.#stepOfOperand(node);
       }
       default:
         return Infinity;

@@ -73,7 +73,7 @@ function axisFor(setting: Setting, node: NodeOf<"activation">, sum: Accumulator,
     ...tabulate(2 * wholes, (k) => Math.round((k - wholes) / step)),
     ...tabulate(DENSE_PROBES, (k) => Math.floor(((2 * k + 0.7) / DENSE_PROBES - 1) * 2 ** width)),
   ];
-  return { shift, width, step, seen, real: (at) => ties.get(at) ?? at * step, landmarks };
+  return { shift, width, step, seen, real: (at) => ties.get(at) ?? Math.fround(at * step), landmarks };
 }
 
 /** Beyond the calibrated range the function may be huge or undefined. */

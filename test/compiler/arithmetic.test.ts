@@ -20,6 +20,7 @@ describe("comparisons of whole numbers are exact", () => {
     "a column of large codes": [90_217, first],
     "a column plus a constant": [7, (net, x) => net.node("Add", [first(net, x), net.scalar(-2)])],
     "a weighted sum": [7, sum],
+    "a quotient": [7, (net, x) => net.node("Div", [net.node("Add", [sum(net, x), net.scalar(1)]), net.scalar(3)])],
     "a clipped sum": [7, (net, x) => net.node("ReduceSum", [net.node("Clip", [x, net.scalar(1), net.scalar(5)])])],
     "a product": [7, (net, x) => net.node("Mul", [first(net, x), columns(net, x, 1, 2)])],
     "a count of flags": [
@@ -50,6 +51,17 @@ describe("comparisons of whole numbers are exact", () => {
     const rows = (count) => model.random.samples(count, 4).map((row, k) => row.with(0, k % 8));
     const { worstUnmarked, marked, warnings } = await tried(model, rows(60), rows(24));
     expect(worstUnmarked).toBeLessThan(0.001);
+    expect([marked, warnings]).toEqual([0, []]);
+  });
+
+  test("for a code that stands for a gap among small values", async () => {
+    const model = built(2, (net, x) => {
+      const filled = net.node("Where", [net.node("Equal", [x, net.scalar(-999)]), net.scalar(0.3), x]);
+      return perceptron(net, filled, 2, 2);
+    });
+    const rows = (count) => model.random.samples(count, 2, 0, 1).map((row, k) => (k % 3 ? row : row.with(0, -999)));
+    const { worstUnmarked, marked, warnings } = await tried(model, rows(40), rows(20));
+    expect(worstUnmarked).toBeLessThan(0.005);
     expect([marked, warnings]).toEqual([0, []]);
   });
 
@@ -93,6 +105,7 @@ describe("a mask", () => {
     ["Where with -1e9", chosen(-1e9)],
     ["Where with minus infinity", chosen(-Infinity)],
     ["a constant", fixed],
+    ["-1e9, before a scaling", (net, ...rest) => net.node("Div", [added(-1e9)(net, ...rest), net.scalar(8)])],
   ])("of %s costs a Softmax no accuracy", async (_, apply) => {
     const model = pooling(apply);
     const { worstUnmarked, marked } = await tried(model, padded(model, 40), padded(model, 18));
@@ -109,6 +122,21 @@ describe("a mask", () => {
     );
     expect(worstUnmarked).toBeLessThan(0.003);
     expect(marked).toBe(0);
+  });
+
+  test("can be an input itself, of 0 and -1e9", async () => {
+    const model = pooling((net, scores, mask) => net.node("Add", [scores, mask]));
+    const rows = (count) => padded(model, count).map((row) => row.map((x, i) => (i < T ? x : x ? 0 : -1e9)));
+    const { worstUnmarked, marked } = await tried(model, rows(40), rows(18));
+    expect([worstUnmarked < 0.003, marked]).toEqual([true, 0]);
+  });
+
+  test("before a label works, and a model that gives out masked scores is not said to agree", async () => {
+    const scores = (net, x) => added(-1e9)(net, net.dense(columns(net, x, 0, T), T, T), columns(net, x, T, 2 * T));
+    const model = built(2 * T, (net, x) => net.node("ArgMax", [scores(net, x)], { axis: 1 }));
+    expect(await tried(model, padded(model, 40), padded(model, 18))).toMatchObject({ worstUnmarked: 0, marked: 0 });
+    const { warnings } = compiled(built(2 * T, scores).bytes, padded(model, 40)).report;
+    expect(warnings).toContainEqual(expect.stringMatching(/ \d\d(\.\d)?% of decisions agree/));
   });
 
   test("that is more than on is marked", async () => {
@@ -152,6 +180,10 @@ describe("normalisation serves a thousandfold range of loudness", () => {
     "by a length that is clipped and expanded": (net, x) => {
       const length = net.node("Clip", [net.node("ReduceL2", [x], { axes: [1] }), net.scalar(1e-12)]);
       return net.node("Div", [x, net.node("Expand", [length, net.integers([1, N])])]);
+    },
+    "as Keras folds it into a gain and a shift": (net, x) => {
+      const gain = net.node("Div", [net.uniform([N], -1, 1), rootMeanSquare(net, centred(net, x))]);
+      return net.node("Sub", [net.node("Mul", [x, gain]), net.node("Mul", [mean(net, x), gain])]);
     },
     "by the largest size": (net, x) =>
       net.node("Div", [x, net.node("ReduceMax", [net.node("Abs", [x])], { axes: [1] })]),

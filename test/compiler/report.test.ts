@@ -71,7 +71,7 @@ describe("the report", () => {
   });
 
   test("says when held-out samples went beyond the others, and then covers them", async () => {
-    const steep = built(2, (net, x) => net.dense(net.node("Exp", [net.node("Mul", [x, net.scalar(9)])]), 2, 2));
+    const steep = built(2, (net, x) => net.dense(net.node("Exp", [net.node("Mul", [x, net.scalar(9)])]), 2, 1));
     const rows = rowsOf(40, (k) => [k % 16 === 2 ? 1 : steep.random.between(-1, 0), steep.random.between(-1, 0)]);
     const { marked, warnings, model: result } = await tried(steep, rows, rows);
     expect(warnings).toEqual([expect.stringMatching(/^3 of 10 samples that were held out/)]);
