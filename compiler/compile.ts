@@ -63,7 +63,7 @@ export interface Report {
   probes: Probing;
   /** What the owner should know, in sentences: lost precision, faults in the samples, or a part of the model left out. */
   warnings: string[];
-  /** The class names that the ONNX file holds, if any. Clients see them only if the presentation repeats them. */
+  /** The class names that the ONNX file holds, if any. An answer has a `name` only if the presentation repeats them. */
   classes?: string[];
   /** For each stage of the program, the ONNX nodes that it computes and the scale of its output. */
   stages: StageNote[];

@@ -16,7 +16,7 @@ const FOLDED = new RegExp(
 const BEYOND_LIMITS = [
   [/^(averagepool|convtranspose|maxpool)_3d|^(AvgPool|Conv|MaxPool)3d/, /it is 3-D/],
   [/training/, /training mode/],
-  [/STRING/, /casts to ONNX element type 8|not a tensor of numbers/],
+  [/STRING/, /casts to ONNX element type 8|store numbers as numbers/],
   [/^maxpool_with_argmax/, /output 2 is not supported/],
   [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
   [/cubic|crop_and_resize/, /only nearest and linear/],
@@ -36,6 +36,8 @@ const LEFT_OUT = {
 
 /** These have no case, or none within the limits, and sequences.test.ts compares them with ONNX Runtime. */
 const AMONG_SEQUENCES = ["Attention", "RotaryEmbedding", "RMSNormalization", "TopK"];
+/** Likewise, in trees.test.ts and pipelines.test.ts. */
+const AMONG_TABLES = /^(TreeEnsemble|SVM|Binarizer|CategoryMapper)|Encoder$/;
 
 const all = onnxTestData ? cases(onnxTestData) : [];
 const kept = all.filter(({ name }) => !Object.values(LEFT_OUT).some((names) => names.test(name)));
@@ -65,6 +67,6 @@ describe.skipIf(!onnxTestData)("ONNX's conformance cases (set PRIVATEMDI_ONNX_TE
       ...Object.keys(WITHOUT_CONFORMANCE_CASE),
       ...AMONG_SEQUENCES,
     ]);
-    expect([...OPERATORS.keys()].filter((op) => !covered.has(op))).toEqual([]);
+    expect([...OPERATORS.keys()].filter((op) => !covered.has(op) && !AMONG_TABLES.test(op))).toEqual([]);
   });
 });
