@@ -9,7 +9,7 @@ import type { PublishedModel } from "../shared/model/published.ts";
 import type { HeName } from "../shared/model/settings.ts";
 import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
 import { MAX_WAIT_SECONDS } from "../shared/roles/common/client-routes.ts";
-import { prepareTickets } from "../shared/roles/mask-holder/tickets.ts";
+import { prepareTickets, ticketsTogether } from "../shared/roles/mask-holder/tickets.ts";
 import { type Caller, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
 import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
@@ -44,9 +44,9 @@ export class Account {
     const { cloud, pinned } = this.#settings;
     const expected = this.#model ?? (await this.currentModel(options));
     await this.#keysFor(expected.settings.he, options);
-    const secrets = range(0, Math.min(count, heScheme(expected.settings.he).ticketsPerRequest)).map(() => freshSeed());
+    const secrets = range(0, count > 1 ? Math.min(count, ticketsTogether(expected)) : 1).map(() => freshSeed());
     const signers = await Promise.all(secrets.map(ticketSigner));
-    const [{ tickets }, traffic, start] = await this.#claim(
+    const [{ tickets, together }, traffic, start] = await this.#claim(
       signers.map((signer) => signer.publicKey),
       options,
     );
@@ -61,7 +61,7 @@ export class Account {
     const caller = this.#caller(options, traffic);
     const sendKey = (): Promise<void> => this.#sendKey(keys, options);
     const onProgress = (done: number, total: number): void => options.onProgress?.({ phase: "prepare", done, total });
-    await prepareTickets({ roster, model, keys, cloud, caller, sendKey, onProgress }, claimed);
+    await prepareTickets({ roster, model, keys, cloud, caller, sendKey, together, onProgress }, claimed);
 
     const prepareMs = (performance.now() - start) / claimed.length;
     const prepare = Object.fromEntries(

@@ -62,8 +62,10 @@ export interface HeScheme {
   /** How many tickets one request can carry at no extra cost. */
   readonly ticketsPerRequest: number;
   readonly publicKeyBytes: number;
-  /** The jobs of a stage. Cheap, and loads no library. */
-  jobs(conv: Conv): JobCost[];
+  /** The most tickets that each request of a stage can carry. They share the cloud's work on the weights. */
+  ticketsTogether(conv: Conv): number;
+  /** The jobs of a stage, for one ticket unless `tickets` is given. Cheap, and loads no library. */
+  jobs(conv: Conv, tickets?: number): JobCost[];
   /** How much of an output that is hidden to 2^-HIDING_BITS each of a stage's counts for, from 0 to 1. */
   exposure(conv: Conv): number;
   generateKeys(): Promise<HeKeys>;

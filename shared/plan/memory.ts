@@ -19,8 +19,8 @@ export function runMemory(program: Program, stages: Span, computes: number, engi
 }
 
 /** The most that the cloud holds at once for one HE job, beside its request. */
-export function jobMemory({ ticketsPerRequest }: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
-  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (ticketsPerRequest + 3) * outputSize(conv);
+export function jobMemory(scheme: HeScheme, conv: Conv, { workingBytes, replyBytes }: JobCost): number {
+  const words = 3 * Math.min(TILE_WEIGHTS, weightCount(conv)) + (scheme.ticketsTogether(conv) + 3) * outputSize(conv);
   return workingBytes + 2 * replyBytes + 4 * words;
 }
 

@@ -8,7 +8,7 @@ import { checkTensors, integersIn } from "../jobs.ts";
 import type { HeClient, HeKeys } from "../scheme.ts";
 import { inputCoefficients, outputsOf } from "./coefficients.ts";
 import { AT, type Kernel, loadKernel, rowAt, tableAt } from "./kernel.ts";
-import { layoutOf } from "./layout.ts";
+import { layoutOf, ticketsTogether } from "./layout.ts";
 import { DEGREE, MODULUS_LOW_WORD, PRIMES } from "./parameters.ts";
 import { planOf } from "./plan.ts";
 import { row } from "./residues.ts";
@@ -40,14 +40,14 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
   return {
     encrypt({ conv, index }, masks, seed = freshSeed()) {
       useSecret();
-      checkTensors("masks", masks, inputSize(conv), 1);
       const plan = planOf(conv);
-      const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index);
+      checkTensors("masks", masks, inputSize(conv), ticketsTogether(plan));
+      const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index, masks.length);
       const request = new Uint8Array(requestBytes);
       const take = cursor(bodyOf(request));
       for (const block of integersIn(inputBlocks)) {
         for (const [k, tile] of tiles.entries()) {
-          const message = inputCoefficients(plan, block, tile, masks[0]);
+          const message = inputCoefficients(plan, block, tile, masks[tile.ticket]);
           encrypt(kernel, message, derive(seed, block, k), take(FRESH_BYTES));
         }
       }
@@ -56,9 +56,9 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
 
     decrypt({ conv, index }, reply, outputs) {
       useSecret();
-      checkTensors("outputs", outputs, outputSize(conv), 1);
       const plan = planOf(conv);
-      const { tiles, passes, replyBytes } = layoutOf(plan, index);
+      checkTensors("outputs", outputs, outputSize(conv), ticketsTogether(plan));
+      const { tiles, passes, replyBytes } = layoutOf(plan, index, outputs.length);
       const take = cursor(openFrame("BFV reply", reply, replyBytes));
       for (const channels of passes.flat()) {
         for (const tile of tiles) {
@@ -66,7 +66,7 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
           readResult(take(resultBytes(positions.length)), positions, kernel.words("c0"), row(kernel.words("c1"), 0));
           kernel.run.decrypt(kernel.put("positions", positions), positions.length, AT.c0, AT.c1, AT.secret, AT.tables);
           const values = kernel.words("positions");
-          for (let i = 0; i < indices.length; i++) outputs[0][indices[i]] = values[i];
+          for (let i = 0; i < indices.length; i++) outputs[tile.ticket][indices[i]] = values[i];
         }
       }
     },

@@ -9,7 +9,7 @@ import type { Evaluation } from "../scheme.ts";
 import { outputsOf, tapsOf, weightCoefficients } from "./coefficients.ts";
 import { FINISH, type Result, writeBlinding } from "./hide.ts";
 import { loadKernel } from "./kernel.ts";
-import { inputBlocksRead, joined, layoutOf, outputCount } from "./layout.ts";
+import { inputBlocksRead, joined, layoutOf, outputCount, ticketsTogether } from "./layout.ts";
 import { planOf } from "./plan.ts";
 import { type Column, columnGroups, Products, type Sum } from "./products.ts";
 import { FRESH_BYTES, PUBLIC_KEY_BYTES, READ_FRESH, resultBytes } from "./wire.ts";
@@ -17,9 +17,9 @@ import { FRESH_BYTES, PUBLIC_KEY_BYTES, READ_FRESH, resultBytes } from "./wire.t
 export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   const { job, addends } = evaluation;
   checkTicketOutputs(evaluation.ticketOutputs);
-  checkTensors("addends", addends, outputSize(job.conv), 1);
   const plan = planOf(job.conv);
-  const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, job.index);
+  checkTensors("addends", addends, outputSize(job.conv), ticketsTogether(plan));
+  const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, job.index, addends.length);
   const key = openFrame("BFV public key", evaluation.publicKey, PUBLIC_KEY_BYTES);
   const request = openFrame("BFV request", evaluation.request, requestBytes);
   const kernel = await loadKernel();
@@ -39,7 +39,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
     const results = tiles.map(
       (tile, i): Result => ({
         outputs: () => outputsOf(plan, channels, tile),
-        addend: addends[0],
+        addend: addends[tile.ticket],
         seed: derive(evaluation.seed, "bfv", job.index, channels.from, i),
         bytes: take(resultBytes(outputCount(channels, tile))),
       }),

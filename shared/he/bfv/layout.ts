@@ -1,15 +1,16 @@
 // The ciphertexts of one job, in the order of its request and its reply.
-import { type Span, spans } from "../../base/counting.ts";
+import { range, type Span, spans } from "../../base/counting.ts";
 import { fanIn } from "../../model/conv.ts";
 import { FRAME_BYTES } from "../frame.ts";
 import { channelsRead, checkJobIndex, integersIn, nthSpan, size } from "../jobs.ts";
-import type { JobCost } from "../scheme.ts";
+import { type JobCost, MAX_JOB_BYTES } from "../scheme.ts";
 import { blockCount, type Packing, type Plan, tileCount, weightBlocks } from "./plan.ts";
 import { columnGroups } from "./products.ts";
 import { FRESH_BYTES, resultBytes } from "./wire.ts";
 
-/** The outputs of one tile of the image. */
+/** The outputs of one tile of one ticket's image. */
 export interface Tile {
+  ticket: number;
   rows: Span;
   columns: Span;
 }
@@ -37,15 +38,16 @@ export function inputBlocksRead({ conv, rows, columns, blockPlanes }: Packing, o
   return { from: Math.floor((from * lanes) / blockPlanes), to: Math.ceil((to * lanes) / blockPlanes) };
 }
 
-export function layoutOf(plan: Plan, index: number): Layout {
+export function layoutOf(plan: Plan, index: number, tickets = 1): Layout {
   checkJobIndex(index, jobCount(plan));
   const { conv, rows, columns } = plan;
-  const tiles = integersIn(nthSpan(Math.floor(index / blockCuts(plan)), plan.jobTiles, tileCount(plan))).map(
+  const ofImage = integersIn(nthSpan(Math.floor(index / blockCuts(plan)), plan.jobTiles, tileCount(plan))).map(
     (tile) => ({
       rows: nthSpan(Math.floor(tile / columns.tiles), rows.tile, conv.rows.output),
       columns: nthSpan(tile % columns.tiles, columns.tile, conv.columns.output),
     }),
   );
+  const tiles = range(0, tickets).flatMap((ticket) => ofImage.map((tile) => ({ ...tile, ticket })));
   const blocks = integersIn(nthSpan(index % blockCuts(plan), plan.jobBlocks, blockCount(plan))).map((block) =>
     nthSpan(block, plan.blockOutputs, conv.outputs),
   );
@@ -59,14 +61,28 @@ export function layoutOf(plan: Plan, index: number): Layout {
   };
 }
 
+const MOST_TICKETS = 4;
+const knownTickets = new WeakMap<Plan, number>();
+
+/** As many as fit into each of the stage's messages. */
+export function ticketsTogether(plan: Plan): number {
+  const fitting = (index: number): number => {
+    const { requestBytes, replyBytes } = layoutOf(plan, index);
+    return Math.floor(MAX_JOB_BYTES / Math.max(requestBytes, replyBytes));
+  };
+  const tickets = knownTickets.get(plan) ?? Math.min(MOST_TICKETS, ...range(0, jobCount(plan)).map(fitting));
+  knownTickets.set(plan, tickets);
+  return tickets;
+}
+
 /** Processor microseconds for each step, on one core of the benchmark's machine. Each includes its bytes' transport. */
 const MICROSECONDS = {
   client: { job: 2000, input: 1200, result: 500, output: 0.03 },
   cloud: { job: 8000, input: 1500, weight: 0.015, transform: 20, product: 45, result: 1000, output: 0.06 },
 };
 
-export function costOf(plan: Plan, index: number): JobCost {
-  const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, index);
+export function costOf(plan: Plan, index: number, tickets?: number): JobCost {
+  const { tiles, inputBlocks, passes, requestBytes, replyBytes } = layoutOf(plan, index, tickets);
   const blocks = passes.flat();
   const factors = sum(blocks, (block) => size(inputBlocksRead(plan, block)));
   const counts = {

@@ -10,6 +10,7 @@ import { MODULUS_BYTES, SLOTS } from "./slots.ts";
 export const paillier: HeScheme = {
   ticketsPerRequest: SLOTS,
   publicKeyBytes: FRAME_BYTES + MODULUS_BYTES,
+  ticketsTogether: () => SLOTS,
   jobs,
   exposure: () => 1,
   generateKeys,

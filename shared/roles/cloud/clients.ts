@@ -57,7 +57,7 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
         // The slots are the client's by now. Jobs that do not reach the queue are queued again when their lease ends.
         await cloud.enqueue(jobs).catch(() => undefined);
         const grants = await Promise.all(issued.map(({ slot, key }) => issueGrant(signer, slot, key)));
-        return { tickets: issued.map(({ stocked }, k) => ({ grant: grants[k], stocked })) };
+        return { tickets: issued.map(({ stocked }, k) => ({ grant: grants[k], stocked })), together: true };
       }
       await cloud.enqueue(jobs);
       const hasWaited = wait > 0 && !problem && (await ledger.awaitTurn(client, name, keys[0], 1000 * wait));

@@ -15,7 +15,7 @@ import { multiply, multiplyMemory } from "./multiply.ts";
 import { stockingRound } from "./stock.ts";
 
 /** The jobs of a stage come one after another, and each needs some of the same product. */
-const recentBlinds = new Cache<Uint32Array>(2 * 2 ** 20, (words) => words.byteLength + 1024);
+const recentBlinds = new Cache<Uint32Array>(5 * 2 ** 20, (words) => words.byteLength + 1024);
 
 function clusterOf(caller: Principal): string {
   if (caller.kind === "member" && caller.member.cluster) return caller.member.cluster;

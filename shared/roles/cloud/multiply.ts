@@ -45,10 +45,11 @@ export async function multiply(cloud: Cloud, asked: Multiplication): Promise<{ r
   const { model, secret } = await versionOf(cloud, id);
   const scheme = heScheme(model.settings.he);
   const conv = convAt(model, stage);
-  const { requestBytes } = itemAt(scheme.jobs(conv), index, "job");
-  if (asked.slots.length > scheme.ticketsPerRequest || new Set(asked.slots).size < asked.slots.length) {
-    throw new PrivateMdiError("malformed", `a request takes up to ${scheme.ticketsPerRequest} different slots`);
+  const most = scheme.ticketsTogether(conv);
+  if (asked.slots.length > most || new Set(asked.slots).size < asked.slots.length) {
+    throw new PrivateMdiError("malformed", `a request takes up to ${most} different slots`);
   }
+  const { requestBytes } = itemAt(scheme.jobs(conv, asked.slots.length), index, "job");
   checkLength(request, requestBytes, "the encrypted mask");
 
   // Each job of a slot is bound to one request, since two answers under one `s` would give away M (r1 - r2).
@@ -84,5 +85,5 @@ export async function multiplyMemory(cloud: Cloud, { model: id, stage, job }: Jo
   const { model } = await versionOf(cloud, id);
   const scheme = heScheme(model.settings.he);
   const conv = convAt(model, stage);
-  return jobMemory(scheme, conv, itemAt(scheme.jobs(conv), job, "job"));
+  return jobMemory(scheme, conv, itemAt(scheme.jobs(conv, scheme.ticketsTogether(conv)), job, "job"));
 }

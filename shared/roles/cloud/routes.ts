@@ -131,7 +131,11 @@ export const CLOUD_FOR_CLIENTS = {
       /** With no slot to give, the cloud may delay its refusal by this many seconds, until it is worth asking again. */
       wait: v.optional(waitSeconds),
     }),
-    reply: v.object({ tickets: batchOf(v.object({ grant: v.string(), stocked: TrafficSchema })) }),
+    reply: v.object({
+      tickets: batchOf(v.object({ grant: v.string(), stocked: TrafficSchema })),
+      /** One BFV request may serve several of these slots. A cloud on the first release does not say so. */
+      together: v.optional(v.boolean()),
+    }),
   },
   multiply: {
     method: "POST",

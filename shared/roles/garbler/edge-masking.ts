@@ -2,7 +2,7 @@
 import { range } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { derive } from "../../base/random.ts";
-import { addInto, subtractInto } from "../../base/ring.ts";
+import { addInto, discard, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import { liveTensors, liveWords, type Program, stageSizes, tensorSize } from "../../model/program.ts";
 import { blindOf } from "../../sharing/shares.ts";
@@ -109,6 +109,7 @@ export function edgeStocking(
       const { offset } = await peers.call(evaluator, EDGE_AT_EVALUATOR.mask, params, body);
       checkLength(offset, stageSizes(program)[params.stage].operands, "the offset");
       await keepPrepared(slots, id, offsetStep(params.stage), { offset });
+      discard(offset);
     },
 
     async finish({ params, peers }) {
@@ -122,7 +123,8 @@ export function edgeStocking(
       if (route !== "join" && route !== "mask") return 0;
       const { program, leg } = await slotOf(slot);
       const joining = liveWords(program, leg.from || program.stages.length);
-      return 3 * 4 * (route === "join" ? joining : (stageSizes(program)[stage]?.operands ?? 0));
+      // An offset and its stored form fit beside the engine's stock, so the two are made at the same time.
+      return 4 * (route === "join" ? 3 * joining : 2 * (stageSizes(program)[stage]?.operands ?? 0));
     },
   };
 }

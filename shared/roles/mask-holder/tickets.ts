@@ -34,6 +34,15 @@ export interface TicketOrder extends Pick<Preparation, "onProgress"> {
   caller: Caller;
   /** Gives the cloud the HE public key, which it keeps only for a while. */
   sendKey(): Promise<void>;
+  /** Whether the cloud takes as many slots in a request as `ticketsTogether` allows. */
+  together?: boolean;
+}
+
+/** How many of a model's tickets can be prepared by the same requests. */
+export function ticketsTogether({ program, settings }: PublishedModel): number {
+  const scheme = heScheme(settings.he);
+  const ofStages = program.stages.flatMap(({ linear }) => (linear ? [scheme.ticketsTogether(linear.conv)] : []));
+  return ofStages.length > 0 ? Math.min(...ofStages) : scheme.ticketsPerRequest;
 }
 
 export async function prepareTickets(order: TicketOrder, claimed: Claimed[]): Promise<void> {
@@ -59,7 +68,10 @@ export async function prepareTickets(order: TicketOrder, claimed: Claimed[]): Pr
   const he = await scheme.openClient(keys);
   try {
     // The slots may be of a newer version than was asked for, whose scheme carries fewer in one request.
-    for (const { from, to } of spans(claimed.length, scheme.ticketsPerRequest)) {
+    for (const { from, to } of spans(
+      claimed.length,
+      order.together ? ticketsTogether(model) : scheme.ticketsPerRequest,
+    )) {
       const together = claimed.slice(from, to);
       const holders = await allFinished(together.map((each) => holdMasks(order, each)));
       const multiply = multiplyFor(together.map(({ slot }) => slot.id));

@@ -1,12 +1,12 @@
 // The kernel against Microsoft SEAL, byte for byte. SEAL also judges the parameters: see bfv/seal.ts.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { afterAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { AT, loadKernel } from "../../../shared/he/bfv/kernel.ts";
 import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { columnGroups, MAX_NORM, SPECTRA_BYTES } from "../../../shared/he/bfv/products.ts";
-import { closeFrame } from "../../../shared/he/frame.ts";
+import { bodyOf, closeFrame } from "../../../shared/he/frame.ts";
 import { size } from "../../../shared/he/jobs.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
 import { dense, fanIn, weightCount } from "../../../shared/model/conv.ts";
@@ -25,11 +25,12 @@ test.each([
   ["a convolution", stageOf(square(16, 16, 12, 5))],
   ["tiles", stageOf(square(1, 2, 130, 3, { pad: 1 }))],
   ["groups", stageOf(square(6, 6, 60, 3, { pad: 1, groups: 6 }))],
+  ["tickets", stageOf(square(8, 4, 12, 5), { tickets: 3 })],
   ["weights in digits", stageOf(dense(1, 96), { weights: alternating(96, 2 ** 31 - 1) })],
 ])("a request and a reply have SEAL's bytes: %s", async (_, stage) => {
   const job = { conv: stage.conv, index: 0 };
   const request = client.encrypt(job, stage.masks, seedOf("client"));
-  expect(Buffer.compare(request, sealEncrypt(keys, job, stage.masks[0], seedOf("client")))).toBe(0);
+  expect(Buffer.compare(request, sealEncrypt(keys, job, stage.masks, seedOf("client")))).toBe(0);
   const evaluation = evaluationOf(stage, keys, request);
   expect(Buffer.compare(await bfv.evaluate(evaluation), sealEvaluate(evaluation, stage.weights))).toBe(0);
 });
@@ -67,6 +68,30 @@ test.each([
   assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
   expect(Math.max(...distances)).toBeGreaterThan(1 / 1000);
   expect(Math.max(...distances)).toBeLessThan(1 / 24);
+});
+
+test("tickets that are made together share each transform of weights, and no randomness", async () => {
+  const { run } = kernel;
+  const conv = square(16, 16, 32, 3, { pad: 1 });
+  const transforms = async (tickets) => {
+    const loadFactors = vi.fn(run.loadFactors);
+    kernel.run = { ...run, loadFactors };
+    await runStage(bfv, keys, client, stageOf(conv, { tickets })).finally(() => Object.assign(kernel, { run }));
+    return 2 * loadFactors.mock.calls.length;
+  };
+  // Each of the 8 blocks has 6 polynomials of weights, and a blinding for each ticket.
+  expect([await transforms(1), await transforms(3)]).toEqual([8 * (6 + 1), 8 * (6 + 3)]);
+
+  const twice = (tensors) => [tensors[0], tensors[0]];
+  const one = stageOf(dense(2, 1));
+  const twins = { ...one, masks: twice(one.masks), addends: twice(one.addends) };
+  const request = client.encrypt({ conv: one.conv, index: 0 }, twins.masks);
+  const halves = (message) =>
+    [0, 1].map((k) => Buffer.from(bodyOf(message)).subarray((k * bodyOf(message).length) / 2));
+  expect(halves(request)[0].compare(halves(request)[1], 0, 16, 0, 16)).not.toBe(0);
+  bodyOf(request).set(halves(request)[1]);
+  const reply = await bfv.evaluate(evaluationOf(twins, keys, closeFrame("BFV request", request)));
+  expect(halves(reply)[0].compare(halves(reply)[1], 0, 16, 0, 16)).not.toBe(0);
 });
 
 test("a sum that rounds badly is not sent", async () => {

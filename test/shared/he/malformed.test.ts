@@ -106,7 +106,9 @@ describe.each(HE_NAMES)("%s", async (name) => {
     await refuses("damaged", evaluate({ weights: async () => new Int32Array(1) }));
     await refuses("bad-usage", evaluate({ addends: [] }));
     await refuses("bad-usage", () => client.encrypt(job, [new Uint32Array(3)]));
-    await refuses("bad-usage", () => client.encrypt(job, Array(scheme.ticketsPerRequest + 1).fill(stage.masks[0])));
+    await refuses("bad-usage", () =>
+      client.encrypt(job, Array(scheme.ticketsTogether(job.conv) + 1).fill(stage.masks[0])),
+    );
   });
 
   test("after all that it still works", async () => {

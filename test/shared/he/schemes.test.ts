@@ -31,6 +31,7 @@ const LARGE_CASES = {
   "a dilation larger than a polynomial": () => stageOf(line(1, 2, axis(9100, 2, { dilation: 9000 }))),
   "padding shared between rows and planes": () => stageOf(square(40, 24, 4, 3, { pad: 1 })),
   "a strided projection": () => stageOf(square(16, 32, 16, 1, { stride: 2 })),
+  "tiles of several tickets": () => stageOf(square(2, 2, 130, 3, { pad: 1 }), { tickets: 2 }),
   depthwise: () => stageOf(square(24, 48, 10, 3, { pad: 1, groups: 24 })),
   "a scale for each channel": () => stageOf({ ...dense(300, 300), groups: 300 }),
   "the largest weights in every output": () =>
@@ -48,7 +49,8 @@ describe.each(HE_NAMES)("%s", async (name) => {
 
   test.each(Object.keys(SHARED_CASES))("%s", (title) => check(SHARED_CASES[title]));
 
-  test("a full request of tickets", () => check(stageOf(dense(3, 2), { tickets: scheme.ticketsPerRequest })));
+  test("a full request of tickets", () =>
+    check(stageOf(dense(3, 2), { tickets: scheme.ticketsTogether(dense(3, 2)) })));
 
   test("random shapes", async () => {
     const shapes = name === "bfv" ? convolutions(24, 4) : convolutions(3, 2).filter((conv) => outputSize(conv) <= 4);

@@ -28,15 +28,18 @@ function setCoefficient(polynomial, position, value) {
   }
 }
 
-export function sealEncrypt(keys, { conv, index }, mask, seed) {
+export function sealEncrypt(keys, { conv, index }, masks, seed) {
   const plan = planOf(conv);
-  const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index);
+  const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index, masks.length);
   const request = new Uint8Array(requestBytes);
   const take = cursor(bodyOf(request));
   for (const block of integersIn(inputBlocks)) {
     for (const [k, tile] of tiles.entries()) {
       const [publicSeed, errorSeed] = ["public", "error"].map((use) => derive(derive(seed, block, k), use));
-      const [message, error] = [inputCoefficients(plan, block, tile, mask), sampled(sampleError, errorSeed)];
+      const [message, error] = [
+        inputCoefficients(plan, block, tile, masks[tile.ticket]),
+        sampled(sampleError, errorSeed),
+      ];
       scoped((scope) => {
         const body = seal.ciphertext(scope, "coefficients", (c0) => {
           for (let i = 0; i < DEGREE; i++) setCoefficient(c0, i, scaled(message[i]) + BigInt(error[i]));
@@ -62,7 +65,7 @@ const times = (scope, bytes, coefficients) => {
 
 export function sealEvaluate({ publicKey, job, request, addends, seed: secret }, weights) {
   const plan = planOf(job.conv);
-  const { tiles, inputBlocks, passes, replyBytes } = layoutOf(plan, job.index);
+  const { tiles, inputBlocks, passes, replyBytes } = layoutOf(plan, job.index, addends.length);
   const filterOf = (channel) => weights.subarray(channel * fanIn(job.conv), (channel + 1) * fanIn(job.conv));
   const reply = new Uint8Array(replyBytes);
   const take = cursor(bodyOf(reply));
@@ -81,7 +84,7 @@ export function sealEvaluate({ publicKey, job, request, addends, seed: secret },
         const errors = seal.ciphertext(scope, "coefficients", (c0, c1) => {
           for (const [i, position] of positions.entries()) {
             const flood = floods[2 * i] + (floods[2 * i + 1] << 64n) - 2n ** BigInt(FLOOD_BITS - 1);
-            setCoefficient(c0, position, flood + scaled(addends[0][indices[i]]));
+            setCoefficient(c0, position, flood + scaled(addends[tile.ticket][indices[i]]));
           }
           for (const [i, e] of sampled(sampleError, derive(seed, "error")).entries()) setCoefficient(c1, i, BigInt(e));
         });
