@@ -71,7 +71,8 @@ async function measure(names: string[], flags: Flags): Promise<void> {
 async function main(names: string[], flags: Flags): Promise<void> {
   // A file that cannot be read should stop the run now, not after its first measurement.
   readResults(flags.results);
-  if (names.length > 0 || !flags.writeDocs) await measure(names.length > 0 ? names : Object.keys(SECTIONS), flags);
+  const usual = Object.keys(SECTIONS).filter((name) => !SECTIONS[name].onlyIfNamed);
+  if (names.length > 0 || !flags.writeDocs) await measure(names.length > 0 ? names : usual, flags);
   if (!flags.writeDocs) return;
   const results = readResults(flags.results);
   if (!results) throw new Error(`there is no ${flags.results}; run the benchmark first`);
@@ -83,7 +84,7 @@ const summaries = Object.entries(SECTIONS).map(([name, { summary }]) => [`  ${na
 
 await new Command("npm run bench --")
   .description("measure privateMDI in real workerd on this machine")
-  .addArgument(new Argument("[sections...]", "all of them unless given").choices(Object.keys(SECTIONS)))
+  .addArgument(new Argument("[sections...]", "all but the slowest unless given").choices(Object.keys(SECTIONS)))
   .option("--networks <a,b>", `in place of each section's own: ${Object.keys(NETWORKS).join(", ")}`, networkList)
   .option("--runs <N>", "how many lone inferences the section `networks` times", runCount)
   .option("--json", "print the measurements and the targets as one JSON object")

@@ -106,7 +106,7 @@ function resnet50(): Network {
   return net.finish(net.dense(net.pool(x, "AveragePool", 7), 1000), FEW_SAMPLES);
 }
 
-/** For 224x224 pictures. They need the shares engine and take minutes, so only the section `pictures` runs them. */
+/** For 224x224 pictures. They need the shares engine and take minutes, so each has a section of its own. */
 export const PICTURE_NETWORKS = { "mobilenet-v2": mobilenetV2, resnet50 } satisfies Record<string, () => Network>;
 
 export const NETWORKS = {

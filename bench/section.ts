@@ -28,6 +28,8 @@ export interface Section<Data extends object = object> {
   networks?: NetworkName[];
   /** Why it cannot be measured here, if so. */
   skipped?: string;
+  /** It is too slow to be part of the whole benchmark. */
+  onlyIfNamed?: true;
   measure(network: NetworkName, runs?: number): Promise<Data>;
   tables(all: Measured<Data>[]): Table[];
   targets?(one: Measured<Data>): Target[];

@@ -6,6 +6,7 @@ import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { sha256 } from "#primitives";
 import { spans } from "../shared/base/counting.ts";
 import { PrivateMdiError } from "../shared/base/errors.ts";
+import { discard } from "../shared/base/ring.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import { checkUnexpired, expiryOf } from "../shared/wire/slot.ts";
 import type { Database } from "./database.ts";
@@ -141,7 +142,10 @@ export class SqlSlotStore implements SlotStore {
   #get(slot: string, name: string): Uint8Array | undefined {
     const query = "SELECT data FROM items WHERE slot = ? AND name = ? ORDER BY part";
     const parts = this.#db.all<{ data: ArrayBuffer }>(query, slot, name).map(({ data }) => new Uint8Array(data));
-    return parts.length > 1 ? concatBytes(...parts) : parts[0];
+    if (parts.length < 2) return parts[0];
+    const whole = concatBytes(...parts);
+    discard(...parts);
+    return whole;
   }
 
   #put(slot: string, name: string, value: Uint8Array): void {

@@ -8,6 +8,7 @@ import { floor, kernels } from "./kernels.ts";
 import { burst, growth, large, limits } from "./limits.ts";
 import { links } from "./links.ts";
 import { networks } from "./networks.ts";
+import { pictures } from "./pictures.ts";
 import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
 import { sequences } from "./sequences.ts";
@@ -18,4 +19,5 @@ export const SECTIONS: Record<string, Section> = {
   ...{ start, kernels, floor, networks, profile, links, rounds, edge, trained, trees, paillier },
   ...{ clusters, adapt, cost },
   ...{ limits, burst, growth, large, sequences },
+  ...pictures,
 };

@@ -47,7 +47,7 @@ export function withinLimits(what: string, { worst }: Load): Target {
   return { what: `${what}: limits`, goal: "all held", measured: over.join("; ") || margins, met: over.length === 0 };
 }
 
-const MEMORY_COLUMNS = Object.fromEntries(
+export const MEMORY_COLUMNS = Object.fromEntries(
   ROLES.map((role) => [`Memory, ${role}`, ({ memory }: Load) => size(memory[role])]),
 );
 export const TIME_COLUMNS = Object.fromEntries(

@@ -6,6 +6,7 @@ import { hasCode } from "../../shared/base/errors.ts";
 import { counted, grouped, rounded, size, table } from "../../shared/base/format.ts";
 import { expandWords } from "../../shared/base/random.ts";
 import { circuitFigures } from "../../shared/engines/figures.ts";
+import { asPublished } from "../../shared/model/bands.ts";
 import { circuitFor } from "../../shared/model/circuits/catalogue.ts";
 import { withMasks } from "../../shared/model/clamped.ts";
 import { multiplyAdds, weightCount } from "../../shared/model/conv.ts";
@@ -92,14 +93,15 @@ async function inspect(path: string, flags: InspectFlags): Promise<void> {
   const built = { ...compiled, ...withMasks(compiled, flags) };
   const { input, output } = built.program;
   const stages = stagesOf(built, flags);
-  const cost = estimateCost(built.program, flags, flags.colluding ?? 1);
+  const { program } = asPublished(compiled, flags);
+  const cost = estimateCost(program, flags, flags.colluding ?? 1);
   try {
-    checkFits(built.program, flags, flags.colluding ?? 1);
+    checkFits(program, flags, flags.colluding ?? 1);
   } catch (error) {
     if (!hasCode(error, "over-limit")) throw error;
     note(`warning: this model cannot be published: ${error.message}`);
   }
-  const engines = compareEngines(built.program, flags, flags.colluding ?? 1);
+  const engines = compareEngines(program, flags, flags.colluding ?? 1);
   if (flags.json)
     return print(
       JSON.stringify({ input, output, stages, engines, ...cost, report: { ...built.report, stages: undefined } }),

@@ -40,9 +40,10 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   const { clusters, colluding } = flags;
   checkMasks(flags);
   const { built, samples } = await openTrial(paths, flags);
-  checkFits(asPublished(built, flags).program, flags, colluding ?? 1);
+  const { program } = asPublished(built, flags);
+  checkFits(program, flags, colluding ?? 1);
   if (accepted(samples).length === 0) return void inTurn(samples, flags.json).next();
-  forecastPrepare(built.program, flags, accepted(samples).length);
+  forecastPrepare(program, flags, accepted(samples).length);
   activity("starting the roles");
   const { startNetwork } = await import("../../local/network.ts");
   const network = await startNetwork({ clusters, colluding, onLog: note });
@@ -59,7 +60,7 @@ async function answerAll(network: LocalDeployment, built: Built, given: Sample[]
   const [samples, turns] = [accepted(given), inTurn(given, flags.json)];
   const { engine, masks, he, ot, json } = flags;
   const call = { onProgress: showProgress };
-  const batch = Math.min(samples.length, estimateCost(built.program, flags, 1).ticketsPerPrepare);
+  const batch = Math.min(samples.length, estimateCost(asPublished(built, flags).program, flags, 1).ticketsPerPrepare);
   await network.owner.publish("model", built, {
     engine,
     masks,

@@ -1,7 +1,7 @@
 // All randomness: fresh seeds from the platform's generator, and independent streams derived from a seed.
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { aesCtr, sha256 } from "#primitives";
-import { asWords, unshared } from "./ring.ts";
+import { asWords, discard, unshared } from "./ring.ts";
 import { bytesOf } from "./schema.ts";
 
 export const SEED_BYTES = 16;
@@ -21,8 +21,13 @@ export function xorStream(seed: Uint8Array, data: Uint8Array): Uint8Array {
   return aesCtr(seed, new Uint8Array(16), data);
 }
 
+const WORTH_FREEING = 2 ** 16;
+
 export function expandBytes(seed: Uint8Array, length: number): Uint8Array {
-  return xorStream(seed, new Uint8Array(length));
+  const zeros = new Uint8Array(length);
+  const stream = xorStream(seed, zeros);
+  if (length >= WORTH_FREEING) discard(zeros);
+  return stream;
 }
 
 export function expandWords(seed: Uint8Array, length: number): Uint32Array {

@@ -1,4 +1,4 @@
-import { subtractInto } from "../base/ring.ts";
+import { discard, subtractInto } from "../base/ring.ts";
 import { checkLength } from "../base/schema.ts";
 import { type Conv, fanIn, inputSize, outputSize, TILE_WEIGHTS, weightCount, weightTiles } from "../model/conv.ts";
 import { convolveTile } from "../model/convolve.ts";
@@ -25,7 +25,10 @@ export async function shareProduct(conv: Conv, stage: number, share: Share, mask
     convolveTile(conv, channels, weights, masked, product);
     share.done(weights);
   }
-  return subtractInto(product, noiseShare(share.noiseSeed, stage, product.length));
+  const noise = noiseShare(share.noiseSeed, stage, product.length);
+  subtractInto(product, noise);
+  discard(noise);
+  return product;
 }
 
 /** The most bytes that `shareProduct` holds: three tiles of weights, and the output with its noise and its message. */

@@ -37,8 +37,8 @@ export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => voi
     for (const prime of PRIMES.keys()) {
       kernel.run.addFlood(rowAt("c0", prime), ...added, FLOOD_BITS - 1, MODULUS_LOW_WORD, tableAt(prime));
     }
-    discard(flood);
     writeResultC0(bytes, positions, switchToReply(kernel, positions));
+    discard(flood, positions, indices);
   },
 
   c1(kernel, { seed, bytes }) {

@@ -105,7 +105,7 @@ async function instantiate(): Promise<Kernel> {
   if (!ROUTINES.every((routine) => names.includes(routine))) {
     throw new PrivateMdiError("unknown-version", "the Wasm file beside the SDK is of another release; copy it again");
   }
-  return new Kernel(await WebAssembly.instantiate(module));
+  return new Kernel(new WebAssembly.Instance(module));
 }
 
 let loading: Promise<Kernel> | undefined;

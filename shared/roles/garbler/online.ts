@@ -58,15 +58,25 @@ export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
   const inputs = await masking.enter(entering);
   let live = new Map(liveTensors(program, leg.from).map((tensor, k) => [tensor, inputs[k]]));
   const m = (tensor: number): Uint32Array => live.get(tensor) as Uint32Array;
+  /** A view may give one of its sources, and the entering tensors share the request's memory. */
+  const freeUnused = (tensors: (Uint32Array | undefined)[], ...kept: Uint32Array[]): void => {
+    const inUse = new Set([...inputs, ...live.values(), ...kept].map(({ buffer }) => buffer));
+    for (const tensor of tensors) if (tensor && !inUse.has(tensor.buffer)) discard(tensor);
+  };
 
   for (const l of range(leg.from, leg.to)) {
     const stage = program.stages[l];
-    const g =
-      stage.linear && (await linearStep(run, l, stage.linear.conv, masking.blind(l, linearInput(stage.linear, m))));
-    const a = await withOffset(run, l, stageOperands(stage, m, g));
+    const read = stage.linear && linearInput(stage.linear, m);
+    const masked = read && masking.blind(l, read);
+    const g = stage.linear && masked && (await linearStep(run, l, stage.linear.conv, masked));
+    const operands = stageOperands(stage, m, g);
+    const a = await withOffset(run, l, operands);
+    freeUnused([read, masked, g, operands], a);
     // Algorithm 4: garbler and evaluator turn A and B into `x' - f`.
     live.set(l + 1, stage.circuit ? masking.afterCircuit(l, await engine.evaluate(l, a, peers)) : a);
+    const before = [...live.values()];
     live = new Map(liveTensors(program, l + 1).map((tensor) => [tensor, m(tensor)]));
+    freeUnused([a, ...before]);
   }
   return masking.leave([...live.values()]);
 }

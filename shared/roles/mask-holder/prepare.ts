@@ -2,6 +2,7 @@
 import { inParallel, limiter } from "../../base/concurrency.ts";
 import { range, type Span, total } from "../../base/counting.ts";
 import { derive } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
 import type { HeClient, HeScheme } from "../../he/scheme.ts";
 import { outputSize } from "../../model/conv.ts";
 import { linearInput, type Program, stageOperands, type Tensors } from "../../model/program.ts";
@@ -53,7 +54,9 @@ export async function prepareStages(
       inTurn(async () => {
         const job = { conv: linear.conv, index };
         const request = he.encrypt(job, inputs, seed && derive(seed, stage, index));
-        he.decrypt(job, await multiply(stage, index, request), products);
+        const reply = await multiply(stage, index, request);
+        he.decrypt(job, reply, products);
+        discard(request, reply);
         step();
       }),
     );

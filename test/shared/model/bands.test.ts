@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
+import { loadModel } from "../../../compiler/compile.ts";
 import { expandWords } from "../../../shared/base/random.ts";
 import { inBands, largestTensor } from "../../../shared/model/bands.ts";
 import { inputSize, outputSize, weightCount } from "../../../shared/model/conv.ts";
@@ -71,4 +72,10 @@ test("any convolution keeps its bits", () => {
     assert.deepEqual(simulate({ ...banded, program: parseProgram(banded.program) }, input), simulate(model, input));
   });
   return fc.assert(property, { seed: 1, numRuns: 150 });
+});
+
+test("a tensor that is too large even for bands is refused with the size that would fit", () => {
+  const g = new Net();
+  const bytes = g.finish(g.conv(g.input([1, 1, 512, 512]), 1, 64));
+  expect(() => loadModel(bytes)).toThrow(/it would fit at 362x362, from an input whose sides are 70% as long/);
 });
