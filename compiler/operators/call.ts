@@ -1,10 +1,12 @@
 import { sizeOf } from "../../shared/base/counting.ts";
 import { argMax } from "../graph/argmax.ts";
-import { type Constant, isConstant, reshape, type Tensor, type Variable } from "../graph/tensor.ts";
+import { type Constant, constant, isConstant, reshape, type Tensor, type Variable } from "../graph/tensor.ts";
 import { badModel } from "../limits.ts";
 import { ATTRIBUTE, type AttributeProto, type NodeProto } from "../onnx/schema.ts";
 import { text } from "../onnx/tensor.ts";
 import { whyNotVariable } from "./advice.ts";
+import { indicators } from "./indicators.ts";
+import { stackProduct } from "./matrices.ts";
 
 /** The position of the largest score. It costs a circuit only if it is computed with, or is all that a client gets. */
 export interface Label {
@@ -69,7 +71,15 @@ export class Call {
     const value = this.value(index);
     if (!isLabel(value)) return value;
     if (!value.classes?.some((name, k) => name !== k)) return labelPosition(value);
-    return badModel("it computes with the name of a class; end the model at the label or before");
+    const numbers = value.classes.map((name) =>
+      typeof name === "number" ? name : badModel("it computes with the name of a class; end the model at the label"),
+    );
+    const rows = reshape(indicators(labelPosition(value), numbers.length), [
+      1,
+      sizeOf(labelShape(value)),
+      numbers.length,
+    ]);
+    return reshape(stackProduct(rows, constant(numbers, [1, 1, numbers.length])), labelShape(value));
   }
 
   tensors(): Tensor[] {

@@ -88,6 +88,32 @@ export const ATTENTION = [
     },
   },
   {
+    name: "a mask that is inverted and filled into itself, as Hugging Face's models do",
+    build(net) {
+      const x = tokens(net);
+      const wide = net.node("Expand", [overKeys(net, net.mask(TOKENS)), net.integers([1, 1, TOKENS, TOKENS])]);
+      const inverted = net.node("Sub", [net.scalar(1), net.cast(wide, "float")]);
+      const mask = net.node("Where", [net.cast(inverted, "bool"), net.scalar(LOWEST_FLOAT), inverted]);
+      return attend(net, x, (scores) => net.node("Add", [scores, mask]));
+    },
+  },
+  {
+    name: "a mask of both queries and keys, whose padded rows hide everything, as Keras makes it",
+    build(net) {
+      const [x, keys] = [tokens(net), overKeys(net, net.mask(TOKENS, ELEMENT.bool))];
+      const both = net.cast(net.node("And", [keys, net.turned(keys, 0, 1, 3, 2)]), "float");
+      const penalty = net.node("Mul", [net.node("Sub", [net.scalar(1), both]), net.scalar(-1e9)]);
+      return attend(net, x, (scores) => net.node("Add", [scores, penalty]));
+    },
+  },
+  {
+    name: "the largest value over the real tokens",
+    build(net) {
+      const [x, real] = [net.linear(tokens(net), WIDTH, 4), net.shaped(net.mask(TOKENS, ELEMENT.bool), -1, TOKENS, 1)];
+      return net.node("ReduceMax", [net.node("Where", [real, x, net.scalar(-Infinity)])], { axes: [1] });
+    },
+  },
+  {
     name: "the Einsums of Keras, from three tokens to five",
     build(net) {
       const sum = (equation, ...operands) => net.node("Einsum", operands, { equation });

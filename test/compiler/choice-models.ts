@@ -112,6 +112,36 @@ export const CHOICES = [
 
 export const EMBEDDINGS = [
   {
+    name: "ids whose negatives Keras wraps, too many to compare",
+    build(net) {
+      const ids = net.cast(net.ids(["batch", 30], 0, 8999, ELEMENT.float), "int64");
+      const wrapped = net.node("Where", [
+        net.node("Less", [ids, net.integers([0], [])]),
+        net.node("Add", [ids, net.integers([9000], [])]),
+        ids,
+      ]);
+      return embedded(net, wrapped, 9000, 1);
+    },
+    calibration: 4,
+  },
+  {
+    name: "ids that are clipped into the table",
+    build: (net) =>
+      embedded(
+        net,
+        net.node("Clip", [net.ids(["batch", 3], -2, 12), net.integers([0], []), net.integers([9], [])]),
+        10,
+        2,
+      ),
+  },
+  {
+    name: "the best class, mapped to an id and embedded, as in greedy decoding",
+    build(net) {
+      const id = net.node("Gather", [net.integers([4, 0, 8, 2, 7]), net.node("ArgMax", [pair(net)[0]], { axis: 1 })]);
+      return net.node("Add", [embedded(net, id, 9, 3), net.cast(net.node("Neg", [id]), "float")]);
+    },
+  },
+  {
     name: "categories beside numbers",
     build(net) {
       const [category, numbers] = [net.ids(["batch", 1], 0, 19), net.reals("batch", 3)];
