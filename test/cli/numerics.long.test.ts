@@ -1,10 +1,13 @@
 // Models on which fixed point is hard to get right, through the commands, against ONNX Runtime's outputs.
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../inputs/npy.ts";
 import { largestAt } from "../../shared/model/encoding.ts";
+import { cancelling, relu } from "../compiler/hard-models.ts";
+import { Net } from "../compiler/helpers.ts";
 import { hasReference, reference } from "../support/outside.ts";
-import { cli } from "../support/rig.ts";
+import { cli, scratchFolder } from "../support/rig.ts";
 
 const file = (name, stem) => [".npy", ".npz"].map((end) => reference("cases", name, stem + end)).find(existsSync);
 
@@ -76,4 +79,48 @@ describe.skipIf(!hasReference)("hard cases (set PRIVATEMDI_REFERENCE)", () => {
       ).toEqual([[answers[0].output, undefined]]);
     },
   );
+});
+
+const cwd = scratchFolder();
+const write = (name, content) => writeFileSync(join(cwd, name), content);
+const csv = (rows) => rows.map((row) => row.join(",")).join("\n");
+
+describe("a clipped answer", () => {
+  const { bytes, calibration, inputs } = cancelling(relu);
+  write("model.onnx", bytes);
+  write("usual.csv", csv(calibration));
+  write("rows.csv", csv([inputs[0], inputs.at(-1)]));
+  const args = ["model.onnx", "rows.csv", "--calibration", "usual.csv"];
+
+  test.each(["simulate", "run", "run --report-clipping"])("is marked by %s", async (words) => {
+    const { rows } = await cli([...words.split(" "), ...args, "--json"], { cwd });
+    expect(rows().map(({ clipped }) => clipped)).toEqual([true, undefined]);
+  });
+
+  test("says so in words", async () => {
+    const { stdout, stderr } = await cli(["simulate", ...args], { cwd });
+    expect(
+      stdout
+        .trim()
+        .split("\n")
+        .map((line) => line.includes("clipped")),
+    ).toEqual([true, false]);
+    expect(stderr).toMatch(/\(10 held out\).*\n.*made-up inputs .*, \d+ would be marked as clipped/);
+  });
+
+  test.each([
+    [["--input-margin", "-1"], /0 or more/],
+    [["--input-margin", "1", "--input-range", "0,1"], /cannot be used with/],
+    [["--input-shape", "2", "--input-shape", "x=2"], /Name each input, or none/],
+  ])("%j is refused", async (flags, why) => {
+    expect((await cli(["simulate", ...args, ...flags], { cwd })).stderr).toMatch(why);
+  });
+});
+
+test("each of several inputs takes a shape", async () => {
+  const net = new Net();
+  const names = [net.input(["batch", "a", 2]), net.input(["batch", "b"])];
+  write("two.onnx", net.finish(net.node("Concat", [net.node("Flatten", [names[0]]), names[1]], { axis: 1 })));
+  const shapes = ["--input-shape", `${names[0]}=3,2`, "--input-shape", `${names[1]}=4`];
+  expect((await cli(["inspect", "two.onnx", ...shapes, "--json"], { cwd })).rows()[0].input.shape).toEqual([10]);
 });
