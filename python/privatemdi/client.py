@@ -2,6 +2,7 @@
 
 import secrets
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,8 @@ class Model:
         is_first = error.code not in mended
         mended.add(error.code)
         if error.code == "out-of-stock":
+            if used.problem:
+                warnings.warn(f"{self.name} is out of stock, and stocking is held up: {used.problem}", stacklevel=3)
             time.sleep(0 if is_first else _POLL_SECONDS)
             seconds = min(_LONGEST_HOLD_SECONDS, self._cloud.peer.timeout / 2)
             return self._renew(waiting={"requests": 1, "seconds": seconds})

@@ -44,6 +44,24 @@ def _along_lines(op: str, lines: Reals) -> Any:
     return lines / np.where(norm == 0, 1, norm)
 
 
+def _couple(pairs: Reals, classes: int) -> Reals:
+    """The second method of Wu, Lin and Weng (JMLR 5, 2004), which stops where LIBSVM and ONNX Runtime do."""
+    wins = np.zeros((classes, classes))
+    first, second = np.triu_indices(classes, 1)
+    wins[first, second] = np.clip(pairs, 1e-7, 1 - 1e-7)
+    wins[second, first] = 1 - wins[first, second]
+    q = np.diag((wins**2).sum(axis=0)) - wins * wins.T
+    p = np.full(classes, 1 / classes)
+    for _ in range(100):
+        if np.abs(q @ p - p @ q @ p).max() < 0.005 / classes:
+            break
+        for i in range(classes):
+            step = (p @ q @ p - q[i] @ p) / q[i, i]
+            p[i] += step
+            p /= 1 + step
+    return p
+
+
 def _apply_tail(tail: list[Spec], values: Reals) -> Reals:
     for step in tail:
         op = step["op"]
@@ -56,6 +74,8 @@ def _apply_tail(tail: list[Spec], values: Reals) -> Reals:
                 values = np.log(np.maximum(values, math.ulp(0)))
             elif op == "affine":
                 values = step["gain"] * values + step["offset"]
+            elif op == "couple":
+                values = _couple(values, step["classes"])
             elif op in ("softmax", "log-softmax", "l1", "l2", "max"):
                 values = _along_lines(op, values.reshape(-1, step["length"], step["stride"])).ravel()
             else:
@@ -98,7 +118,8 @@ def decode(spec: Spec, words: Words, classes: list[str], version: str) -> Answer
         each["name"]: np.array([dict(enumerate(each.get("classes", []))).get(label, label)])
         for each, label in zip(labels, chosen) if "name" in each
     }
-    outputs.update({part["name"]: own.reshape(part["shape"]) for part, own in zip(parts, values)})
+    for part, own in zip(parts, values):
+        outputs[part["name"]] = own.reshape(part["shape"]) if own.size == math.prod(part["shape"]) else own
     label = chosen[0] if chosen else int(values[0].argmax()) if len(parts) == 1 else -1
     return Answer(
         outputs=outputs,

@@ -23,6 +23,7 @@ class Admission:
     account: str
     budget: int
     renew_at: float
+    problem: str | None
     endpoint: Peer
     evaluator_keys: list[str]
     accepted: list[str]
@@ -54,8 +55,8 @@ class Cloud:
             if descriptor["program"]["version"] not in _PROGRAM_VERSIONS:
                 raise unknown("a program of version", descriptor["program"]["version"])
             renew_at = asked + 0.9 * reply["seconds"]
-            way = self._way_to(reply["endpoint"])
-            return Admission(descriptor, reply["pass"], reply["account"], reply["budget"], renew_at, *way)
+            way, problem = self._way_to(reply["endpoint"]), reply.get("problem")
+            return Admission(descriptor, reply["pass"], reply["account"], reply["budget"], renew_at, problem, *way)
 
         admission: Admission = self.peer.call(f"/v1/models/{name}/passes", self._headers, body, read)
         return admission
