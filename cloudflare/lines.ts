@@ -27,7 +27,9 @@ import { callerFor, type Site } from "./site.ts";
 /** Where a proxy passes no WebSocket on, calls go as plain requests, and a line is tried again after this long. */
 const REFUSED_MS = 60_000;
 const FAILED_MS = 2000;
-/** The most that the frames which are being answered on one line may hold. */
+/** A garbler needs one, and another while an old one ends. The rest is for those whose end has not been noticed yet. */
+const MAX_LINES = 16;
+/** The most that the frames which are being answered on all of an object's lines may hold. */
 const OPEN_BYTES = 2 * MAX_BODY;
 
 function listen(socket: WebSocket, receive: (data: Uint8Array) => unknown, ended: () => void): Socket {
@@ -96,18 +98,26 @@ export function linesFrom({ self, signer, timeoutSeconds }: Site): Lines {
   };
 }
 
+/** What an object is answering on its lines. */
+export interface OpenFrames {
+  lines: number;
+  bytes: number;
+}
+
 /** Answers the frames of a caller that has been vetted as this cluster's garbler. */
 export function acceptLine(
   site: Site,
   routes: Record<string, Route>,
   handlers: Handlers<Record<string, Route>>,
+  open: OpenFrames,
 ): Response {
+  if (open.lines >= MAX_LINES) throw new PrivateMdiError("busy", "it has as many lines as it takes");
+  open.lines++;
   const { 0: theirs, 1: ours } = new WebSocketPair();
   const framed = Object.entries(routes).filter(([, route]) => route.framed && route.callers.includes("garbler"));
   const caller = { kind: "member", member: clusterNamed(site.roster, site.self.cluster).garbler } as const;
   const [peers, since] = [callerFor(site), Date.now()];
-  const open = { calls: 0, bytes: 0 };
-  let lastCall = since;
+  let [calls, lastCall, isOpen] = [0, since, true];
 
   async function replyTo(frame: Frame, length: number): Promise<unknown> {
     for (const [name, route] of framed) {
@@ -135,20 +145,21 @@ export function acceptLine(
     const { length } = data;
     lastCall = Date.now();
     // The garbler's own limits are lower, so this end does not cut off one that keeps to them.
-    if (open.calls >= MAX_OPEN_CALLS || open.bytes + length > OPEN_BYTES || lastCall - since > 2 * LIFETIME_MS)
-      return end();
-    open.calls++;
+    if (calls >= MAX_OPEN_CALLS || open.bytes + length > OPEN_BYTES || lastCall - since > 2 * LIFETIME_MS) return end();
+    calls++;
     open.bytes += length;
     await answer(data).catch(end);
-    open.calls--;
+    calls--;
     open.bytes -= length;
   }
 
   function end(): void {
+    if (isOpen) open.lines--;
+    isOpen = false;
     clearInterval(watch);
     socket.close();
   }
-  const watch = setInterval(() => open.calls === 0 && Date.now() - lastCall > 2 * IDLE_MS && end(), IDLE_MS);
+  const watch = setInterval(() => calls === 0 && Date.now() - lastCall > 2 * IDLE_MS && end(), IDLE_MS);
   const socket = listen(ours, receive, end);
   return new Response(null, { status: 101, webSocket: theirs });
 }

@@ -129,7 +129,8 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
         const peers = callerFor(site, service.send?.(c));
         const reply = await handle({ params, body, caller, peers });
         const headers = { [TRAFFIC_HEADER]: formatTraffic(peers.traffic), "cache-control": "no-store" };
-        const message = route.reply && (await encodeBody(route, reply));
+        const message =
+          route.reply && (await encodeBody(route, route.echoes ? { ...(reply as object), path: c.req.path } : reply));
         discard(received);
         if (!message) return new Response(null, { status: 204, headers });
         // A Response copies its body, so the message can be freed at once.

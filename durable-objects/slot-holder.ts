@@ -37,6 +37,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
 
   #serving(): RoleApp<Env> {
     const app = roleApp<Env>(this.role, "inner");
+    const frames = { lines: 0, bytes: 0 };
     let site: Site | undefined;
     let own: Handlers<Record<string, Route>> | undefined;
     const handlers = (c: RoleContext<Env>) =>
@@ -51,7 +52,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
       await next();
       if (c.res.status !== 204 || c.req.header("upgrade") !== "websocket") return;
       c.res = undefined;
-      c.res = acceptLine(c.get("site"), this.routes, handlers(c));
+      c.res = acceptLine(c.get("site"), this.routes, handlers(c), frames);
     });
     serve(app, this.routes, { handlers, budget });
     return app;

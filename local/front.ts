@@ -67,13 +67,20 @@ const relayTo =
 
 const LINE_PATH = new RegExp(`^${openLine.path.replace(":pair", "\\d+")}$`);
 
+/** Any other request is passed on without its Upgrade header. */
+const asksForLine = ({ method, url = "", headers }: IncomingMessage): boolean =>
+  method === "GET" && LINE_PATH.test(url) && headers.upgrade === "websocket";
+
 /** The two sockets are joined only once the role has accepted the line, so they carry nothing but its frames. */
 const upgradeTo =
   (innerPort: InnerPort) =>
-  async ({ method, url: path = "", headers: asked }: IncomingMessage, outer: Duplex, early: Buffer): Promise<void> => {
+  async (incoming: IncomingMessage, outer: Duplex, early: Buffer): Promise<void> => {
     outer.on("error", () => outer.destroy());
-    const refuse = (status = 502): void => void outer.end(`HTTP/1.1 ${status} No line\r\ncontent-length: 0\r\n\r\n`);
-    if (method !== "GET" || !LINE_PATH.test(path) || asked.upgrade !== "websocket") return refuse(400);
+    const refuse = (status = 502): void =>
+      void outer.end(`HTTP/1.1 ${status} No line\r\ncontent-length: 0\r\n\r\n`, () => outer.destroy());
+    // Node before 22.21 sends every upgrade here.
+    if (!asksForLine(incoming)) return refuse(400);
+    const { url: path, headers: asked } = incoming;
     const port = await innerPort().catch(() => undefined);
     if (!port) return refuse();
     const headers = { ...passedOn(asked), connection: "upgrade", upgrade: "websocket" };
@@ -91,7 +98,8 @@ const upgradeTo =
 
 /** Starts the proxy, and gives a function that stops it. */
 export async function openFront(innerPort: InnerPort, { host, port, tls }: FrontOptions): Promise<() => void> {
-  const server = tls ? createTlsServer(tls, relayTo(innerPort)) : createServer(relayTo(innerPort));
+  const options = { ...tls, shouldUpgradeCallback: asksForLine };
+  const server = tls ? createTlsServer(options, relayTo(innerPort)) : createServer(options, relayTo(innerPort));
   server.keepAliveTimeout = IDLE_MS;
   server.on("upgrade", upgradeTo(innerPort));
   await once(server.listen(port, host), "listening").catch(({ code }: NodeJS.ErrnoException) => {

@@ -1,4 +1,5 @@
 // What a model's owner does with the admin key.
+
 import { type CallOptions, clientCaller, cloudAt, type Transport } from "../client/calls.ts";
 import { checkedApiKey } from "../client/look-up.ts";
 import { inParallel } from "../shared/base/concurrency.ts";
@@ -14,6 +15,7 @@ import { type Presentation, parsePresentation } from "../shared/model/presentati
 import type { CompiledModel } from "../shared/model/program.ts";
 import { checkMasks, type Settings, SettingsSchema } from "../shared/model/settings.ts";
 import { CLOUD_FOR_OWNER as CLOUD, OverlapSchema, type Status } from "../shared/roles/cloud/routes.ts";
+import { featuresOf, refuseOlderAmong } from "../shared/roles/common/features.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
 import type { Caller } from "../shared/wire/caller.ts";
 import { bearer, hashKey } from "../shared/wire/credentials.ts";
@@ -108,6 +110,8 @@ export function connectAsOwner(options: OwnerOptions): Owner {
         });
         return [...tiles, () => calls.call(cloud, CLOUD.putBias, { model, stage }, { words: asWords(secret.bias) })];
       });
+      const needed = featuresOf(settings);
+      if (needed.length > 0) refuseOlderAmong(await calls.call(cloud, CLOUD.links, {}), needed);
       await calls.call(cloud, CLOUD.draft, { model }, draft);
       let done = 0;
       await inParallel(uploads, 3, async (upload) => {

@@ -29,6 +29,10 @@ export class Cache<T> {
     return value;
   }
 
+  deleteUnder(prefix: string): void {
+    for (const key of this.#entries.keys()) if (key.startsWith(prefix)) this.delete(key);
+  }
+
   delete(key: string): void {
     const value = this.#entries.get(key);
     if (value !== undefined) this.#weight -= this.#weigh(value);

@@ -137,7 +137,11 @@ export class Caller {
     addTraffic(this.traffic, parseTraffic(response.headers.get(TRAFFIC_HEADER)));
     if (!response.ok) throw failureIn(response, reply, to);
     try {
-      return await decodeBody(route, "reply", reply, `the reply of ${to.id}`);
+      const content = await decodeBody(route, "reply", reply, `the reply of ${to.id}`);
+      if (route.echoes && ((content as { path?: string }).path ?? path) !== path) {
+        throw new PrivateMdiError("bad-checksum", `the reply of ${to.id} belongs to another call`);
+      }
+      return content;
     } catch (error) {
       throw blamedOn(to, error);
     }

@@ -31,6 +31,8 @@ export interface Route {
   checksFitness?: true;
   /** Its calls travel on the garbler's line to its evaluator, where there is one. They are not put in the queue for memory. */
   framed?: true;
+  /** Its reply has the field `ECHO`, so that one to another call of the same size cannot pass for it. */
+  echoes?: true;
   /** The largest body; SMALL_BODY if absent. */
   maxBytes?: number;
   /**
@@ -39,6 +41,9 @@ export interface Route {
    */
   patience?: number;
 }
+
+/** The request's path, under the reply's checksum. The first release leaves it out. */
+export const ECHO = { path: v.optional(v.string()) };
 
 export const SMALL_BODY = 64 * 1024;
 export const PROGRAM_BODY = 1024 * 1024;

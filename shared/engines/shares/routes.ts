@@ -2,9 +2,9 @@ import * as v from "valibot";
 import { SeedSchema } from "../../base/random.ts";
 import { bytes, bytesOf, words } from "../../base/schema.ts";
 import { PUNCTURES_BYTES, StretchSchema } from "../../ot/routes.ts";
-import { MAX_BODY, type Route } from "../../wire/route.ts";
+import { ECHO, MAX_BODY, type Route } from "../../wire/route.ts";
 
-/** Stock suits only the chunks and schedules that it was made for, so any change to those takes a new version. */
+/** Stock suits only the chunks, schedules, seeds and hashes that it was made with, so any change to those takes a new version. */
 export const SHARES_VERSION = 1;
 
 const PuncturesSchema = bytesOf(PUNCTURES_BYTES);
@@ -25,7 +25,8 @@ export const SHARES_AT_EVALUATOR = {
     phase: "stock",
     callers: ["garbler"],
     body: v.object({ matrix: bytes }),
-    reply: v.object({ punctures: PuncturesSchema, matrix: bytes, tables: v.array(bytes) }),
+    reply: v.object({ punctures: PuncturesSchema, matrix: bytes, tables: v.array(bytes), ...ECHO }),
+    echoes: true,
     maxBytes: MAX_BODY,
   },
   exchange: {
@@ -35,7 +36,8 @@ export const SHARES_AT_EVALUATOR = {
     phase: "online",
     callers: ["garbler"],
     body: v.object({ planes: bytes }),
-    reply: v.object({ planes: bytes, shares: words }),
+    reply: v.object({ planes: bytes, shares: words, ...ECHO }),
+    echoes: true,
     framed: true,
     maxBytes: MAX_BODY,
   },

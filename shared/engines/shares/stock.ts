@@ -110,5 +110,10 @@ export function openStore(side: Side, slots: SlotStore, blobs: Blobs): Store {
       readAhead: () => ahead.expect(slot),
     };
   }
-  return { of, forget: (slot) => ahead.forget(slot) };
+
+  function forget(slot: string): void {
+    ahead.forget(slot);
+    for (const open of [filling, using]) open.deleteUnder(slotPrefix(slot));
+  }
+  return { of, forget };
 }

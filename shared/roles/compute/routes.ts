@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { SeedSchema } from "../../base/random.ts";
 import { words } from "../../base/schema.ts";
 import { ConvSchema } from "../../model/conv.ts";
-import { MAX_BODY, PROGRAM_BODY, type Route } from "../../wire/route.ts";
+import { ECHO, MAX_BODY, PROGRAM_BODY, type Route } from "../../wire/route.ts";
 import { dropShare, health } from "../common/routes.ts";
 
 export const COMPUTE = {
@@ -24,7 +24,8 @@ export const COMPUTE = {
     phase: "online",
     callers: ["garbler"],
     body: v.object({ masked: words }),
-    reply: v.object({ share: words }),
+    reply: v.object({ share: words, ...ECHO }),
+    echoes: true,
     freshReply: true,
     maxBytes: MAX_BODY,
   },

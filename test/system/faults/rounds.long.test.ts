@@ -18,10 +18,10 @@ let client;
 
 beforeAll(async () => {
   bench = await startBench();
-  await bench.network.owner.publish("model", model, { engine: "shares", stock: 4, split: "fixed" });
+  await bench.network.owner.publish("model", model, { engine: "shares", stock: 5, split: "fixed" });
   await bench.network.stock();
   client = await clientOf(bench.network, "model");
-  await client.prepare({ count: 4 });
+  await client.prepare({ count: 5 });
 });
 afterAll(() => bench?.stop());
 
@@ -68,6 +68,18 @@ test("a garbler that is given two answers to one round refuses the second", asyn
     return { ...reply, body: Buffer.from(await encode(content)) };
   };
   await expect(client.infer(input)).rejects.toMatchObject({ code: "already-used", role: "c1-garbler" });
+});
+
+test("a compute Worker's reply to another stage is not taken for this one's", async () => {
+  let swapped = 0;
+  bench.interfere = async (call) => {
+    const reply = await bench.deliver(call);
+    if (call.to !== "c1-compute1" || call.name !== "multiply" || swapped++) return reply;
+    const { share, path } = await contentOf(call.route, reply.body);
+    return { ...reply, body: Buffer.from(await encode({ share: share.reverse(), path: path.replace(/0$/, "1") })) };
+  };
+  expect((await client.infer(input)).output).toEqual(answer(model, input).output);
+  expect(swapped).toBeGreaterThan(1);
 });
 
 test("a line needs the garbler's signature, and ends on a damaged frame or one that is too large", async () => {

@@ -13,7 +13,7 @@ import { randomPlanes } from "../../../shared/engines/shares/secrets.ts";
 import { stageChoiceMask } from "../../../shared/model/masks.ts";
 import { decode } from "../../../shared/wire/codec.ts";
 import { contentOf, perceptron, roleOf } from "../faults/bench.ts";
-import { isSurprising } from "./statistics.ts";
+import { areIndependent, asBits, isSurprising } from "./statistics.ts";
 
 /** More than a party has planes, by so many that they are dependent by chance with probability under 2^-100. */
 const LANES = 1280;
@@ -95,17 +95,13 @@ async function viewsIn({ model: { program }, exchanges, held }) {
   return views;
 }
 
-/** Whether some XOR of planes, with at least one that was received among them, is constant. */
-function areDependent({ own, tables, online }) {
-  const basis = new Map();
-  function adds(plane) {
-    for (let rest = BigInt(`0x${Buffer.from(asBytes(plane)).toString("hex")}`); rest; rest ^= basis.get(rest & -rest)) {
-      if (!basis.has(rest & -rest)) return basis.set(rest & -rest, rest);
-    }
-  }
-  for (const plane of [new Uint32Array(LANES / 32).fill(-1), ...own]) adds(plane);
-  return ![...tables, ...online].every(adds);
-}
+const areDependent = ({ own, tables, online }) =>
+  !areIndependent(
+    ...[
+      [new Uint32Array(LANES / 32).fill(-1), ...own],
+      [...tables, ...online],
+    ].map((planes) => planes.map(asBits)),
+  );
 
 function distance(x, y) {
   let count = 0;

@@ -29,8 +29,8 @@ const MUTANTS = [
     found: ["the evaluator receives two planes under one mask"],
   },
   {
-    name: "the pad of one bit of each index is left out",
-    edit: [GMW, PADS_OF_A_BIT, "choice === index[0] ? it.map(() => ({ chosen: 0, ofFalse: 0, ofTrue: 0 })) : it"],
+    name: "a table's pads are left out",
+    edit: [GMW, PADS_OF_A_BIT, "it.map(() => ({ chosen: 0, ofFalse: 0, ofTrue: 0 }))"],
     found: [dependent("garbler"), dependent("evaluator")],
   },
   {

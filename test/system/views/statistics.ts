@@ -60,3 +60,17 @@ export function flawsOf(owner, samples) {
   ]);
   return flaws.length === 0 && repeats(arraysOf(samples)) ? [`${owner} has one value in two places`] : flaws;
 }
+
+export const asBits = (array) => BigInt(`0x${Buffer.from(asBytes(array)).toString("hex")}`);
+
+/** Whether no XOR of some `received` vectors of bits, with any of the `known` ones, is zero. */
+export function areIndependent(known, received) {
+  const basis = new Map();
+  function adds(vector) {
+    for (let rest = vector; rest; rest ^= basis.get(rest & -rest)) {
+      if (!basis.has(rest & -rest)) return basis.set(rest & -rest, rest);
+    }
+  }
+  for (const vector of known) adds(vector);
+  return received.every(adds);
+}

@@ -1,17 +1,13 @@
 // Each kernel against a slow twin that works on one lane at a time.
 import { ecb } from "@noble/ciphers/aes.js";
 import { expect, test } from "vitest";
-import { sha256 } from "#primitives";
 import { range } from "../../../../shared/base/counting.ts";
 import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
 import { asBytes, asWords, bitAt } from "../../../../shared/base/ring.ts";
 import { cutIntoChunks, scheduleOf } from "../../../../shared/engines/shares/chunks.ts";
 import { MAX_ROWS_PER_KEY, padsOf } from "../../../../shared/engines/shares/pads.ts";
 import { runRoutine, toPlanes } from "../../../../shared/engines/shares/planes.ts";
-import { SHARES_VERSION } from "../../../../shared/engines/shares/routes.ts";
 import { INPUTS, OPCODES, OUTPUTS } from "../../../../shared/engines/shares/script/routine.ts";
-import { seeded } from "../../../compiler/helpers.ts";
-import { SPECS } from "./cases.ts";
 import { extension } from "./pair.ts";
 
 const seed = (...path) => derive(new Uint8Array(16), ...path);
@@ -107,21 +103,11 @@ test("no key of the hash serves more rows than its security allows", async () =>
 });
 
 test("an extension's rows differ by delta just where the chooser's bit is set", async () => {
-  const [{ chooser, sender }, choices] = [await extension(), expandBytes(seed(), 32)];
+  const [{ chooser, sender }, choices] = [await extension("any"), expandBytes(seed(), 32)];
   const { columns, matrix } = await chooser.extend(5, choices);
   const theirs = await sender.extend(5, matrix);
   for (const row of range(0, 256)) {
     const difference = rowOf(columns, row).map((byte, i) => byte ^ rowOf(theirs, row)[i]);
     expect(difference).toEqual(bitAt(choices, row) ? sender.delta : new Uint8Array(16));
   }
-});
-
-test("stock fits the engine that reads it: the chunks and schedules change only with its version", () => {
-  const specs = Object.values(SPECS).flatMap((specOf) => [4, 5].map(seeded).map(specOf));
-  const cuts = specs.map((spec) => {
-    const [{ lanes, steps }] = cutIntoChunks(spec, 100_000, 0);
-    return [lanes, steps.map(({ gadget }) => scheduleOf(gadget))];
-  });
-  const digest = Buffer.from(sha256(Buffer.from(JSON.stringify(cuts)))).toString("hex", 0, 8);
-  expect({ [SHARES_VERSION]: digest }).toEqual({ 1: "cda9cc5518842fb5" });
 });

@@ -2,7 +2,7 @@
 
 import { expect } from "vitest";
 import { range } from "../../../../shared/base/counting.ts";
-import { freshSeed } from "../../../../shared/base/random.ts";
+import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
 import { addInto, bitAt, joinWords } from "../../../../shared/base/ring.ts";
 import { cutIntoChunks, scheduleOf } from "../../../../shared/engines/shares/chunks.ts";
 import { rowsOf } from "../../../../shared/engines/shares/circuits/recipes.ts";
@@ -16,24 +16,21 @@ import { blockColumns, placeColumns } from "../../../../shared/model/mask-blocks
 import { openChooser, openSender, puncturesOf } from "../../../../shared/ot/softspoken.ts";
 import { sharesFor } from "./cases.ts";
 
-export const randomWords = (count) => {
-  const words = new Uint32Array(count);
-  for (let at = 0; at < count; at += 2 ** 14) crypto.getRandomValues(words.subarray(at, at + 2 ** 14));
-  return words;
-};
+const seedOf = (name) => derive(new Uint8Array(16), name);
 
-export function baseOts() {
-  const [both, choices] = [{ ofFalse: freshSeed(2048), ofTrue: freshSeed(2048) }, freshSeed()];
+function baseOts(seed) {
+  const [ofFalse, ofTrue] = [0, 1].map((bit) => expandBytes(derive(seed, bit), 2048));
+  const [both, choices] = [{ ofFalse, ofTrue }, derive(seed, "choices")];
   const chosen = Uint8Array.from(range(0, 2048), (i) => (bitAt(choices, i >> 4) ? both.ofTrue : both.ofFalse)[i]);
   return { both, chosen: { choices, chosen } };
 }
 
-export async function extension() {
-  const { both, chosen } = baseOts();
+export async function extension(name) {
+  const { both, chosen } = baseOts(seedOf(name));
   return { chooser: await openChooser(both), sender: await openSender(chosen, puncturesOf(both)) };
 }
 
-const [forward, reverse] = [await extension(), await extension()];
+const [forward, reverse] = [await extension("forward"), await extension("reverse")];
 let stage = 0;
 
 export async function expectPlainResult(spec, lanes, random) {
@@ -53,26 +50,31 @@ export function gatesOnShares(circuit, a, b) {
   return runChunks([{ ...whole, stage: stage++, index: 0, recipe, steps: [step] }], a, b);
 }
 
-async function runChunks(chunks, a, b) {
-  const hashSeed = freshSeed();
-  const garbler = { secret: freshSeed(), hashSeed, chooser: reverse.chooser };
-  const evaluator = { secret: freshSeed(), hashSeed, chooser: forward.chooser, sender: reverse.sender };
+/** `see` is shown all that is sent or stored. */
+export async function runChunks(chunks, a, b, see = () => {}) {
+  const hashSeed = seedOf("hash");
+  const garbler = { secret: seedOf("garbler"), hashSeed, chooser: reverse.chooser };
+  const evaluator = { secret: seedOf("evaluator"), hashSeed, chooser: forward.chooser, sender: reverse.sender };
   let output;
   for (const chunk of chunks) {
     const own = (words) => rowsOf(blockColumns(chunk, words), chunk.lanes);
     let made;
     const stock = await garblerStock(garbler, chunk, async (matrix) => {
       made = await evaluatorStock(evaluator, chunk, own(b), matrix);
+      see(matrix, made.matrix, ...made.tables, ...made.stock);
       return { ...made, sender: forward.sender };
     });
-    const f = randomWords(chunk.outputs * chunk.lanes);
+    see(...stock);
+    const f = expandWords(seedOf("f"), chunk.outputs * chunk.lanes);
     const answer = evaluatorRounds(
       { chunk, ...evaluator, stock: made.stock, operands: own(b) },
       rowsOf(f, chunk.lanes),
     );
-    const rows = await garblerRounds({ chunk, ...garbler, stock, operands: own(a) }, async (_, planes) =>
-      answer(planes),
-    );
+    const rows = await garblerRounds({ chunk, ...garbler, stock, operands: own(a) }, async (_, planes) => {
+      const reply = answer(planes);
+      see(planes, reply.planes, reply.shares);
+      return reply;
+    });
     output ??= new Uint32Array(chunk.outputs * chunk.stageLanes);
     placeColumns(chunk, addInto(joinWords(rows), f), output);
   }
