@@ -24,7 +24,7 @@ function readsNothing(script, receiver, seed) {
   function work(side, index) {
     const { kind, from, number } = script.parties[side].values[index];
     const [x, y, z] = from.map((literal) => trialsOf(side, literal));
-    const pad = (which) => drawn(which, number);
+    const pad = (which) => drawn("pad", which, number);
     const select = (when, ifSet, ifClear) => (when & ifSet) | (~when & ifClear);
     return {
       zero: () => 0n,
