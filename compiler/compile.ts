@@ -1,9 +1,7 @@
 // The compiler: an ONNX model and some samples of its input become a public program and secret integer weights.
 import { sizeOf } from "../shared/base/counting.ts";
-import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { OutputSpec } from "../shared/model/encoding.ts";
-import { describeValue, type NamedInput, type Value } from "../shared/model/fields.ts";
-import type { Presentation } from "../shared/model/presentation.ts";
+import { describeValue } from "../shared/model/fields.ts";
 import { compare, type OutputError } from "./agreement.ts";
 import { assemble, type Probing } from "./attempts.ts";
 import { FEW_SAMPLES, readSamples } from "./calibrate.ts";
@@ -14,35 +12,14 @@ import { withArgMax } from "./lower/ends.ts";
 import { withMark } from "./lower/mark.ts";
 import type { StageNote } from "./lower/stages.ts";
 import type { Model } from "./model.ts";
+import { type CompileOptions, checkHasLabel, checkOptions } from "./options.ts";
 import { labelAlone } from "./outputs.ts";
 import { constantColumns, findStrays } from "./strays.ts";
 import { numbersOnly } from "./tables/calibration.ts";
 import { judgeConstants, judgePrecision, judgeProbes, judgeSimplified, judgeStrays, type Places } from "./verdict.ts";
 
 export { type LoadOptions, loadModel, type Model } from "./model.ts";
-
-export interface CompileOptions {
-  /** Samples like those the model will be asked about, each as a client would give it. One is enough to compile. */
-  calibration: (ArrayLike<Value> | NamedInput)[];
-  /** What will be published beside the model. It names the features, and tells the range of a picture's pixels. */
-  presentation?: Presentation;
-  /** The width of the circuits' operands, from 16 to 32 (the default). Fewer bits are cheaper and less exact. */
-  bits?: number;
-  /** Clients learn only which score is largest. */
-  labelOnly?: boolean;
-  /** The least and the greatest input value to accept, in place of the range from calibration. */
-  inputRange?: [number, number];
-  /**
-   * The share of the calibrated span that is added on each side to make the accepted range. Unless given it is 0.5, or
-   * 1 where each feature gets a range of its own. It has no effect with `inputRange`.
-   */
-  inputMargin?: number;
-  /**
-   * Each private answer says whether it is `clipped`. That costs more circuits, and lets a client find where the model
-   * saturates.
-   */
-  reportClipping?: boolean;
-}
+export type { CompileOptions };
 
 /**
  * How well a compiled model agrees with the ONNX file. It is derived from the weights, so it is for the owner alone and
@@ -129,28 +106,4 @@ export function compile(model: Model, options: CompileOptions, places?: Partial<
     stages: drafts.map((draft) => draft.note),
   };
   return { ...assemble(input, drafts, output), report };
-}
-
-function badUsage(why: string): never {
-  throw new PrivateMdiError("bad-usage", why);
-}
-
-function checkOptions({ bits = 32, inputRange: range, inputMargin: margin = 0 }: CompileOptions): void {
-  if (!Number.isInteger(bits) || bits < 16 || bits > 32)
-    badUsage(`bits must be a whole number from 16 to 32, not ${bits}`);
-  if (range && !(range.every(Number.isFinite) && range[0] < range[1])) {
-    badUsage(`the input range must be two finite numbers, the lower one first, not ${range.join(" to ")}`);
-  }
-  if (!(Number.isFinite(margin) && margin >= 0)) badUsage(`the input margin must be 0 or more, not ${margin}`);
-}
-
-function checkHasLabel({ outputShape, tail, naming }: Model): void {
-  if (naming.parts.length > 1) badUsage("label-only needs one list of class scores, and none of the outputs is one");
-  const classes = sizeOf(outputShape);
-  if (classes === 1 && tail[0]?.op !== "sigmoid") {
-    badUsage("label-only needs several scores, or one that ends in Sigmoid, and this model has a single plain output");
-  }
-  if (tail.some((step) => "length" in step && step.length !== classes)) {
-    badUsage("label-only needs one list of scores, and this model normalises several");
-  }
 }

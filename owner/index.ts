@@ -29,7 +29,7 @@ export type OnnxOptions = CompileOptions & LoadOptions;
 
 /**
  * Turns the bytes of an ONNX file into a public program and secret integer weights, for `Owner.publish`. The result's
- * `report` tells how well it agrees with the float model.
+ * `report` tells how well it agrees with the file.
  *
  * @throws `PrivateMdiError`: `bad-model` or `over-limit` for a model that cannot be compiled, `bad-input` for a bad
  * calibration sample, and `bad-usage` for a bad option.
