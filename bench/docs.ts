@@ -1,7 +1,7 @@
 // Rewrites the figures in the docs: each table between `<!-- bench ID -->` and `<!-- /bench -->`, and the charts.
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { asMarkdown, chartsOf, machineTable, tablesOf, targetTable } from "./report.ts";
+import { asMarkdown, chartsOf, machineTable, tablesOf } from "./report.ts";
 import type { Results } from "./results.ts";
 
 const PAGES = ["benchmarks.md", "limits.md", "operations.md"];
@@ -9,7 +9,7 @@ const MARKED = /(<!-- bench ([\w-]+) -->\n)[\s\S]*?(<!-- \/bench -->)/g;
 
 /** Gives the ids of the tables that it had no results for, and left as they were. */
 export function writeDocs(folder: string, results: Results): string[] {
-  const tables = [machineTable(results), targetTable(results), ...tablesOf(results)];
+  const tables = [machineTable(results), ...tablesOf(results)];
   const unmeasured: string[] = [];
   for (const page of PAGES.map((name) => join(folder, name))) {
     const text = readFileSync(page, "utf8").replace(MARKED, (old, open, id, close) => {

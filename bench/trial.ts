@@ -4,7 +4,7 @@ import { connect } from "../client/connect.ts";
 import type { Result } from "../client/online.ts";
 import type { LocalDeployment } from "../local/network.ts";
 import { range } from "../shared/base/counting.ts";
-import type { Settings } from "../shared/model/settings.ts";
+import type { EngineName, Settings } from "../shared/model/settings.ts";
 import { type BenchModel, benchModel } from "./models.ts";
 import { stack } from "./shapes.ts";
 import { repeated, timed } from "./statistics.ts";
@@ -68,18 +68,18 @@ export async function openTrial(
 let warmUpModel: BenchModel | undefined;
 
 /** Prepares a small model's tickets, one for each cluster that shares it, and gives the step that spends them. */
-export async function prepareWarmUp(network: LocalDeployment): Promise<() => Promise<unknown>> {
+export async function prepareWarmUp(network: LocalDeployment, engine?: EngineName): Promise<() => Promise<unknown>> {
   warmUpModel ??= benchModel(stack(8, 16, 16));
   const count = network.roster.clusters.length;
-  const trial = await openTrial(network, warmUpModel, { split: "fixed", stock: count });
+  const trial = await openTrial(network, warmUpModel, { engine, split: "fixed", stock: count });
   await trial.stock();
   await trial.prepare(count);
   return () => repeated(count, trial.infer);
 }
 
 /** Has every role compile its hot code and pair its objects, as on a deployment that has been running. */
-export async function warmUp(network: LocalDeployment): Promise<void> {
-  await (await prepareWarmUp(network))();
+export async function warmUp(network: LocalDeployment, engine?: EngineName): Promise<void> {
+  await (await prepareWarmUp(network, engine))();
 }
 
 /** Stops a deployment, and so deletes its state, once `work` has ended. */

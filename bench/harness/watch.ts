@@ -1,15 +1,15 @@
 // A local deployment under observation. Each role has its own process, and a probe around its unchanged bundle.
-import { fileURLToPath } from "node:url";
+
 import { gzipSync } from "node:zlib";
-import { type Bundle, type Bundles, bundleWorker, workerBundles } from "../../deploy/bundle.ts";
-import { RESOURCES } from "../../deploy/resources.ts";
+import { type Bundle, workerBundles } from "../../deploy/bundle.ts";
 import { localUrl } from "../../local/layout.ts";
 import { type Network, type RigOptions, startNetwork } from "../../local/network.ts";
 import { total } from "../../shared/base/counting.ts";
-import { type Member, membersOf, ROLES, type Role } from "../../shared/wire/roster.ts";
+import { type Member, membersOf, type Role } from "../../shared/wire/roster.ts";
 import { cpuClock } from "./cpu.ts";
 import { type HeapWatch, watchHeap } from "./heap.ts";
 import { type Invocation, PROBE_PATH, type ProbeReport } from "./records.ts";
+import { wrapped } from "./wrap.ts";
 
 const CPU_SAMPLE_MS = 20;
 
@@ -38,19 +38,6 @@ export interface WatchedNetwork extends Network {
 interface WatchOptions extends RigOptions {
   /** Sampling memory slows the roles down. */
   memory: boolean;
-}
-
-let probe: Promise<Bundle> | undefined;
-
-async function withProbe(role: Role, bundle: Bundle): Promise<Bundle> {
-  probe ??= bundleWorker(fileURLToPath(new URL("probe.ts", import.meta.url)));
-  const className = RESOURCES[role].object?.className;
-  const wrapper = `
-    import { watchObject, watchWorker } from "./probe.js";
-    import * as role from "./${Object.keys(bundle)[0]}";
-    export default watchWorker(role.default);
-    ${className ? `export const ${className} = watchObject(role.${className});` : ""}`;
-  return { "wrapper.js": new TextEncoder().encode(wrapper), "probe.js": Object.values(await probe)[0], ...bundle };
 }
 
 interface Observer {
@@ -95,8 +82,7 @@ function observer({ id, role }: Member, port: number, bundle: Bundle, since: num
 
 export async function startWatched({ memory, ...options }: WatchOptions): Promise<WatchedNetwork> {
   const plain = options.bundles ?? (await workerBundles());
-  const bundles = {} as Bundles;
-  for (const role of ROLES) bundles[role] = await withProbe(role, plain[role]);
+  const bundles = await wrapped(plain, "probe.ts");
   const since = Date.now();
   const network = await startNetwork({
     ...options,

@@ -5,9 +5,9 @@ import { paillier, trained } from "./corpus.ts";
 import { cost } from "./cost.ts";
 import { edge } from "./edge.ts";
 import { floor, kernels } from "./kernels.ts";
-import { burst, growth, large, limits } from "./limits.ts";
-import { links } from "./links.ts";
-import { networks } from "./networks.ts";
+import { burst, growth, large, limits, sharesLimits } from "./limits.ts";
+import { links, production } from "./links.ts";
+import { networks, shares } from "./networks.ts";
 import { pictures } from "./pictures.ts";
 import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
@@ -16,8 +16,8 @@ import { start } from "./start.ts";
 import { trees } from "./trees.ts";
 
 export const SECTIONS: Record<string, Section> = {
-  ...{ start, kernels, floor, networks, profile, links, rounds, edge, trained, trees, paillier },
+  ...{ start, kernels, floor, networks, shares, profile, links, production, rounds, edge, trained, trees, paillier },
   ...{ clusters, adapt, cost },
-  ...{ limits, burst, growth, large, sequences },
+  ...{ limits, "shares-limits": sharesLimits, burst, growth, large, sequences },
   ...pictures,
 };

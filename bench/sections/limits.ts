@@ -1,8 +1,10 @@
 // The worst value against each of Cloudflare's limits, with the harness on.
+
 import { range, total } from "../../shared/base/counting.ts";
 import { duration, grouped, size } from "../../shared/base/format.ts";
 import { weightCount } from "../../shared/model/conv.ts";
 import { stageSizes } from "../../shared/model/program.ts";
+import type { EngineName } from "../../shared/model/settings.ts";
 import { CLOUDFLARE } from "../../shared/plan/limits.ts";
 import { ROLES, type Role } from "../../shared/wire/roster.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
@@ -10,7 +12,7 @@ import { type Observation, startWatched } from "../harness/watch.ts";
 import { broken, ceilingOf, GAUGES, highest, LIMIT_NAMES, memoryOf, type Worst, worstOf } from "../harness/worst.ts";
 import { type BenchModel, benchModel, modelOf } from "../models.ts";
 import { isLarge, NETWORKS, type NetworkName } from "../networks.ts";
-import { atMost, columns, type Section, type Target, times } from "../section.ts";
+import { atMost, columns, type Measured, type Section, type Target, times } from "../section.ts";
 import { hundredMegabytes, stack } from "../shapes.ts";
 import { type Trace, trace, traceOf } from "../trace.ts";
 import { openTrial, warmUp, withNetwork } from "../trial.ts";
@@ -34,10 +36,10 @@ export const tracedLoad = ({ seen, ms }: Trace): Load & Pick<Trace, "ms"> => ({
 });
 
 /** One cluster has the most to do, since it runs every stage. */
-function watchOnce(model: BenchModel, clusters = 1): Promise<Load & Pick<Trace, "ms">> {
+function watchOnce(model: BenchModel, clusters = 1, engine?: EngineName): Promise<Load & Pick<Trace, "ms">> {
   return withNetwork(startWatched({ memory: true, clusters }), async (network) => {
     await warmUp(network);
-    return tracedLoad(await trace(network, model));
+    return tracedLoad(await trace(network, model, { engine }));
   });
 }
 
@@ -53,6 +55,22 @@ export const MEMORY_COLUMNS = Object.fromEntries(
 export const TIME_COLUMNS = Object.fromEntries(
   PHASES.map((phase) => [phase[0].toUpperCase() + phase.slice(1), ({ ms }: Pick<Trace, "ms">) => duration(ms[phase])]),
 );
+
+const perNetwork = (all: Measured<Load>[]): string[][] =>
+  columns(all, {
+    Network: ({ network }) => network,
+    ...MEMORY_COLUMNS,
+    "CPU, at most": ({ worst }) => duration(worst.cpuMs.value),
+    Subrequests: ({ worst }) => grouped(worst.subrequests.value),
+  });
+
+export const sharesLimits: Section<Load> = {
+  summary: "memory, CPU and subrequests on the shares engine",
+  networks: ["minionn-mnist", "resnet32", "alexnet", "vgg16"],
+  measure: (name) => watchOnce(modelOf(name), 1, "shares"),
+  targets: (one) => [withinLimits(`${one.network} on shares`, one)],
+  tables: (all) => [{ id: "shares-limits", title: "By network, on shares", rows: perNetwork(all) }],
+};
 
 export const limits: Section<Load> = {
   summary: "the worst value seen against each of Cloudflare's limits",
@@ -73,15 +91,9 @@ export const limits: Section<Load> = {
       "Our ceiling": ({ format, name }) => format(ceilingOf(name)),
       Cloudflare: ({ format, name }) => format(CLOUDFLARE[name]),
     });
-    const perNetwork = columns(all, {
-      Network: ({ network }) => network,
-      ...MEMORY_COLUMNS,
-      "CPU, at most": ({ worst }) => duration(worst.cpuMs.value),
-      Subrequests: ({ worst }) => grouped(worst.subrequests.value),
-    });
     return [
       { id: "limits", title: "The worst against each limit", rows, textColumns: 2 },
-      { id: "limits-by-network", title: "By network", rows: perNetwork },
+      { id: "limits-by-network", title: "By network", rows: perNetwork(all) },
     ];
   },
 };

@@ -1,9 +1,13 @@
 // The phases over slower links.
+
 import type { Transport } from "../../client/calls.ts";
+import { workerBundles } from "../../deploy/bundle.ts";
 import { type Network, startNetwork } from "../../local/network.ts";
 import { duration } from "../../shared/base/format.ts";
+import { ENGINE_NAMES, type EngineName } from "../../shared/model/settings.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import { type Line, type Relay, sharedLine } from "../harness/links.ts";
+import { wrapped } from "../harness/wrap.ts";
 import { modelOf } from "../models.ts";
 import type { NetworkName } from "../networks.ts";
 import { columns, type Section } from "../section.ts";
@@ -14,11 +18,27 @@ const EDGE = ["c1", "c2"].flatMap((cluster) =>
   ["garbler", "evaluator", "compute1"].map((role) => `${cluster}-${role}`),
 );
 
-const SETTINGS: { title: string; client?: Line; edge?: Line }[] = [
+interface Setting {
+  title: string;
+  client?: Line;
+  edge?: Line;
+  engine?: EngineName;
+  slowWrites?: boolean;
+}
+
+const SETTINGS: Setting[] = [
   { title: "Client: 50 ms, 20 Mbit/s", client: { roundTripMs: 50, bitsPerSecond: 20e6 } },
   { title: "Edge: proxies with no delay", edge: { roundTripMs: 0 } },
   { title: "Edge: 2 ms", edge: { roundTripMs: 2 } },
 ];
+
+/** As a third party measured between Durable Objects in one data centre. */
+const PRODUCTION = ENGINE_NAMES.map((engine) => ({
+  title: engine,
+  engine,
+  edge: { roundTripMs: 8 },
+  slowWrites: true,
+}));
 
 async function proxiesOn(line: Line | undefined, ids: string[]): Promise<Map<string, Relay>> {
   const open = line && sharedLine(line);
@@ -41,18 +61,27 @@ function clientTransport({ layout }: Network, own: Map<string, Relay>, edge: Map
   };
 }
 
-async function timesOver(name: NetworkName, lines: (typeof SETTINGS)[number]): Promise<Phases<number>> {
+async function timesOver(name: NetworkName, lines: Setting, count: number): Promise<Phases<number>> {
   const [own, edge] = [await proxiesOn(lines.client, ["cloud", ...EDGE]), await proxiesOn(lines.edge, EDGE)];
   const proxies = [...own, ...edge];
+  const bundles = await wrapped(await workerBundles(), "durable.ts", lines.slowWrites ? ["garbler", "evaluator"] : []);
   try {
-    return await withNetwork(startNetwork({ advertise: (id, url) => edge.get(id)?.url ?? url }), async (network) => {
-      for (const [id, { target }] of proxies) target.port = network.layout.members[id].port;
-      await warmUp(network);
-      const trial = await openTrial(network, modelOf(name), {}, clientTransport(network, own, edge));
-      const runs = await repeated(name.startsWith("minionn-mnist") ? 5 : 1, trial.once);
-      const [stock, prepare, online] = PHASES.map((phase) => median(runs.map(({ ms }) => ms[phase])));
-      return { stock, prepare, online };
-    });
+    return await withNetwork(
+      startNetwork({ bundles, advertise: (id, url) => edge.get(id)?.url ?? url }),
+      async (network) => {
+        for (const [id, { target }] of proxies) target.port = network.layout.members[id].port;
+        await warmUp(network);
+        const trial = await openTrial(
+          network,
+          modelOf(name),
+          { engine: lines.engine },
+          clientTransport(network, own, edge),
+        );
+        const runs = await repeated(count, trial.once);
+        const [stock, prepare, online] = PHASES.map((phase) => median(runs.map(({ ms }) => ms[phase])));
+        return { stock, prepare, online };
+      },
+    );
   } finally {
     for (const [, proxy] of proxies) proxy.close();
   }
@@ -60,29 +89,43 @@ async function timesOver(name: NetworkName, lines: (typeof SETTINGS)[number]): P
 
 type Row = Phases<number> & { title: string };
 
-export const links: Section<{ rows: Row[] }> = {
-  summary: "a slow client link (50 ms, 20 Mbit/s), and 2 ms between edge roles",
-  networks: ["minionn-mnist", "minionn-cifar"],
-  async measure(name) {
-    const rows: Row[] = [];
-    for (const lines of SETTINGS) rows.push({ title: lines.title, ...(await timesOver(name, lines)) });
-    return { rows };
-  },
-  tables: (all) => [
-    {
-      id: "links",
-      title: "Over slower links",
-      textColumns: 2,
-      rows: columns(
+function section(
+  id: string,
+  title: string,
+  heading: string,
+  settings: Setting[],
+  runsOf: (name: NetworkName) => number,
+): Pick<Section<{ rows: Row[] }>, "measure" | "tables"> {
+  return {
+    async measure(name) {
+      const rows: Row[] = [];
+      for (const lines of settings) rows.push({ title: lines.title, ...(await timesOver(name, lines, runsOf(name))) });
+      return { rows };
+    },
+    tables(all) {
+      const rows = columns(
         all.flatMap(({ network, rows }) => rows.map((row) => ({ ...row, network }))),
         {
           Network: ({ network }) => network,
-          Links: ({ title }) => title,
+          [heading]: ({ title }) => title,
           Stock: ({ stock }) => duration(stock),
           Prepare: ({ prepare }) => duration(prepare),
           Online: ({ online }) => duration(online),
         },
-      ),
+      );
+      return [{ id, title, textColumns: 2, rows }];
     },
-  ],
+  };
+}
+
+export const links: Section<{ rows: Row[] }> = {
+  summary: "a slow client link (50 ms, 20 Mbit/s), and 2 ms between edge roles",
+  networks: ["minionn-mnist", "minionn-cifar"],
+  ...section("links", "Over slower links", "Links", SETTINGS, (name) => (name.startsWith("minionn-mnist") ? 5 : 1)),
+};
+
+export const production: Section<{ rows: Row[] }> = {
+  summary: "each engine with 8 ms round trips between edge roles, and 12 ms durable writes",
+  networks: ["resnet32"],
+  ...section("production", "With the delays of production", "Engine", PRODUCTION, () => 3),
 };

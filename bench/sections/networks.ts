@@ -1,9 +1,11 @@
 // The paper's networks through the real Workers, at default settings and with nothing watching.
+
 import * as ort from "onnxruntime-web";
 import { startNetwork } from "../../local/network.ts";
 import { total } from "../../shared/base/counting.ts";
 import { duration, grouped, rounded, size } from "../../shared/base/format.ts";
 import { stageSizes } from "../../shared/model/program.ts";
+import type { EngineName } from "../../shared/model/settings.ts";
 import type { Traffic } from "../../shared/wire/traffic.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
 import { COLOURS, drawChart } from "../chart.ts";
@@ -11,6 +13,7 @@ import { type BenchModel, modelOf } from "../models.ts";
 import { NETWORKS, type NetworkName } from "../networks.ts";
 import { atMost, columns, type Measured, type Section, type Target, transposed, yardsticks } from "../section.ts";
 import { median, medianTime, repeated } from "../statistics.ts";
+import { bytesOfNewestSlot } from "../stored.ts";
 import { trafficOf } from "../trace.ts";
 import { openTrial, type Phases, warmUp, withNetwork } from "../trial.ts";
 
@@ -23,6 +26,8 @@ interface Figures {
   bytes: Phases<Traffic>;
   /** How many times a circuit runs. */
   activations: number;
+  /** In the garblers' and evaluators' R2, for one slot. */
+  storedBytes: number;
 }
 
 /** How many inferences are timed alone, and how many in a stream. */
@@ -35,19 +40,33 @@ const COUNTS: Record<NetworkName, [alone: number, streamed: number]> = {
   vgg16: [2, 2],
 };
 
-/** Times are in yardsticks. */
-const GOALS: Partial<Record<NetworkName, { online: number; offline?: number; clientBytes?: number }>> = {
-  "minionn-mnist": { online: 0.1, offline: 1.5, clientBytes: 2e6 },
-  resnet32: { online: 1.6, offline: 25, clientBytes: 50e6 },
-  alexnet: { online: 2.7 },
-  vgg16: { online: 4.8 },
+const EXTRA_RUNS: Record<EngineName, number> = { garbled: 0, shares: 2 };
+
+/** Times are in yardsticks. `offline` is stock and prepare together. */
+type Goals = Partial<Record<"online" | "offline" | "stock" | "clientBytes", number>> & {
+  perActivation?: Partial<Record<"stock" | "online" | "stored", number>>;
 };
 
-/** Online seconds: Falcon's best, measured separately on the machine of the docs; and from the paper's Table II. */
+const GOALS: Record<EngineName, Partial<Record<NetworkName, Goals>>> = {
+  garbled: {
+    "minionn-mnist": { online: 0.12, offline: 0.8, clientBytes: 2e6 },
+    resnet32: { online: 2.8, offline: 12, clientBytes: 50e6, perActivation: { stock: 2400, online: 540 } },
+    alexnet: { online: 5.5, offline: 30 },
+    vgg16: { online: 9, offline: 48 },
+  },
+  shares: {
+    "minionn-mnist": { online: 0.05, offline: 0.5 },
+    resnet32: { online: 0.7, offline: 7.5, stock: 4, perActivation: { stock: 1200, online: 75, stored: 100 } },
+    alexnet: { online: 1.4, offline: 16 },
+    vgg16: { online: 2, offline: 25 },
+  },
+};
+
+/** Online seconds: Falcon's best on an idle machine, whose yardstick was 0.64 s; and from the paper's Table II. */
 const PEERS: Partial<Record<NetworkName, { falcon: number; paper: number }>> = {
-  "minionn-mnist-max": { falcon: 0.1, paper: 0.09 },
-  alexnet: { falcon: 3.3, paper: 2.73 },
-  vgg16: { falcon: 5.7, paper: 3.63 },
+  "minionn-mnist-max": { falcon: 0.061, paper: 0.09 },
+  alexnet: { falcon: 2.46, paper: 2.73 },
+  vgg16: { falcon: 4.47, paper: 3.63 },
 };
 
 async function inTheClear({ onnx, program, cases }: BenchModel): Promise<number> {
@@ -59,19 +78,26 @@ async function inTheClear({ onnx, program, cases }: BenchModel): Promise<number>
   return ms;
 }
 
-async function measure(name: NetworkName, alone = COUNTS[name][0]): Promise<Figures> {
+async function measure(
+  engine: EngineName,
+  name: NetworkName,
+  alone = COUNTS[name][0] + EXTRA_RUNS[engine],
+): Promise<Figures> {
   const model = modelOf(name);
   const [, streamed] = COUNTS[name];
   const figures = await withNetwork(startNetwork(), async (network) => {
-    await warmUp(network);
-    const trial = await openTrial(network, model);
+    await warmUp(network, engine);
+    const trial = await openTrial(network, model, { engine });
     const runs = await repeated(alone, trial.once);
-    await repeated(streamed, () => trial.stock().then(() => trial.prepare()));
+    await repeated(streamed - 1, () => trial.stock().then(() => trial.prepare()));
+    await trial.stock();
+    const storedBytes = await bytesOfNewestSlot(network);
+    await trial.prepare();
     const streamedMs = (await trial.stream(streamed)).ms / streamed;
     const [stock, prepare, online] = PHASES.map((phase) => median(runs.map(({ ms }) => ms[phase])));
     // The first slot's bytes include the weight shares, and so may those of the first slot of a new plan.
     const [{ bytes }] = runs.toSorted((a, b) => (a.bytes.stock["cloud>garbler"] ?? 0) - b.bytes.stock["cloud>garbler"]);
-    return { ms: { stock, prepare, online }, streamedMs, bytes };
+    return { ms: { stock, prepare, online }, streamedMs, bytes, storedBytes };
   });
   const activations = total(stageSizes(model.program).map(({ lanes }) => lanes));
   return { ...figures, runs: alone, activations, clearMs: await inTheClear(model) };
@@ -94,21 +120,28 @@ function linkRows(all: Measured<Figures>[]): string[][] {
   return [["Phase", "Link", ...all.map(({ network }) => network)], ...rows];
 }
 
-function targets(one: Measured<Figures>): Target[] {
+function targets(engine: EngineName, one: Measured<Figures>): Target[] {
   const { network, ms, yardstickMs } = one;
-  const goals = GOALS[network];
-  const perReLU = (phase: "stock" | "online", most: number): Target =>
-    atMost(`${network}: garbler and evaluator, per ReLU, ${phase}`, perActivation(one, phase), most, exactBytes);
+  const goals = GOALS[engine][network] ?? {};
+  const within = (what: string, value: number, most: number | undefined, format = yardsticks): Target[] =>
+    most ? [atMost(`${network} on ${engine}: ${what}`, value, most, format)] : [];
+  const each = {
+    stock: perActivation(one, "stock"),
+    online: perActivation(one, "online"),
+    stored: one.storedBytes / one.activations,
+  };
   return [
-    goals && atMost(`${network}: online`, ms.online / yardstickMs, goals.online, yardsticks),
-    goals?.offline &&
-      atMost(`${network}: stock and prepare`, (ms.stock + ms.prepare) / yardstickMs, goals.offline, yardsticks),
-    goals?.clientBytes && atMost(`${network}: all client traffic`, clientBytes(one), goals.clientBytes, size),
-    ...(network === "resnet32" ? [perReLU("stock", 2400), perReLU("online", 540)] : []),
-  ].filter((target) => typeof target === "object");
+    ...within("online", ms.online / yardstickMs, goals.online),
+    ...within("stock", ms.stock / yardstickMs, goals.stock),
+    ...within("stock and prepare", (ms.stock + ms.prepare) / yardstickMs, goals.offline),
+    ...within("all client traffic", clientBytes(one), goals.clientBytes, size),
+    ...(["stock", "online", "stored"] as const).flatMap((what) =>
+      within(`garbler and evaluator, per ReLU, ${what}`, each[what], goals.perActivation?.[what], exactBytes),
+    ),
+  ];
 }
 
-function peerChart(all: Measured<Figures>[]): Record<string, string> {
+function peerChart(engine: EngineName, all: Measured<Figures>[]): Record<string, string> {
   const panels = all.flatMap(({ network, ms }) => {
     const { falcon, paper } = PEERS[network] ?? {};
     return falcon
@@ -116,7 +149,7 @@ function peerChart(all: Measured<Figures>[]): Record<string, string> {
       : [];
   });
   const series = [
-    { label: "This project, measured", colour: COLOURS.blue, mark: "bars" as const },
+    { label: `This project on ${engine}, measured`, colour: COLOURS.blue, mark: "bars" as const },
     { label: "Falcon, measured separately", colour: COLOURS.orange, mark: "bars" as const },
     { label: "The paper, as published (large VMs)", colour: COLOURS.grey, mark: "bars" as const },
   ];
@@ -126,19 +159,19 @@ function peerChart(all: Measured<Figures>[]): Record<string, string> {
     yLabel: "seconds",
     ticks: ["ours", "Falcon", "paper"],
   };
-  return panels.length > 0 ? { "online.svg": drawChart({ ...chart, series, panels }) } : {};
+  return panels.length > 0 ? { [`online-${engine}.svg`]: drawChart({ ...chart, series, panels }) } : {};
 }
 
-export const networks: Section<Figures> = {
-  summary: "time and bytes of each phase, pipelined throughput, and ONNX Runtime in the clear",
+const sectionFor = (engine: EngineName): Section<Figures> => ({
+  summary: `on ${engine}: time and bytes of each phase, pipelined throughput, and ONNX Runtime in the clear`,
   networks: Object.keys(NETWORKS) as NetworkName[],
-  measure,
-  targets,
-  charts: peerChart,
+  measure: (name, runs) => measure(engine, name, runs),
+  targets: (one) => targets(engine, one),
+  charts: (all) => peerChart(engine, all),
   tables: (all) => [
     {
-      id: "times",
-      title: "Median times, every answer with the simulator's bits",
+      id: `${engine}-times`,
+      title: `Median times on ${engine}, every answer with the simulator's bits`,
       rows: columns(all, {
         Network: ({ network }) => network,
         Runs: ({ runs }) => String(runs),
@@ -150,9 +183,9 @@ export const networks: Section<Figures> = {
         "In the clear": ({ clearMs }) => `${rounded(clearMs, 2)} ms`,
       }),
     },
-    { id: "link-bytes", title: "Bytes per link", rows: linkRows(all), textColumns: 2 },
+    { id: `${engine}-link-bytes`, title: "Bytes per link", rows: linkRows(all), textColumns: 2 },
     {
-      id: "byte-totals",
+      id: `${engine}-byte-totals`,
       title: "Bytes per inference",
       rows: transposed(
         columns(all, {
@@ -162,8 +195,12 @@ export const networks: Section<Figures> = {
           Activations: ({ activations }) => grouped(activations),
           "Garbler and evaluator per activation, stock": (one) => exactBytes(perActivation(one, "stock")),
           "Garbler and evaluator per activation, online": (one) => exactBytes(perActivation(one, "online")),
+          "Stored per activation": ({ storedBytes, activations }) => exactBytes(storedBytes / activations),
         }),
       ),
     },
   ],
-};
+});
+
+export const networks = sectionFor("garbled");
+export const shares = sectionFor("shares");

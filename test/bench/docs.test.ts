@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { writeDocs } from "../../bench/docs.ts";
+import { asText, targetTable } from "../../bench/report.ts";
 import { readResults, saveResults } from "../../bench/results.ts";
 import { scratchFolder } from "../support/rig.ts";
 
@@ -21,6 +22,6 @@ test("sections that were run alone merge, and rewrite only their own tables in t
 
   expect(writeDocs(folder, readResults(file))).toContain("burst");
   expect(page("benchmarks.md")).toMatch(/\| Some part \| +333 ms \| +111 ms \|/);
-  expect(page("benchmarks.md")).toMatch(/npm start.*at most 10 s.*11 s.*missed/);
+  expect(asText(targetTable(readResults(file)))).toMatch(/npm start.*at most 10 s.*11 s.*missed/);
   expect(page("limits.md")).toBe(limits);
 });
