@@ -1,6 +1,5 @@
 // The storm of storm.test.ts on models with edge masks, and what a garbler or a cloud could try on one of their slots.
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { sleep } from "../../../shared/base/concurrency.ts";
 import { range } from "../../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../../shared/base/errors.ts";
 import { freshSeed } from "../../../shared/base/random.ts";
@@ -18,7 +17,7 @@ import { clientOf, published } from "../../support/rig.ts";
 import { contentOf, MEMBERS, perceptron, startBench, succeeded } from "./bench.ts";
 import { MESSAGE_FAULTS, TIMEOUT_SECONDS } from "./faults.ts";
 import { reusedSteps } from "./single-use.ts";
-import { KILLS, startStorm } from "./storm.ts";
+import { KILLS, startStorm, tickUntil } from "./storm.ts";
 
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
 const FAULTS = Number(process.env.PRIVATEMDI_FAULTS ?? 500);
@@ -33,14 +32,6 @@ const outcomes = [];
 let bench;
 let network;
 let storm;
-
-async function tickUntil(isDone, running = () => undefined) {
-  while (!(await isDone())) {
-    await running("cloud");
-    await network.tick().catch(() => undefined);
-    await sleep(600);
-  }
-}
 
 beforeAll(async () => {
   bench = await startBench({ apart: true, timeoutSeconds: TIMEOUT_SECONDS });
@@ -61,7 +52,7 @@ beforeAll(async () => {
     }
   }
   let inferring = true;
-  const cron = tickUntil(() => !inferring, storm.running);
+  const cron = tickUntil(network, () => !inferring, storm.running);
   await Promise.all(clients.map(keepInferring));
   inferring = false;
   await cron;
@@ -80,6 +71,7 @@ test("under every fault, each inference gave the simulator's answer or a typed e
   for (const { error } of failed) {
     expect(error).toBeInstanceOf(PrivateMdiError);
     expect(MEMBERS, error.message).toContain(error.role);
+    if (error.code === "already-used") expect(error.message).toContain("cut off by a restart");
   }
   expect(right.length).toBeGreaterThan(outcomes.length / 5);
 });
@@ -95,14 +87,14 @@ test("no step answered two requests, no slot two clients, and no request got two
 });
 
 test("the deployment heals, and its stock gives right answers", async () => {
-  await tickUntil(async () => {
+  await tickUntil(network, async () => {
     const { models, clusters, jobs } = await network.owner.status();
     const isFull = ({ slots }) => slots.ready >= STOCK && slots.stocking === 0;
     return jobs === 0 && models.every(isFull) && clusters.every(({ problem }) => !problem);
   });
   await expectExact(await clientOf(network, "shares"), model);
   for (const engine of ENGINE_NAMES) await network.owner.withdraw(engine);
-  await tickUntil(async () => (await network.owner.status()).jobs === 0);
+  await tickUntil(network, async () => (await network.owner.status()).jobs === 0);
 });
 
 test("an evaluator refuses a second seed on one slot, also after a restart, and no ticket can prepare it", async () => {

@@ -12,7 +12,7 @@ import { MEMBERS, perceptron, roleOf, slotIn, startBench, succeeded } from "./be
 import { DAMAGE, MESSAGE_FAULTS, TIMEOUT_SECONDS } from "./faults.ts";
 import { reusedSteps, rivalOf } from "./single-use.ts";
 import { CRAMPED, SPELLS } from "./spells.ts";
-import { KILLS, startStorm } from "./storm.ts";
+import { KILLS, startStorm, tickUntil } from "./storm.ts";
 
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
 const FAULTS = Number(process.env.PRIVATEMDI_FAULTS ?? 500);
@@ -30,15 +30,6 @@ let bench;
 let network;
 let storm;
 let disk;
-
-async function tickUntil(isDone, running = () => undefined) {
-  while (!(await isDone())) {
-    await running("cloud");
-    // The cloud may be killed in the middle of a round.
-    await network.tick().catch(() => undefined);
-    await sleep(600);
-  }
-}
 
 async function keepInferring(client, wallet, random, isOver) {
   while (!isOver()) {
@@ -70,7 +61,7 @@ beforeAll(async () => {
   storm = startStorm(bench, SEED, disk);
   const isOver = () => storm.injected.length >= FAULTS && storm.hasTriedAll();
   let inferring = true;
-  const cron = tickUntil(() => !inferring, storm.running);
+  const cron = tickUntil(network, () => !inferring, storm.running);
   await Promise.all(clients.map((each, k) => keepInferring(each, wallets[k], seeded(SEED + k), isOver)));
   inferring = false;
   await cron;
@@ -117,7 +108,7 @@ test("each inference gave the simulator's answer or a typed error, and many gave
 });
 
 test("the deployment heals with nothing but its cron job", async () => {
-  await tickUntil(async () => {
+  await tickUntil(network, async () => {
     const { models, clusters, jobs } = await network.owner.status();
     const isFull = ({ slots }) => slots.ready >= STOCK && slots.stocking === 0;
     return jobs === 0 && models.every(isFull) && clusters.every(({ problem }) => !problem);
@@ -131,7 +122,7 @@ test("the deployment heals with nothing but its cron job", async () => {
 });
 
 test("after a restart, a role refuses another request for a step of a ticket that is still unspent", async () => {
-  await tickUntil(async () => (await network.owner.status()).models.every(({ slots }) => slots.ready > 0));
+  await tickUntil(network, async () => (await network.owner.status()).models.every(({ slots }) => slots.ready > 0));
   const before = bench.exchanges.length;
   // The evaluators answer, and the answers are lost: so each online step is bound, and the slot is not yet retired.
   bench.interfere = async (call) => {

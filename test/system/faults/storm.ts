@@ -28,6 +28,16 @@ export const KILLS = [
 
 const LOTTERY = Object.entries(MESSAGE_FAULTS).flatMap(([kind, { weight }]) => Array(weight).fill(kind));
 
+/** Fires the cron job again and again. `running` waits for a member that is being restarted. */
+export async function tickUntil(network, isDone, running = () => undefined) {
+  while (!(await isDone())) {
+    await running("cloud");
+    // The cloud may be killed in the middle of a round.
+    await network.tick().catch(() => undefined);
+    await sleep(600);
+  }
+}
+
 export function startStorm(bench, seed, disk, toKill = KILLS) {
   const { network, deliver } = bench;
   const [generators, restarts, background] = [new Map(), new Map(), new Set()];
