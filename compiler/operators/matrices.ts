@@ -1,10 +1,9 @@
 // The steps that sum products: a private map where one side is constant, and circuits where neither is.
-import { type Conv, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
+import { type Conv, dense, fanIn, multiplyAdds, TILE_WEIGHTS, weightCount } from "../../shared/model/conv.ts";
 import { convolveReals } from "../graph/convolve.ts";
 import type { Weights } from "../graph/node.ts";
 import { checkedSize, checkFinite, isConstant, showShape, type Tensor, transpose, variable } from "../graph/tensor.ts";
 import { badModel, checkLimit, MAX_CONSTANT, MAX_MULTIPLY_ADDS, MAX_PRODUCTS } from "../limits.ts";
-import { blocks } from "./window.ts";
 
 export function convolution(x: Tensor, conv: Conv, weights: Weights, shape: number[]): Tensor {
   if (weights.length !== weightCount(conv) || conv.inputs % conv.groups || conv.outputs % conv.groups) {
@@ -24,8 +23,8 @@ const turned = (stack: Tensor): Tensor => transpose(stack, [0, 2, 1]);
 export function stackProduct(a: Tensor, b: Tensor): Tensor {
   const [[stack, rows, depth], [, columns]] = [a.shape, b.shape];
   if (isConstant(b)) {
-    const sizes = { inputs: stack * depth, outputs: stack * columns, groups: stack };
-    const layer = { ...sizes, rows: blocks(1), columns: blocks(rows) };
+    const point = dense(stack * depth, stack * columns);
+    const layer = { ...point, groups: stack, columns: { ...point.columns, input: rows, output: rows } };
     return turned(convolution(turned(a), layer, b.data, [stack, columns, rows]));
   }
   if (isConstant(a)) return turned(stackProduct(b, a));
