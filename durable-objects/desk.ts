@@ -47,12 +47,12 @@ export class SqlDesk implements DeskCalls {
     this.#db.run("UPDATE offers SET state = 'retracted' WHERE slot = ? AND state = 'ready'", slot);
   }
 
-  assign(pass: Pass, digest: Uint8Array, clusters: string[]): Offer {
+  assign(pass: Pass, digest: Uint8Array, clusters: string[]): ReturnType<DeskCalls["assign"]> {
     // The request may have waited for memory. The cloud counts on no use of a pass after its expiry.
     checkPassUnexpired(pass);
     const request = bytesToHex(digest);
     const before = this.#db.first<{ offer: string }>("SELECT offer FROM offers WHERE request = ?", request);
-    if (before) return JSON.parse(before.offer);
+    if (before) return { ...JSON.parse(before.offer), isRepeat: true };
     if (this.#used(pass.account) >= pass.budget) {
       throw new PrivateMdiError("quota-exceeded", "the pass's budget is spent; the cloud may give more");
     }

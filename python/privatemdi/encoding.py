@@ -82,7 +82,9 @@ def encode(spec: Spec, sample: Reals, features: list[str] | None = None) -> Word
         refuse(f"{describe(index, features)} is {sample[index]}, {why}")
 
     values = np.where(unscaled, origin, np.where(gaps, high, sample))
-    words = round_half_up((values - origin) * scale) + gaps
+    # No scale may make this fail for some values only: the cloud chooses it, and would notice.
+    with np.errstate(all="ignore"):
+        words = np.nan_to_num(np.mod(round_half_up((values - origin) * scale) + gaps, 2**32))
     coded = [
         word
         for code in spec.get("codes", [])

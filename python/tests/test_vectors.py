@@ -41,6 +41,12 @@ class Vectors(unittest.TestCase):
         for damaged in (reply[:-1], reply[:40] + b"?" + reply[41:], b"<html>"):
             self.assertRaises(PrivateMdiError, unpack, damaged)
 
+    def test_no_scale_fails_for_some_values_only(self):
+        for scale in (2**63 / 50, 1e308):
+            spec = {"shape": [1], "min": 0, "max": 100, "scale": scale}
+            for value in (0.0, 49.0, 51.0, 100.0):
+                self.assertEqual(encode(spec, np.array([value])).shape, (1,))
+
     def test_encoding(self):
         for case in VECTORS["encoding"]:
             spec = case["input"]

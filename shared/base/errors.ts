@@ -68,3 +68,7 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Private
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** For one who must not learn a model's layers: a message without the numbers of stages, and without sizes. */
+export const withoutNumbers = (message: string): string =>
+  message.replace(/(?<![\w.:-])\d+(,\d{3})*(?![\w:-]|\.\d)/g, "N");

@@ -24,7 +24,7 @@ export const SealSchema = v.object({
 });
 export type Seal = v.InferOutput<typeof SealSchema>;
 
-/** Stands for the two members of a cluster that could together read an input. */
+/** Stands for a cluster's garbler and evaluator. Without the evaluator no coalition can read an input. */
 export const clusterMark = ({ garbler, evaluator }: Record<"garbler" | "evaluator", { url: string }>): string =>
   base64.encode(sha256(utf8ToBytes(`${garbler.url} ${evaluator.url}`)).subarray(0, 16));
 

@@ -1,4 +1,5 @@
 // The cloud admits a client to a model with edge masks. It then has no part in that client's requests.
+import { withoutNumbers } from "../../base/errors.ts";
 import { freshId } from "../../base/names.ts";
 import { descriptorOf } from "../../model/descriptor.ts";
 import { programInputSize } from "../../model/program.ts";
@@ -36,6 +37,6 @@ export async function admitClient(
     budget,
     seconds,
     endpoint: { cluster: endpoint, url: garbler.url, evaluatorKeys: evaluator.keys },
-    problem: waiting && problem,
+    problem: waiting && problem && withoutNumbers(problem),
   };
 }

@@ -6,6 +6,7 @@ import type { Handlers } from "../../wire/handlers.ts";
 import { heKeyId, type Slot } from "../../wire/slot.ts";
 import { admitClient } from "./admit.ts";
 import type { Cloud } from "./cloud.ts";
+import { versionOf } from "./cloud.ts";
 import { heKeyPrefix, noTickets } from "./ledger.ts";
 import { multiply, multiplyMemory } from "./multiply.ts";
 import { CLOUD_FOR_CLIENTS } from "./routes.ts";
@@ -26,6 +27,12 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       .catch((error: unknown) => {
         throw hasCode(error, "not-found") ? new PrivateMdiError("unknown-key", "send the HE public key first") : error;
       });
+  }
+
+  /** Comes before any other check, whose errors would tell of the layers' sizes. */
+  async function checkTakesTickets(version: string): Promise<void> {
+    const { model } = await versionOf(cloud, version);
+    if (model.settings.masks === "edge") throw noTickets(model.name);
   }
 
   return {
@@ -70,12 +77,17 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
 
     async multiply({ params, body: { slots, key, request }, caller }) {
       const client = clientName(caller);
+      await checkTakesTickets(params.model);
       const publicKey = await publicKeyAt(heKeyPrefix(client, key));
       const bind = (step: string, digest: string): Promise<Slot[]> =>
         ledger.bind(client, params.model, slots, step, digest);
       return multiply(cloud, { ...params, slots, publicKey, request, bind });
     },
 
-    memoryFor: async (route, params) => (route === "multiply" ? multiplyMemory(cloud, params) : 0),
+    async memoryFor(route, params) {
+      if (route !== "multiply") return 0;
+      await checkTakesTickets(params.model);
+      return multiplyMemory(cloud, params);
+    },
   };
 }

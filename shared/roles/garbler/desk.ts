@@ -1,7 +1,7 @@
 // The inference endpoint for edge masks. The cloud offers it finished slots, and it gives one to each request.
 import { sha256 } from "#primitives";
 import { Cache } from "../../base/cache.ts";
-import { hasCode, PrivateMdiError } from "../../base/errors.ts";
+import { hasCode, PrivateMdiError, withoutNumbers } from "../../base/errors.ts";
 import { addInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
 import type { Caller } from "../../wire/caller.ts";
@@ -24,7 +24,7 @@ export interface DeskCalls {
    * Gives a slot to a request for good, and counts it against the pass. The same request gets the same slot again, and
    * counts once. `request` is a SHA-256, and `clusters` are those that the slot may use.
    */
-  assign(pass: Pass, request: Uint8Array, clusters: string[]): Offer;
+  assign(pass: Pass, request: Uint8Array, clusters: string[]): Offer & { isRepeat?: boolean };
   tally(query: BodyOf<Tally>): ReplyOf<Tally>;
 }
 
@@ -68,14 +68,17 @@ export function deskRole(
         .filter((cluster) => seal.accepted.length === 0 || seal.accepted.includes(clusterMark(cluster)))
         .map(({ name }) => name);
       const request = sha256(await runRequest(self.cluster, entering));
-      const { slot, stocked } = await desk.call("assign", pass, request, clusters);
+      const { slot, stocked, isRepeat } = await desk.call("assign", pass, request, clusters);
       lastMemory.delete(pass.model);
       await lastMemory.get(pass.model, () => legsMemory(slot));
 
-      const { output, closing, milliseconds } = await runLegs(slot, entering, peers).catch((error: unknown) => {
-        desk.restock(hasCode(error, "unreachable", "timeout"));
-        throw error;
-      });
+      const { output, closing, milliseconds } = await runLegs(slot, entering, peers, isRepeat).catch(
+        (error: unknown) => {
+          desk.restock(hasCode(error, "unreachable", "timeout"));
+          if (stocked || !(error instanceof PrivateMdiError)) throw error;
+          throw new PrivateMdiError(error.code, withoutNumbers(error.message), error);
+        },
+      );
       desk.restock(false);
       checkLength(closing ?? [], output.length, "the first cluster's share of the output");
       const answer = { slot: slot.id, masked: addInto(output, closing as Uint32Array) };

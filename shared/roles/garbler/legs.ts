@@ -26,11 +26,13 @@ export type RunLegs = (
   slot: Slot,
   entering: BodyOf<typeof GARBLER.run>,
   peers: Caller,
+  /** It may be answered from storage, so its times say nothing of the clusters. */
+  isRepeat?: boolean,
 ) => Promise<{ output: Uint32Array; closing?: Uint32Array; milliseconds: Uint32Array }>;
 
 export const legRunner =
   (roster: Roster, log: RunLog): RunLegs =>
-  async ({ id, model, legs }, entering, peers) => {
+  async ({ id, model, legs }, entering, peers, isRepeat) => {
     const began = Date.now();
     const failed = (error: unknown): never => {
       const failure = error instanceof PrivateMdiError ? error.code : "internal";
@@ -51,7 +53,7 @@ export const legRunner =
       closing ??= reply.closing;
     }
     checkLength(passing.tensors, 1, "the last cluster's list of tensors");
-    log.record(id, { model, ms: Date.now() - began }, timings);
+    log.record(id, { model, ms: Date.now() - began }, isRepeat ? [] : timings);
     const milliseconds = Uint32Array.from(timings, ({ start, end }) => end - start);
     return { output: passing.tensors[0], closing, milliseconds };
   };

@@ -56,6 +56,12 @@ test("such a model shows no program and issues no ticket", async () => {
   for (const response of [
     await fetch(`${network.url}/v1/versions/${version}`, { headers }),
     await fetch(`${network.url}/v1/models/small/tickets`, { method: "POST", headers, body }),
+    // Whether a stage or a job exists would tell of the layers.
+    ...(await Promise.all(
+      ["0/jobs/0", "0/jobs/9", "1/jobs/0", "9/jobs/0"].map((job) =>
+        fetch(`${network.url}/v1/versions/${version}/stages/${job}`, { method: "POST", headers, body: "x" }),
+      ),
+    )),
   ]) {
     expect(await response.json()).toMatchObject({ title: "unknown-version", detail: expect.stringContaining("edge") });
   }
