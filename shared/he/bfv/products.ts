@@ -11,7 +11,7 @@ const RUN = 512;
 const RUNS = (16 * DEGREE) / RUN;
 const ROWS = PRIMES.length;
 /** All the spectra together, unless one column and three sums need more. */
-export const SPECTRA_BYTES = 26 * 2 ** 20;
+const SPECTRA_BYTES = 24 * 2 ** 20;
 /** Sums that are made together read the ciphertexts from the cache. */
 const [FEWEST_SUMS, MOST_SUMS] = [3, 8];
 
@@ -142,7 +142,9 @@ export class Products {
         return [this.#sumAt(k, column), ...blinded, ...weighted];
       }),
     );
-    kernel.run.multiply(kernel.put("orders", orders.flat()), orders.length, AT.spectra, this.#stride);
+    // The sums of a grouped convolution read few of the inputs.
+    const busy = total(sums.map(({ inputs }) => size(inputs))) >= this.#inputs ? this.#stride : 0;
+    kernel.run.multiply(kernel.put("orders", orders.flat()), orders.length, AT.spectra, busy, this.#stride);
   }
 
   #unload(sum: number, carried: number): void {

@@ -1,5 +1,6 @@
 // Ciphertexts as bytes. A run of residues is their low words, then their remaining bits packed end to end.
 import { SEED_BYTES } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
 import { cursor, FRAME_BYTES, type Kind, malformed, viewOf } from "../frame.ts";
 import { DEGREE, DROPPED_BITS, PRIMES, type Prime } from "./parameters.ts";
 import { findUnreduced, residueAt, row, setResidue } from "./residues.ts";
@@ -43,6 +44,7 @@ export function writeResultC0(bytes: Uint8Array, positions: Int32Array, c0: Uint
     setResidue(outputs, i, Math.floor(residueAt(c0, positions[i]) / OUTPUT_STEP));
   }
   pack(bytes.subarray(resultBytes(0)), outputs, OUTPUT_BITS);
+  discard(outputs);
 }
 
 export function readResult(bytes: Uint8Array, positions: Int32Array, c0: Uint32Array, c1: Uint32Array): void {

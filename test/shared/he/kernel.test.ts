@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
-import { AT, loadKernel } from "../../../shared/he/bfv/kernel.ts";
+import { loadKernel } from "../../../shared/he/bfv/kernel.ts";
 import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
-import { columnGroups, MAX_NORM, SPECTRA_BYTES } from "../../../shared/he/bfv/products.ts";
+import { columnGroups, MAX_NORM } from "../../../shared/he/bfv/products.ts";
 import { bodyOf, closeFrame } from "../../../shared/he/frame.ts";
 import { size } from "../../../shared/he/jobs.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
@@ -81,7 +81,7 @@ test("tickets that are made together share each transform of weights, and no ran
   };
   // Each of the 8 blocks has 6 polynomials of weights, and a blinding for each ticket.
   expect(await transforms(1)).toBe(8 * (6 + 1));
-  expect(await transforms(3)).toBeLessThan(8 * (6 + 4));
+  expect(await transforms(2)).toBe(8 * (6 + 2));
 
   const twice = (tensors) => [tensors[0], tensors[0]];
   const one = stageOf(dense(2, 1));
@@ -105,5 +105,5 @@ test("the largest job is taken a polynomial at a time, within the kernel's memor
   const inputs = size(layoutOf(planOf(stage.conv), 0).inputBlocks);
   expect([inputs, columnGroups(1, inputs).length]).toEqual([44, 2]);
   assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
-  expect(kernel.bytes - AT.spectra).toBeLessThan(1.05 * SPECTRA_BYTES);
+  expect(kernel.bytes).toBeLessThan(30e6);
 });

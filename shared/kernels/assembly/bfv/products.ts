@@ -86,12 +86,12 @@ function sumPoint(sum: usize, key: usize, blinding: usize, input: usize, factor:
 
 /**
  * Each of `count` orders is the six arguments of `sumPoint` for the first frequency. All spectra have one stride, and
- * lie from `first` on. Wasm cannot prefetch, so this first reads each set of runs in order, and gives a word of no use.
+ * lie from `first` on. Wasm cannot prefetch, so this first reads `busy` bytes of each set of runs, and gives their XOR.
  */
-export function multiply(orders: usize, count: usize, first: usize, stride: usize): u32 {
+export function multiply(orders: usize, count: usize, first: usize, busy: usize, stride: usize): u32 {
   let touched: u32 = 0;
   for (let run: usize = 0; run < ((POINTS * POINT) / RUN) * stride; run += stride) {
-    for (let line = first + run; line < first + run + stride; line += 64) touched ^= load<u32>(line);
+    for (let line = first + run; line < first + run + busy; line += 64) touched ^= load<u32>(line);
     for (let order = orders; order < orders + 24 * count; order += 24) {
       const sum = load<usize>(order);
       const key = load<usize>(order, 4);
