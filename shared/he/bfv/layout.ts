@@ -77,8 +77,8 @@ export function ticketsTogether(plan: Plan): number {
 
 /** Processor microseconds for each step, on one core of the benchmark's machine. Each includes its bytes' transport. */
 const MICROSECONDS = {
-  client: { job: 2000, input: 1200, result: 500, output: 0.03 },
-  cloud: { job: 8000, input: 1500, weight: 0.015, transform: 20, product: 45, result: 1000, output: 0.06 },
+  client: { job: 4000, input: 2500, result: 900, output: 0.03 },
+  cloud: { job: 10_000, input: 2200, weight: 0.02, transform: 40, product: 70, result: 1500, output: 0.06 },
 };
 
 export function costOf(plan: Plan, index: number, tickets?: number): JobCost {
