@@ -66,7 +66,7 @@ function behavesAlike(run) {
       network: { code: "unreachable", role: "cloud" },
       length: { code: "bad-input", message: expect.stringContaining("has 4 values") },
       range: { code: "bad-input", message: expect.stringContaining("outside the range") },
-      kind: { code: "bad-input", message: expect.stringContaining("neither numbers nor a picture") },
+      kind: { code: "bad-input", message: expect.stringContaining('needs "input_0", but the keys are "data"') },
       stream: { code: "bad-usage" },
     });
   });

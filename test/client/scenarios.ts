@@ -25,7 +25,7 @@ export async function oneAnswer(sdk, options, [input]) {
   const onProgress = (progress) => events.push(progress);
   await model.prepare({ onProgress });
   tickets.push(await model.tickets());
-  const { output, label, name, sent } = await model.infer(Float32Array.from(input), { onProgress });
+  const { output, outputs, label, name, sent } = await model.infer(Float32Array.from(input), { onProgress });
   tickets.push(await model.tickets());
   return {
     names: await sdk.listModels(options),
@@ -33,6 +33,7 @@ export async function oneAnswer(sdk, options, [input]) {
     events,
     tickets,
     output,
+    outputs,
     label,
     name,
     sent: [...sent],

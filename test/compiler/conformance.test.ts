@@ -18,7 +18,6 @@ const BEYOND_LIMITS = [
   [/training/, /training mode/],
   [/STRING/, /casts to ONNX element type 8|store numbers as numbers/],
   [/^maxpool_with_argmax/, /output 2 is not supported/],
-  [/^MaxPool1d_stride_padding_dilation/, /the limit is/],
   [/cubic|crop_and_resize/, /only nearest and linear/],
   [/^operator_add_.*broadcast/, /opset 6/],
   [/^scatter(_elements_with_duplicate|nd_add|nd_multiply)/, /combines values/],

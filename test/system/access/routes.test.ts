@@ -26,7 +26,7 @@ const [input] = model.inputs;
 
 /** By role and route name: the first `call`, how each probe of it was answered, and its own `reply`. */
 const trials = new Map();
-const bench = await startBench({ timeoutSeconds: 120 });
+const bench = await startBench({ timeoutSeconds: 120, lines: false });
 const { network } = bench;
 const keys = await keyring(network);
 

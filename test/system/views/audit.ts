@@ -39,6 +39,8 @@ function canonical(key, value) {
   if (ArrayBuffer.isView(value)) return `${value.byteLength} bytes`;
   if (key === "grant") return canonical("", readStatement("grant", v.any(), value).claims);
   if (key === TRAFFIC_HEADER) return value.split(",").sort();
+  if (key === "tickets") return value.map((ticket) => JSON.stringify(ticket, canonical)).sort();
+  if (key === "quotaLeft") return "a count";
   if (["date", "expires"].includes(key)) return "a time";
   if (typeof value === "string")
     return value.replace(/^[\w-]{43}$/, "a key").replace(/(\d{10}-\d\d-)?\b[0-9a-f]{24}\b/g, "an id");

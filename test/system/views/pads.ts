@@ -27,7 +27,7 @@ export const tensorsOf = ({ model, input }) => simulateTensors(model, encodeInpu
 async function opened({ route, to, params, body, reply }) {
   const sent = route.body ? await contentOf(route, body) : {};
   const got = route.reply ? await contentOf(route, reply.body) : {};
-  return { route, cluster: to.split("-")[0], slot: sent.slots?.[0], ...params, sent, got };
+  return { route, cluster: to.split("-")[0], ...params, sent, got };
 }
 
 /** The masks of one stage of a perceptron, which has one chunk and one HE job. `x` and `next` are its ends. */
@@ -36,8 +36,10 @@ async function* stagePads(find, he, { program, weights }, stage, x, next) {
   const [M, bias] = [weights[stage].weights, weights[stage].bias].map(asWords);
   const { cluster, sharing, sent, got } = find(COMPUTE.multiply, { stage });
   const r = minus(x, sent.masked);
-  const y = new Uint32Array(outputSize(conv));
-  he.decrypt({ conv, index: 0 }, find(CLOUD_FOR_CLIENTS.multiply, { stage }).got.reply, [y]);
+  const job = find(CLOUD_FOR_CLIENTS.multiply, { stage });
+  const ys = job.sent.slots.map(() => new Uint32Array(outputSize(conv)));
+  he.decrypt({ conv, index: 0 }, job.got.reply, ys);
+  const y = ys[job.sent.slots.indexOf(find(GARBLER_FRONT.infer).slot)];
   const share = await seededTile(find(COMPUTE.putShare, { sharing }).sent.weightSeed, stage, 0, M.length);
   if (stage === 0) yield ["r", r];
   yield ["s", minus(y, plus(convolve(conv, M, r), bias))];
@@ -73,7 +75,7 @@ export async function padsOf(recording) {
       messages.find(
         (each) =>
           each.route === route &&
-          (each.slot ?? slot) === slot &&
+          (each.sent.slots ?? [each.slot ?? slot]).includes(slot) &&
           Object.entries(where).every(([key, value]) => each[key] === String(value)),
       );
     for (const stage of model.program.stages.keys()) {
