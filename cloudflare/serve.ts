@@ -135,7 +135,7 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
         if (!message) return new Response(null, { status: 204, headers });
         // A Response copies its body, so the message can be freed at once.
         const response = new Response(message, { headers: { ...headers, "content-type": contentType(route) } });
-        discard(message, ...(route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>) : []));
+        discard(message, ...(route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>).flat() : []));
         return response;
       };
 

@@ -70,7 +70,7 @@ async function timesOver(name: NetworkName, lines: Setting, count: number): Prom
       startNetwork({ bundles, advertise: (id, url) => edge.get(id)?.url ?? url }),
       async (network) => {
         for (const [id, { target }] of proxies) target.port = network.layout.members[id].port;
-        await warmUp(network);
+        await warmUp(network, lines.engine);
         const trial = await openTrial(
           network,
           modelOf(name),

@@ -25,7 +25,7 @@ export const sequences: Section<{ rows: Row[] }> = {
       const model = benchModel(make());
       for (const engine of ENGINE_NAMES) {
         const traced = await withNetwork(startWatched({ memory: true, clusters: 1 }), async (network) => {
-          await warmUp(network);
+          await warmUp(network, engine);
           return trace(network, model, { engine });
         });
         const [stock, online] = [traced.bytes.stock, traced.bytes.online].map((links) => total(Object.values(links)));

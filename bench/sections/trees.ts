@@ -28,7 +28,7 @@ export const trees: Section<{ rows: Row[] }> = {
     const rows: Row[] = [];
     for (const engine of ENGINE_NAMES) {
       const runs = await withNetwork(startNetwork(), async (network) => {
-        await warmUp(network);
+        await warmUp(network, engine);
         return repeated(RUNS, (await openTrial(network, model, { engine })).once);
       });
       const [stock, prepare, online] = PHASES.map((phase) => median(runs.map(({ ms }) => ms[phase])));

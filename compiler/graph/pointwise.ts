@@ -110,9 +110,12 @@ export function combine(inputs: Tensor[], formula: Formula, compares = false): T
   return asActivation(inputs, formula, compares) ?? badModel(need);
 }
 
-/** A mask may be spelled with minus infinity. The least number of single precision hides a score as well. */
+/** It swallows any score, and a sum of many masks this deep is still finite in single precision. */
+const DEEPEST = -1e30;
+
+/** A mask may be spelled with minus infinity, or with the least number of single precision. */
 const finiteMask = (k: Constant): Constant =>
-  k.data.includes(-Infinity) ? { ...k, data: k.data.map((value) => Math.max(value, -3.4e38)) } : k;
+  k.data.some((value) => value < DEEPEST) ? { ...k, data: k.data.map((value) => Math.max(value, DEEPEST)) } : k;
 
 function scaleAndShift(x: Variable, gain: Constant, offset: Constant): Variable {
   const shape = broadcastShape([x.shape, gain.shape, offset.shape]);

@@ -70,7 +70,7 @@ async function choose(side: Side, { secret, hashSeed, chooser }: StockKeys, chun
       const inputs = { ...known[step], received: received[step], chosen: chosen[step][0], ofFalse, ofTrue };
       return runRoutine(scheduleOf(gadget).halves[side].routines[STOCK], stride, inputs);
     });
-    discard(...chosen.flat(), ...offered.flat());
+    discard(...chosen.flat(), ...offered.flat(), ...choices, ...known.map(({ random }) => random), ...operands);
     return { stock: made.map(({ kept }) => kept), tables: made.map(({ sent }) => sent) };
   }
   return { matrix, finish };

@@ -91,7 +91,7 @@ function evaluatorHalf(
       const keys = { secret, hashSeed, ...ots };
       const { stock, ...answer } = await evaluatorStock(keys, chunk, await operandsOf(chunk), body.matrix);
       await held.put(chunk, stock);
-      return { punctures, ...answer };
+      return { punctures: punctures.slice(), ...answer };
     },
 
     async exchange({ params, body }) {

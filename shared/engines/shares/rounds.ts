@@ -39,7 +39,7 @@ function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, 
     const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
     discard(kept);
     kept = made.kept;
-    if (phase === routines.length) discard(known.operands);
+    if (phase === routines.length) discard(known.operands, known.random);
     return { sent: made.sent, outputs: rowsOf(asWords(made.result), 8 * stride).map((row) => row.subarray(0, lanes)) };
   };
 }
@@ -49,7 +49,7 @@ function withShares(rows: Row[], shares: Uint32Array): Row[] {
   return rowsOf(shares, rows[0].length).map((row, k) => addInto(rows[k].slice(), row));
 }
 
-/** Gives `x' - f`. */
+/** Gives `x' - f`, and frees each answer. */
 export async function garblerRounds(
   holding: Holding,
   ask: (round: number, planes: Uint8Array) => Promise<Answer>,
@@ -63,8 +63,10 @@ export async function garblerRounds(
     let { sent, outputs } = advance();
     for (const _ of range(0, steps[step].outline.rounds)) {
       const answer = await ask(round++, sent);
+      discard(sent);
       ({ sent, outputs } = advance(answer.planes));
-      shares = answer.shares;
+      shares = answer.shares.slice();
+      discard(answer.planes, answer.shares);
     }
     asked = recipe.next(step + 1 < steps.length ? withShares(outputs, shares) : outputs);
   }

@@ -26,6 +26,7 @@ export const SHARES_AT_EVALUATOR = {
     callers: ["garbler"],
     body: v.object({ matrix: bytes }),
     reply: v.object({ punctures: PuncturesSchema, matrix: bytes, tables: v.array(bytes), ...ECHO }),
+    freshReply: true,
     echoes: true,
     maxBytes: MAX_BODY,
   },

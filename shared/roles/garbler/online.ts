@@ -1,5 +1,5 @@
 // One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: it is the garbler's share.
-import { allFinished } from "../../base/concurrency.ts";
+import { allFinished, sleep } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
 import { addInto, asBytes, discard } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
@@ -94,7 +94,10 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
     return share;
   });
   const own = { noiseSeed: slot.record.noiseSeed, ...storedTiles(blobs, sharing, stage, conv) };
-  const ours = shareProduct(conv, stage, own, masked).catch((error: unknown) => ownShareFailed(blobs, sharing, error));
+  // A request leaves only once this object pauses. Without that, the compute Workers would start after it had finished.
+  const ours = sleep(0)
+    .then(() => shareProduct(conv, stage, own, masked))
+    .catch((error: unknown) => ownShareFailed(blobs, sharing, error));
   const [sum, ...others] = await allFinished([ours, ...theirs]);
   for (const other of others) {
     checkLength(other, sum.length, "a compute Worker's share");

@@ -138,13 +138,18 @@ export async function sharesWaitForUpgrade(scene) {
   }
   await publish();
   await untilStocked(owner);
-  const apiKey = await owner.issueKey("shop", 10);
+  const apiKey = await owner.issueKey("shop", 1000);
   expect((await (await clientOf(release, { url, apiKey }, plain)).infer(0)).output).toEqual(legacy.answers.plain[0]);
 
   await stop("c1-garbler");
   await publish();
   await start("c1-garbler", release);
-  const problem = async () => (await owner.status()).models[0].problem;
+  const problem = async () => {
+    const [{ problem = "", slots }] = (await owner.status()).models;
+    // A slot that was made around the member has to go, before one is planned on it.
+    if (slots.ready > 0) await clientOf(release, { url, apiKey }, plain).then((client) => client.infer(0));
+    return problem;
+  };
   // A member that is down at publishing is not judged then, but before each slot.
-  await expect.poll(problem, { timeout: 60_000 }).toContain("c1-garbler runs an older release");
+  await expect.poll(problem, { timeout: 90_000, interval: 1000 }).toContain("c1-garbler runs an older release");
 }

@@ -112,7 +112,10 @@ describe("installed", () => {
        await stop();`,
     );
     const links = JSON.parse(await shell(process.execPath, "local.js"));
-    expect(links).toContainEqual({ from: "c1-garbler", to: "c1-evaluator" });
+    expect(links).toContainEqual(
+      expect.objectContaining({ from: "c1-garbler", to: "c1-evaluator", ms: expect.any(Number) }),
+    );
+    expect(links.filter(({ problem }) => problem)).toEqual([]);
     if (systemNode.startsWith("v20.")) await expect(shell("node", "local.js")).rejects.toThrow(/needs Node 22.19/);
   });
 
