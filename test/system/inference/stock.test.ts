@@ -99,7 +99,8 @@ test("a slot that was left half made is finished, not started again", async () =
 
 test("a cluster can join and leave, and a ticket finishes on the plan that it was made for", async () => {
   const model = deepModel();
-  const client = await published(network, "model", model, { split: "fixed" });
+  // Under a name of its own: a client that an earlier test left waiting would have the stock topped up at once.
+  const client = await published(network, "moving", model, { split: "fixed" });
   const resize = async (clusters) => {
     await network.stop();
     network = await startNetwork({ state, clusters });
