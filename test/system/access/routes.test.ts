@@ -177,6 +177,16 @@ const storedFiles = () =>
     .filter((entry) => entry.isFile())
     .map(({ parentPath, name }) => join(parentPath, name));
 
+/** A spent slot's objects may be deleted at any moment. */
+function contentsUnlessDeleted(file) {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    if (error.code !== "ENOENT") throw error;
+    return Buffer.alloc(0);
+  }
+}
+
 describe("an API key", () => {
   async function claimWith(key, count = 1) {
     const signers = await Promise.all(Array.from({ length: count }, () => openSigner(freshSecret())));
@@ -203,7 +213,7 @@ describe("an API key", () => {
   });
 
   test("is stored only as its hash, and no key is logged", () => {
-    const stored = Buffer.concat(storedFiles().map((file) => readFileSync(file)));
+    const stored = Buffer.concat(storedFiles().map(contentsUnlessDeleted));
     const logs = bench.logs.join("\n");
     expect(stored.includes(hashKey(network.apiKey))).toBe(true);
     expect(logs).toContain('"code":"unauthenticated"');
