@@ -13,7 +13,7 @@ import { classCount } from "../shared/model/outputs.ts";
 import { checkPresentation, withPixelScale } from "../shared/model/picture.ts";
 import { type Presentation, parsePresentation } from "../shared/model/presentation.ts";
 import type { CompiledModel } from "../shared/model/program.ts";
-import { checkMasks, type Settings, SettingsSchema } from "../shared/model/settings.ts";
+import { checkOtMode, type Settings, SettingsSchema } from "../shared/model/settings.ts";
 import { CLOUD_FOR_OWNER as CLOUD, OverlapSchema, type Status } from "../shared/roles/cloud/routes.ts";
 import { featuresOf, refuseOlderAmong } from "../shared/roles/common/features.ts";
 import type { Link } from "../shared/roles/common/routes.ts";
@@ -87,7 +87,7 @@ export function connectAsOwner(options: OwnerOptions): Owner {
   return {
     async publish(name, compiled, { presentation = {}, ...rest } = {}) {
       const settings = parse(SettingsSchema, rest, "the settings", "bad-usage");
-      checkMasks(settings);
+      checkOtMode(settings);
       if ((settings.maxStock ?? Infinity) < settings.stock) {
         throw new PrivateMdiError("bad-usage", `the stock's ceiling must be at least the stock, ${settings.stock}`);
       }

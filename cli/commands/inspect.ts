@@ -12,7 +12,7 @@ import { withMasks } from "../../shared/model/clamped.ts";
 import { multiplyAdds, weightCount } from "../../shared/model/conv.ts";
 import type { PerFeature } from "../../shared/model/encoding.ts";
 import { stageAnds, stageSizes } from "../../shared/model/program.ts";
-import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
+import { checkOtMode, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { costTable } from "../answers.ts";
@@ -84,7 +84,7 @@ const extreme = (pick: typeof Math.min, values: PerFeature): string => rounded(p
 
 async function inspect(path: string, flags: InspectFlags): Promise<void> {
   const source = await readModel(path, flags);
-  checkMasks(flags);
+  checkOtMode(flags);
   const compiled = await buildModel(source, flags, () =>
     standInSamples(sizeOf(source.model.inputShape), flags.inputRange ?? [0, 1]).map((noise) =>
       withCategories(source.model.sample, noise),

@@ -4,7 +4,7 @@ import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted, size } from "../../shared/base/format.ts";
 import { parse } from "../../shared/base/schema.ts";
 import { withMasks } from "../../shared/model/clamped.ts";
-import { checkMasks, MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
+import { checkOtMode, MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { suggestEngine } from "../engines.ts";
@@ -62,7 +62,7 @@ function trustNotes({ masks, he }: Settings): string[] {
 
 async function publish(path: string, flags: PublishFlags): Promise<void> {
   const settings = parse(SettingsSchema, flags, "the settings", "bad-usage");
-  checkMasks(settings);
+  checkOtMode(settings);
   const owner = await ownerAt(flags);
   const built = await buildModel(await readModel(path, flags), flags, () => {
     throw new PrivateMdiError(

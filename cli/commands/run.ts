@@ -6,7 +6,7 @@ import { spans, total } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
 import { asPublished } from "../../shared/model/bands.ts";
-import { checkMasks, type ProtocolChoice } from "../../shared/model/settings.ts";
+import { checkOtMode, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
 import { type Costs, costTable, describeAnswer, inTurn, printJson, type Turn } from "../answers.ts";
@@ -38,7 +38,7 @@ export function addRun(program: Command): void {
 
 async function run(paths: string[], flags: RunFlags): Promise<void> {
   const { clusters, colluding } = flags;
-  checkMasks(flags);
+  checkOtMode(flags);
   const { built, samples } = await openTrial(paths, flags);
   const { program } = asPublished(built, flags);
   checkFits(program, flags, colluding ?? 1);

@@ -75,7 +75,7 @@ export type EngineChoice = Pick<Settings, "engine" | "ot">;
 /** The settings on which the cost of an inference depends. */
 export type ProtocolChoice = EngineChoice & Pick<Settings, "he" | "masks">;
 
-export function checkMasks({ engine, masks, ot }: ProtocolChoice): void {
+export function checkOtMode({ engine, masks, ot }: ProtocolChoice): void {
   if (ot !== "three-party") return;
   const refuse = (option: string, why: string): never => {
     throw new PrivateMdiError(

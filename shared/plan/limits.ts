@@ -8,7 +8,7 @@ import { heScheme } from "../he/schemes.ts";
 import { largestTensor } from "../model/bands.ts";
 import { type Conv, paddedLength, pixels, TILE_WEIGHTS, weightTiles } from "../model/conv.ts";
 import { MAX_STAGES, type Program, tensorSize } from "../model/program.ts";
-import { checkMasks, type EngineChoice, type ProtocolChoice, type Settings } from "../model/settings.ts";
+import { checkOtMode, type EngineChoice, type ProtocolChoice, type Settings } from "../model/settings.ts";
 import { MAX_HELD_ELEMENTS } from "../model/view.ts";
 import { MAX_BODY, PROGRAM_BODY, SMALL_BODY } from "../wire/route.ts";
 import { fittingOptions, fittingPicture } from "./advice.ts";
@@ -209,7 +209,7 @@ function exceeded(program: Program, choice: ProtocolChoice, computes: number): N
 
 /** Refuses a model that would pass a limit. The rest of the limits hold for any model, since work is cut into chunks. */
 export function checkFits(program: Program, choice: ProtocolChoice, computes: number): void {
-  checkMasks(choice);
+  checkOtMode(choice);
   const over = exceeded(program, choice, computes);
   if (over.length === 0) return;
   const [{ what, needed, allowed, format, help }] = over;
