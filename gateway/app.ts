@@ -6,16 +6,23 @@ import manifest from "../package.json" with { type: "json" };
 import { limiter } from "../shared/base/concurrency.ts";
 import { ERROR_STATUS, hasCode, messageOf, PrivateMdiError } from "../shared/base/errors.ts";
 import { type Access, guard } from "./guard.ts";
+import { postedPicture } from "./posted-picture.ts";
 import { JSON_LENGTH_HEADER, parseRequest } from "./request.ts";
 import { inferenceResponse, modelMetadata, ONLY_VERSION, outputNames } from "./response.ts";
 import { samplesIn } from "./samples.ts";
 import type { ServedModel } from "./served-model.ts";
+import { modelConfig, repositoryIndex } from "./triton.ts";
 
 export const MAX_REQUEST_BYTES = 32 * MiB;
 /** Further requests wait with their bodies unread, which bounds memory. */
 const REQUESTS_AT_ONCE = 8;
-/** The protocol says "not ready" with a 4xx status. */
+/**
+ * The protocol says "not ready" with a 4xx status. KServe's `is_server_ready` raises on any but 2xx, yet that is no way
+ * out: health probes, and its own `is_model_ready`, would take 2xx for ready. Its exception quotes the reply's `error`.
+ */
 const NOT_READY = 400;
+/** `model_repository` would also promise loading and unloading. */
+const EXTENSIONS = ["binary_tensor_data", "model_configuration"];
 
 export interface AppOptions extends Access {
   maxBatch: number;
@@ -60,8 +67,11 @@ export function gatewayApp(models: Map<string, ServedModel>, options: AppOptions
     const body = await readBody(raw);
     const { published } = model;
     const { offered, usual } = outputNames(published);
-    const request = parseRequest(body, raw.headers.get(JSON_LENGTH_HEADER) ?? undefined, offered, usual);
-    const samples = await samplesIn(request.inputs, published, options.maxBatch);
+    const picture = await postedPicture(body, raw.headers, published);
+    const request = picture
+      ? { inputs: [], outputs: usual.map((name) => ({ name, binary: false })) }
+      : parseRequest(body, raw.headers.get(JSON_LENGTH_HEADER) ?? undefined, offered, usual);
+    const samples = picture ?? (await samplesIn(request.inputs, published, options.maxBatch));
     const results = await model.infer(samples, raw.signal).catch((error: unknown) => {
       // These errors concern the gateway's own API key or messages, so its caller gets a 502 and not a 4xx status.
       const upstream = hasCode(error, "unauthenticated", "forbidden", "malformed", "bad-checksum");
@@ -73,17 +83,23 @@ export function gatewayApp(models: Map<string, ServedModel>, options: AppOptions
   if (options.origins.length > 0) app.use(cors({ origin: options.origins, exposeHeaders: [JSON_LENGTH_HEADER] }));
   app.use(guard(options));
 
-  app.get("/v2", (c) => c.json({ name: "privatemdi", version: manifest.version, extensions: ["binary_tensor_data"] }));
+  app.get("/v2", (c) => c.json({ name: "privatemdi", version: manifest.version, extensions: EXTENSIONS }));
   app.get("/v2/health/live", (c) => c.json({ live: true }));
   app.get("/v2/health/ready", async (c) => {
-    const ready = (await Promise.all([...models.values()].map((model) => model.isReady()))).every(Boolean);
-    return c.json({ live: true, ready }, ready ? 200 : NOT_READY);
+    const ready = (await Promise.all([...models.values()].map((model) => model.whyNotReady()))).every((why) => !why);
+    // This route needs no key, so it names neither models nor causes.
+    const error = ready ? undefined : "a model is not ready; GET /v2/models/NAME/ready says why";
+    return c.json({ live: true, ready, error }, ready ? 200 : NOT_READY);
   });
+  app.post("/v2/repository/index", async (c) =>
+    c.json(await repositoryIndex(models.values(), await readBody(c.req.raw))),
+  );
   for (const path of ["/v2/models/:name", "/v2/models/:name/versions/:version"]) {
     app.get(path, (c) => c.json(modelMetadata(modelAt(c).published)));
+    app.get(`${path}/config`, (c) => c.json(modelConfig(modelAt(c).published, options.maxBatch)));
     app.get(`${path}/ready`, async (c) => {
-      const ready = await modelAt(c).isReady();
-      return c.json({ name: c.req.param("name"), ready }, ready ? 200 : NOT_READY);
+      const error = await modelAt(c).whyNotReady();
+      return c.json({ name: c.req.param("name"), ready: !error, error }, error ? NOT_READY : 200);
     });
     app.post(`${path}/infer`, (c) => {
       const model = modelAt(c);

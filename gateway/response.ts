@@ -15,7 +15,13 @@ export const ONLY_VERSION = "1";
 
 type Elements = { datatype: "FP32" | "INT64"; data: number[] } | { datatype: "BYTES"; data: string[] };
 
-type Output = Elements & { name: string; shape: number[] };
+export interface TensorMetadata {
+  name: string;
+  datatype: Elements["datatype"];
+  shape: number[];
+}
+
+type Output = Elements & TensorMetadata;
 
 /** The outputs that every model has, for a batch whose length is -1 in metadata. */
 function commonOutputs({ program, presentation }: Descriptor, batch: number, results: Result[]): Output[] {
@@ -89,7 +95,7 @@ export function outputNames(model: Descriptor): Record<"offered" | "usual", stri
   return { offered: offered.map(({ name }) => name), usual: usual.map(({ name }) => name) };
 }
 
-function inputsOf(spec: InputSpec): object[] {
+function inputsOf(spec: InputSpec): TensorMetadata[] {
   const { shape, parts = [] } = spec;
   let at = 0;
   return (parts.length > 1 || takesText(spec) ? parts : [{ name: "input", shape }]).map((part) => {
@@ -99,7 +105,15 @@ function inputsOf(spec: InputSpec): object[] {
   });
 }
 
-export function modelMetadata(model: Descriptor): object {
+interface ModelMetadata {
+  name: string;
+  versions: string[];
+  platform: string;
+  inputs: TensorMetadata[];
+  outputs: TensorMetadata[];
+}
+
+export function modelMetadata(model: Descriptor): ModelMetadata {
   return {
     name: model.name,
     versions: [ONLY_VERSION],

@@ -52,8 +52,9 @@ export class ServedModel {
   }
 
   /** Ready means that a ticket is at hand or, if none are kept, that the last round had no problem. */
-  async isReady(): Promise<boolean> {
-    return (await this.#connection.model.tickets()) > 0 || (this.#kept === 0 && !this.#problem);
+  async whyNotReady(): Promise<string | undefined> {
+    if ((await this.#connection.model.tickets()) > 0) return undefined;
+    return this.#problem || (this.#kept > 0 ? "a ticket is being prepared" : undefined);
   }
 
   async infer(samples: Float64Array[], caller: AbortSignal): Promise<Result[]> {

@@ -8,6 +8,8 @@ import { refuse } from "./refusal.ts";
 import { decodeText } from "./text.ts";
 import { takesText } from "./values.ts";
 
+const PNG = "\x89PNG";
+const JPEG = "\xff\xd8";
 const AS_PICTURE = "save it as PNG or JPEG";
 
 /** Formats that people will try: where the signature is, what it is, and the way forward. */
@@ -25,16 +27,27 @@ const UNREAD_FORMATS: [offset: number, signature: string, advice: string][] = [
   [0, "version https://git-lfs", "a Git LFS pointer; fetch the file with git lfs pull"],
 ];
 
+/** Whether a file starts as a picture does, be it one that is read or one that `fileRows` has advice for. */
+export function isPictureFile(bytes: Uint8Array): boolean {
+  const start = latin1(bytes.subarray(0, 32));
+  return start.startsWith(PNG) || start.startsWith(JPEG) || Boolean(unreadFormat(start)?.endsWith(AS_PICTURE));
+}
+
+function unreadFormat(start: string): string | undefined {
+  if (start.startsWith("BM") && start.startsWith("\0\0\0\0", 6)) return `a BMP picture; ${AS_PICTURE}`;
+  return UNREAD_FORMATS.find(
+    ([offset, signature]) => start.startsWith(signature, offset) && !(signature === "ftyp" && start[0] !== "\0"),
+  )?.[2];
+}
+
 export async function fileRows(bytes: Uint8Array, file: InputFile, target: Target): Promise<Iterable<Row>> {
   const start = latin1(bytes.subarray(0, 32));
   if (start.startsWith("\x93NUMPY")) return arrayRows(openNpy(bytes, takesText(target)), target);
   if (start.startsWith("PK\x03\x04")) return (await import("./npz.ts")).npzRows(bytes, target, file.member);
-  if (start.startsWith("\x89PNG")) return pictureRows(await (await import("./png.ts")).decodePng(bytes), target);
-  if (start.startsWith("\xff\xd8")) return pictureRows(await (await import("./jpeg.ts")).decodeJpeg(bytes), target);
-  if (start.startsWith("BM") && start.startsWith("\0\0\0\0", 6)) refuse(`this is a BMP picture; ${AS_PICTURE}`);
-  for (const [offset, signature, advice] of UNREAD_FORMATS) {
-    if (start.startsWith(signature, offset) && !(signature === "ftyp" && bytes[0] !== 0)) refuse(`this is ${advice}`);
-  }
+  if (start.startsWith(PNG)) return pictureRows(await (await import("./png.ts")).decodePng(bytes), target);
+  if (start.startsWith(JPEG)) return pictureRows(await (await import("./jpeg.ts")).decodeJpeg(bytes), target);
+  const advice = unreadFormat(start);
+  if (advice) refuse(`this is ${advice}`);
 
   const text = decodeText(bytes);
   // A table's header may open with a bracket too, as in "[cm]".

@@ -8,8 +8,7 @@ import { text } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { Ajv } from "ajv";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { buildModel, readModel } from "../../cli/build-model.ts";
-import { EXAMPLE } from "../../cli/trial.ts";
+import { openTrial } from "../../cli/trial.ts";
 import { memoryWallet } from "../../client/wallet.ts";
 import { MAX_REQUEST_BYTES } from "../../gateway/app.ts";
 import { startGateway } from "../../gateway/gateway.ts";
@@ -17,6 +16,7 @@ import { checkAccess } from "../../gateway/guard.ts";
 import { startNetwork } from "../../local/network.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
 import { CLI, scratchFolder } from "../support/rig.ts";
+import { kserveClient, tritonClient } from "./clients.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
 const INFER = "/v2/models/tiny/infer";
@@ -77,7 +77,10 @@ beforeAll(async () => {
 
 test("gives health and metadata", async () => {
   expect(await call("/v2/health/live")).toMatchObject({ status: 200, body: { live: true } });
-  expect((await call("/v2/")).body).toMatchObject({ name: "privatemdi", extensions: ["binary_tensor_data"] });
+  expect((await call("/v2/")).body).toMatchObject({
+    name: "privatemdi",
+    extensions: ["binary_tensor_data", "model_configuration"],
+  });
   for (const path of ["/v2/models/tiny", "/v2/models/tiny/versions/1"]) {
     expect(await call(`${path}/ready`)).toMatchObject({ status: 200, body: { name: "tiny", ready: true } });
     expect((await call(path)).body).toMatchObject({
@@ -93,6 +96,7 @@ describe("spends no ticket on", () => {
     ["a batch with one bad sample", INFER, { body: batchOf([inputs[0], [0, 0, 0, 1e6]]) }, 400, "sample 1: value 3"],
     ["too large a batch", INFER, { body: batchOf(inputs) }, 413, "--max-batch"],
     ["a body that is not JSON", INFER, { body: "{" }, 400, "not JSON"],
+    ["a picture that cannot be read", INFER, { body: "GIF89a" }, 400, "PNG or JPEG"],
     ["a compressed body", INFER, { body, headers: { "content-encoding": "gzip" } }, 400, "compressed"],
     ["too large a body", INFER, { body, headers: { "content-length": MAX_REQUEST_BYTES + 1 } }, 413, "bytes"],
     ["an unknown model", "/v2/models/other/infer", { body }, 404, "serves tiny"],
@@ -147,6 +151,28 @@ test("answers binary tensors in binary, to a page that is allowed", async () => 
   expect(preflight.headers["access-control-allow-origin"]).toBeUndefined();
 });
 
+test("answers Triton's and KServe's clients", async () => {
+  const [triton, kserve] = [tritonClient(gateway.url), kserveClient(gateway.url)];
+  await expect.poll(triton.isServerReady, PATIENT).toBe(true);
+  const probes = [triton.isModelReady, kserve.isModelReady, kserve.isServerLive, kserve.isServerReady];
+  for (const probe of probes) expect(await probe("tiny")).toBe(true);
+  expect(await triton.getModelRepositoryIndex()).toEqual([{ name: "tiny", version: "1", state: "READY", reason: "" }]);
+  const config = await triton.getModelConfig("tiny");
+  expect(config).toMatchObject({ name: "tiny", max_batch_size: 4, input: [{ data_type: "TYPE_FP32", dims: [4] }] });
+  expect(config.output).toEqual([
+    { name: "output", data_type: "TYPE_FP32", dims: [3] },
+    { name: "label", data_type: "TYPE_INT64", dims: [] },
+    { name: "class", data_type: "TYPE_STRING", dims: [] },
+  ]);
+  expect(await triton.getModelConfig("tiny", "1")).toEqual(config);
+  await expect(triton.getModelConfig("other")).rejects.toThrow("[404] there is no model");
+
+  const { output, label } = answer(tiny, inputs[5]);
+  const expected = { output: Float32Array.from(output), label: [label], class: [CLASSES[label]] };
+  expect(await triton.infer("tiny", [1, ...config.input[0].dims], inputs[5])).toEqual(expected);
+  for (const binary of [false, true]) expect(await kserve.infer("tiny", [1, 4], inputs[5], binary)).toEqual(expected);
+});
+
 // The protocol's open_inference_rest.yaml, from github.com/kserve/open-inference-protocol. No package ships it.
 const specification = process.env.PRIVATEMDI_OIP_SCHEMA;
 
@@ -177,6 +203,7 @@ test("with a key, answers only callers who show it, under any name", async () =>
   expect(await statusWith({ authorization: `Bearer ${KEY}`, host: "gateway.example.com" })).toBe(200);
   expect(await statusWith({}, "/v2/health/live")).toBe(200);
   expect((await call(INFER, { body: batchOf([inputs[0]]), to })).status).toBe(401);
+  expect((await call("/v2/repository/index", { body: {}, to })).status).toBe(401);
 });
 
 test.for(["127.0.0.1", "127.0.0.2", "localhost", "::1"])("listening on %s needs no key", (host) => {
@@ -203,6 +230,16 @@ test("is not ready, and says why, while it can get no ticket", async () => {
   const to = await another({ tickets: 1, onNote: (note) => notes.push(note) }, { apiKey, wallet: memoryWallet() });
   await expect.poll(() => notes, PATIENT).toEqual([expect.stringContaining("0 tickets for today")]);
   expect(await call("/v2/health/ready", { to })).toMatchObject({ status: 400, body: { ready: false } });
+  const [triton, kserve] = [tritonClient(to.url), kserveClient(to.url)];
+  for (const probe of [triton.isServerReady, triton.isModelReady, kserve.isModelReady]) {
+    expect(await probe("tiny")).toBe(false);
+  }
+  await expect(kserve.isServerReady()).rejects.toThrow("a model is not ready");
+  const reason = expect.stringContaining("0 tickets for today");
+  expect((await call("/v2/models/tiny/ready", { to })).body.error).toEqual(reason);
+  expect(await triton.getModelRepositoryIndex()).toMatchObject([{ name: "tiny", state: "UNAVAILABLE", reason }]);
+  expect((await call("/v2/repository/index", { body: { ready: true }, to })).body).toEqual([]);
+  expect((await call("/v2/repository/index", { body: { ready: "yes" }, to })).status).toBe(400);
   expect((await call(INFER, { body: batchOf([inputs[0]]), to })).status).toBe(403);
   await network.owner.revokeKey("poor");
   expect(await call(INFER, { body: batchOf([inputs[0]]), to })).toMatchObject({
@@ -241,7 +278,7 @@ test.for([undefined, 1])("stops spending once its caller has gone, or after a ti
 });
 
 test("the command answers the curl example of docs/gateway.md as shown there", async () => {
-  const built = await buildModel(await readModel(EXAMPLE.model, EXAMPLE.flags), EXAMPLE.flags, () => []);
+  const { built, samples } = await openTrial([], { example: true });
   await network.owner.publish("fashion", built, { stock: 0, presentation: built.presentation });
   const args = ["serve", "--url", network.url, "--port", "0", "--tickets", "0"];
   const env = { ...process.env, PRIVATEMDI_API_KEY: network.apiKey };
@@ -253,7 +290,8 @@ test("the command answers the curl example of docs/gateway.md as shown there", a
   const [command, shown] = ["sh", "json"].map((language) => page.split(`\`\`\`${language}\n`)[1].split("```")[0]);
   const local = command.replace(/http:\/\/[\d.:]+/, url);
   const { stdout } = await promisify(execFile)("sh", ["-c", local], { cwd: ROOT, env: { ...env, no_proxy: "*" } });
-  expect(JSON.parse(stdout).outputs).toEqual(JSON.parse(shown));
+  const [scores, ...others] = JSON.parse(stdout).outputs;
+  expect([scores.data, others]).toEqual([answer(built, samples[0].values).output, JSON.parse(shown)]);
   child.kill("SIGINT");
   await once(child, "exit");
 });
