@@ -5,8 +5,8 @@ import { rounded } from "../shared/base/format.ts";
 export interface Series {
   label: string;
   colour: string;
-  /** Modelled figures are dashed lines, and measured ones are dots or bars. */
-  mark: "dashes" | "dots" | "bars";
+  /** Modelled figures are dashed lines, and measured ones are dots. */
+  mark: "dashes" | "dots";
 }
 
 interface Panel {
@@ -24,7 +24,7 @@ interface Chart {
   panels: Panel[];
 }
 
-export const COLOURS = { blue: "#0969da", orange: "#d1600a", grey: "#8c959f" };
+export const COLOURS = { blue: "#0969da", orange: "#d1600a" };
 
 const PANEL = { width: 290, left: 56, right: 12, top: 84, bottom: 280 };
 const HEIGHT = 328;
@@ -39,11 +39,8 @@ function element(name: string, attributes: Record<string, string | number>, cont
 const text = (x: number, y: number, content: string, anchor = "middle", more = {}): string =>
   element("text", { x, y, "text-anchor": anchor, ...more }, content);
 
-function marks({ mark, colour }: Series, points: [x: number, y: number][], floor: number): string[] {
+function marks({ mark, colour }: Series, points: [x: number, y: number][]): string[] {
   if (mark === "dots") return points.map(([cx, cy]) => element("circle", { cx, cy, r: 4.5, fill: colour }));
-  if (mark === "bars") {
-    return points.map(([x, y]) => element("rect", { x: x - 14, y, width: 28, height: floor - y, fill: colour }));
-  }
   const path = points.map((point) => point.map((value) => rounded(value, 4)).join()).join(" ");
   return [
     element("polyline", { points: path, fill: "none", stroke: colour, "stroke-width": 2, "stroke-dasharray": "6 4" }),
@@ -75,7 +72,7 @@ function drawPanel({ ticks, series, xLabel }: Chart, { title, values }: Panel, i
       const points = values[s].flatMap((value, k): [number, number][] =>
         value === undefined ? [] : [[x(k), y(value)]],
       );
-      return marks(each, points, PANEL.bottom);
+      return marks(each, points);
     }),
   ];
 }
@@ -88,8 +85,7 @@ export function drawChart(chart: Chart): string {
     return [
       ...marks(
         series,
-        sample.map((offset) => [x + offset, series.mark === "bars" ? 39 : 44]),
-        49,
+        sample.map((offset) => [x + offset, 44]),
       ),
       text(x + 36, 48, series.label, "start"),
     ];

@@ -76,7 +76,7 @@ async function main(names: string[], flags: Flags): Promise<void> {
   if (!flags.writeDocs) return;
   const results = readResults(flags.results);
   if (!results) throw new Error(`there is no ${flags.results}; run the benchmark first`);
-  const unmeasured = writeDocs(beside("../docs"), results);
+  const unmeasured = writeDocs(beside(".."), results);
   if (unmeasured.length > 0) console.error(`Left as they were, for lack of results: ${unmeasured.join(", ")}`);
 }
 

@@ -7,13 +7,17 @@ import { SECTIONS } from "./sections/index.ts";
 
 const ORDER = Object.keys(NETWORKS);
 
-function measuredSections({ sections }: Results): [Section, Measured<object>[]][] {
-  return Object.entries(SECTIONS)
-    .filter(([name]) => sections[name]?.length)
-    .map(([name, section]) => [
-      section,
-      sections[name].toSorted((a, b) => ORDER.indexOf(a.network) - ORDER.indexOf(b.network)),
-    ]);
+/** A section's measurements, in the order of the networks. There are none if it has not been run. */
+export function measurementsOf<Data extends object>({ sections }: Results, section: Section<Data>): Measured<Data>[] {
+  const name = Object.keys(SECTIONS).find((each) => SECTIONS[each] === section) as string;
+  const all = (sections[name] ?? []) as Measured<Data>[];
+  return all.toSorted((a, b) => ORDER.indexOf(a.network) - ORDER.indexOf(b.network));
+}
+
+function measuredSections(results: Results): [Section, Measured<object>[]][] {
+  return Object.values(SECTIONS)
+    .map((section): [Section, Measured<object>[]] => [section, measurementsOf(results, section)])
+    .filter(([, all]) => all.length > 0);
 }
 
 export const tablesOf = (results: Results): Table[] =>
@@ -52,12 +56,14 @@ export function targetTable(results: Results): Table {
   return { id: "targets", title: "Targets", rows, textColumns: 4 };
 }
 
-const alignment = ({ rows, textColumns = 1 }: Table): string[] => rows[0].map((_, k) => (k < textColumns ? "l" : "r"));
+type Grid = Pick<Table, "rows" | "textColumns">;
+
+const alignment = ({ rows, textColumns = 1 }: Grid): string[] => rows[0].map((_, k) => (k < textColumns ? "l" : "r"));
 
 export const asText = (each: Table): string => `${each.title}\n\n${table(each.rows, alignment(each).join(""))}\n`;
 
 /** Laid out as Biome would, so that rewritten docs pass the lint. */
-export function asMarkdown(each: Table): string {
+export function asMarkdown(each: Grid): string {
   const rows = each.rows.map((row) => row.map((cell) => cell.replaceAll("|", "\\|")));
   const widths = rows[0].map((_, k) => Math.max(3, ...rows.map((row) => row[k].length)));
   const onLeft = alignment(each).map((side) => side === "l");

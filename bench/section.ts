@@ -3,7 +3,7 @@ import { rounded } from "../shared/base/format.ts";
 import type { NetworkName } from "./networks.ts";
 
 export interface Table {
-  /** Names its place in the docs. */
+  /** A page of the docs that wants this table asks for it by this name. */
   id: string;
   title: string;
   /** The first is the heading. */

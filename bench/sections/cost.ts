@@ -7,7 +7,6 @@ import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";
 import { covered } from "../statistics.ts";
 import { traceOf, trafficOf } from "../trace.ts";
-import { TRACED } from "./profile.ts";
 
 /** US dollars for a million. */
 const PRICES = {
@@ -58,7 +57,7 @@ async function measure(name: NetworkName): Promise<Usage> {
 
 export const cost: Section<Usage> = {
   summary: "cost per inference, from measured usage and list prices",
-  networks: TRACED,
+  networks: ["minionn-mnist", "resnet32", "vgg16"],
   measure,
   tables(all) {
     const items = Object.keys(PRICES) as Item[];

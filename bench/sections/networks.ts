@@ -8,7 +8,6 @@ import { stageSizes } from "../../shared/model/program.ts";
 import type { EngineName } from "../../shared/model/settings.ts";
 import type { Traffic } from "../../shared/wire/traffic.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
-import { COLOURS, drawChart } from "../chart.ts";
 import { type BenchModel, modelOf } from "../models.ts";
 import { NETWORKS, type NetworkName } from "../networks.ts";
 import { atMost, columns, type Measured, type Section, type Target, transposed, yardsticks } from "../section.ts";
@@ -62,13 +61,6 @@ const GOALS: Record<EngineName, Partial<Record<NetworkName, Goals>>> = {
   },
 };
 
-/** Online seconds: Falcon's best on an idle machine, whose yardstick was 0.64 s; and from the paper's Table II. */
-const PEERS: Partial<Record<NetworkName, { falcon: number; paper: number }>> = {
-  "minionn-mnist-max": { falcon: 0.061, paper: 0.09 },
-  alexnet: { falcon: 2.46, paper: 2.73 },
-  vgg16: { falcon: 4.47, paper: 3.63 },
-};
-
 async function inTheClear({ onnx, program, cases }: BenchModel): Promise<number> {
   ort.env.wasm.numThreads = 1;
   const session = await ort.InferenceSession.create(onnx, { logSeverityLevel: 3 });
@@ -103,7 +95,7 @@ async function measure(
   return { ...figures, runs: alone, activations, clearMs: await inTheClear(model) };
 }
 
-const clientBytes = ({ bytes }: Figures): number =>
+export const clientBytes = ({ bytes }: Figures): number =>
   total(PHASES.map((phase) => trafficOf(bytes[phase], (link) => link.includes("client"))));
 
 const perActivation = ({ bytes, activations }: Figures, phase: "stock" | "online"): number =>
@@ -141,33 +133,11 @@ function targets(engine: EngineName, one: Measured<Figures>): Target[] {
   ];
 }
 
-function peerChart(engine: EngineName, all: Measured<Figures>[]): Record<string, string> {
-  const panels = all.flatMap(({ network, ms }) => {
-    const { falcon, paper } = PEERS[network] ?? {};
-    return falcon
-      ? [{ title: network, values: [[ms.online / 1000], [undefined, falcon], [undefined, undefined, paper]] }]
-      : [];
-  });
-  const series = [
-    { label: `This project on ${engine}, measured`, colour: COLOURS.blue, mark: "bars" as const },
-    { label: "Falcon, measured separately", colour: COLOURS.orange, mark: "bars" as const },
-    { label: "The paper, as published (large VMs)", colour: COLOURS.grey, mark: "bars" as const },
-  ];
-  const chart = {
-    title: "Online time of one inference",
-    xLabel: "",
-    yLabel: "seconds",
-    ticks: ["ours", "Falcon", "paper"],
-  };
-  return panels.length > 0 ? { [`online-${engine}.svg`]: drawChart({ ...chart, series, panels }) } : {};
-}
-
 const sectionFor = (engine: EngineName): Section<Figures> => ({
   summary: `on ${engine}: time and bytes of each phase, pipelined throughput, and ONNX Runtime in the clear`,
   networks: Object.keys(NETWORKS) as NetworkName[],
   measure: (name, runs) => measure(engine, name, runs),
   targets: (one) => targets(engine, one),
-  charts: (all) => peerChart(engine, all),
   tables: (all) => [
     {
       id: `${engine}-times`,

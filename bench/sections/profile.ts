@@ -9,8 +9,6 @@ import { callsIn, traceOf } from "../trace.ts";
 /** Milliseconds, by the title of a row. */
 type Profile = { parts: Record<string, number> };
 
-export const TRACED: NetworkName[] = ["minionn-mnist", "minionn-cifar", "resnet32", "alexnet", "vgg16"];
-
 async function measure(name: NetworkName): Promise<Profile> {
   const { seen, ms } = await traceOf(name);
   const [request, ...calls] = callsIn(seen.online).filter(({ route }) => route.phase === "online");
@@ -30,7 +28,7 @@ async function measure(name: NetworkName): Promise<Profile> {
 
 export const profile: Section<Profile> = {
   summary: "where the online time goes, by route and by process",
-  networks: TRACED,
+  networks: ["minionn-mnist", "minionn-cifar", "resnet32", "alexnet", "vgg16"],
   measure,
   tables(all) {
     const titles = [...new Set(all.flatMap(({ parts }) => Object.keys(parts)))];
