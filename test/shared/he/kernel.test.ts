@@ -2,10 +2,12 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
-import { loadKernel } from "../../../shared/he/bfv/kernel.ts";
+import { loadKernel, rowAt, tableAt } from "../../../shared/he/bfv/kernel.ts";
 import { layoutOf } from "../../../shared/he/bfv/layout.ts";
+import { DEGREE, PRIMES } from "../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { columnGroups, MAX_NORM } from "../../../shared/he/bfv/products.ts";
+import { writeFresh } from "../../../shared/he/bfv/wire.ts";
 import { bodyOf, closeFrame } from "../../../shared/he/frame.ts";
 import { size } from "../../../shared/he/jobs.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
@@ -56,7 +58,12 @@ function watchRounding(see) {
   });
 }
 
+/** All of its energy is at one frequency, so nothing averages out. */
+const tone = (length, weight) =>
+  Int32Array.from({ length }, (_, i) => Math.SQRT2 * weight * Math.cos((Math.PI * 11 * i) / DEGREE));
+
 test.each([
+  ["resonant", dense(DEGREE, 1), tone],
   ["equal", dense(8192, 8), (length, weight) => new Int32Array(length).fill(weight)],
   ["alternating", dense(8192, 8), alternating],
   ["single", dense(1, 1), alternating],
@@ -67,7 +74,7 @@ test.each([
   const stage = stageOf(conv, { weights: fill(weightCount(conv), weight) });
   assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
   expect(Math.max(...distances)).toBeGreaterThan(1 / 1000);
-  expect(Math.max(...distances)).toBeLessThan(1 / 24);
+  expect(Math.max(...distances)).toBeLessThan(1 / 8);
 });
 
 test("tickets that are made together share each transform of weights, and no randomness", async () => {
@@ -100,10 +107,33 @@ test("a sum that rounds badly is not sent", async () => {
   await expect(runStage(bfv, keys, client, stageOf(dense(2, 1)))).rejects.toThrow("not exact");
 });
 
-test("the largest job is taken a polynomial at a time, within the kernel's memory", async () => {
-  const stage = stageOf(dense(44 * 8192, 2));
+test("a ciphertext that resonates with the weights is answered exactly or not at all", async () => {
+  const conv = dense(DEGREE, 1);
+  const forged = (weight) => {
+    const stage = stageOf(conv, { weights: tone(DEGREE, weight) });
+    const body = client.encrypt({ conv, index: 0 }, stage.masks);
+    for (const prime of PRIMES.keys()) {
+      kernel.run.transformSmall(rowAt("c0", prime), kernel.put("small", tone(DEGREE, 2 ** 22)), tableAt(prime));
+      const residues = new BigInt64Array(kernel.words("c0").buffer, rowAt("c0", prime), DEGREE);
+      residues.set(residues.map((residue) => (residue < 0n ? residue + BigInt(PRIMES[prime].value) : residue)));
+    }
+    writeFresh(bodyOf(body), seedOf("c1"), kernel.words("c0"));
+    return [evaluationOf(stage, keys, closeFrame("BFV request", body)), stage.weights];
+  };
+  const [light, heavy] = [forged(1000), forged(Math.floor(MAX_NORM / Math.sqrt(DEGREE)))];
+  expect(Buffer.compare(await bfv.evaluate(light[0]), sealEvaluate(...light))).toBe(0);
+  await expect(bfv.evaluate(heavy[0])).rejects.toMatchObject({ code: "malformed" });
+});
+
+test("the largest job is taken a polynomial at a time, within the kernel's memory, even with the largest digits", async () => {
+  const distances = [];
+  watchRounding((distance) => distances.push(distance) && distance);
+  // Both low digits of -1 are as large as a digit can be, and the one heavy weight has the others cut into digits.
+  const conv = dense(44 * DEGREE, 2);
+  const stage = stageOf(conv, { weights: new Int32Array(weightCount(conv)).fill(-1).with(0, 2 ** 30) });
   const inputs = size(layoutOf(planOf(stage.conv), 0).inputBlocks);
   expect([inputs, columnGroups(1, inputs).length]).toEqual([44, 2]);
   assert.deepEqual(await runStage(bfv, keys, client, stage), expectedOutputs(stage));
+  expect(Math.max(...distances)).toBeLessThan(1 / 8);
   expect(kernel.bytes).toBeLessThan(30e6);
 });
