@@ -13,10 +13,13 @@ export const filled = (size: number, value: number): Reals => new Float64Array(s
 export const doubled = (values: Weights): Reals => (values instanceof Float64Array ? values : new Float64Array(values));
 
 /** The least and the greatest value. */
-export function extent(values: ArrayLike<number>): [number, number] {
+export function extent(list: ArrayLike<number>): [number, number] {
+  // A loop that meets several kinds of array is ten times as slow.
+  const values = list instanceof Float64Array ? list : new Float64Array(list);
   let min = Infinity;
   let max = -Infinity;
   for (let i = 0; i < values.length; i++) {
+    if (values[i] >= min && values[i] <= max) continue;
     min = Math.min(min, values[i]);
     max = Math.max(max, values[i]);
   }
