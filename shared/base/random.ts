@@ -21,12 +21,14 @@ export function xorStream(seed: Uint8Array, data: Uint8Array): Uint8Array {
   return aesCtr(seed, new Uint8Array(16), data);
 }
 
-const WORTH_FREEING = 2 ** 16;
+/** Never written to. */
+const ZEROS = new Uint8Array(2 ** 18);
 
 export function expandBytes(seed: Uint8Array, length: number): Uint8Array {
+  if (length <= ZEROS.length) return xorStream(seed, ZEROS.subarray(0, length));
   const zeros = new Uint8Array(length);
   const stream = xorStream(seed, zeros);
-  if (length >= WORTH_FREEING) discard(zeros);
+  discard(zeros);
   return stream;
 }
 

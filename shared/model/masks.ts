@@ -1,5 +1,6 @@
 // The masks that two parties expand from one seed. Each is independent per stage, and uniform on all 32 bits.
 import { derive, expandWords } from "../base/random.ts";
+import { discard } from "../base/ring.ts";
 import { type MaskBlock, placeColumns, stageBlocks } from "./mask-blocks.ts";
 import { type Program, stageSizes } from "./program.ts";
 
@@ -15,7 +16,11 @@ export function choiceMask(seed: Uint8Array, block: MaskBlock): Uint32Array {
 
 function joinBlocks(blocks: MaskBlock[], size: number, partOf: (block: MaskBlock) => Uint32Array): Uint32Array {
   const whole = new Uint32Array(size);
-  for (const block of blocks) placeColumns(block, partOf(block), whole);
+  for (const block of blocks) {
+    const part = partOf(block);
+    placeColumns(block, part, whole);
+    discard(part);
+  }
   return whole;
 }
 

@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { sizeOf } from "../base/counting.ts";
 import { PrivateMdiError } from "../base/errors.ts";
 import { count, int32, positive } from "../base/schema.ts";
+import { Scratch } from "../base/scratch.ts";
 import { type Axis, AxisSchema } from "./conv.ts";
 
 export type View =
@@ -44,6 +45,8 @@ export const ViewSchema: v.GenericSchema<View> = v.variant("op", [
 
 export type Source = Extract<View, { op: "tensor" | "product" }>;
 
+const isSource = (view: View): view is Source => view.op === "tensor" || view.op === "product";
+
 /** No tensor or view may be larger, since the compiler and the simulator hold each one whole. */
 export const MAX_ELEMENTS = 2 ** 23;
 /** Nor may one of a published model be larger than this, which fits a message. See bands.ts. */
@@ -58,7 +61,7 @@ export function children(view: View): View[] {
 /** The view, with other views in place of what it reads. */
 export function withSources(view: View, replace: (source: Source) => View): View {
   const again = (child: View): View => withSources(child, replace);
-  if (view.op === "tensor" || view.op === "product") return replace(view);
+  if (isSource(view)) return replace(view);
   if (view.op === "concat") return { ...view, parts: view.parts.map(again) };
   if (view.op === "sum") return { ...view, terms: view.terms.map((term) => ({ ...term, of: again(term.of) })) };
   return view.op === "zeros" ? view : { ...view, of: again(view.of) };
@@ -71,7 +74,7 @@ export function tensorsRead(view: View): number[] {
 
 /** The number of elements in a view. Throws if its parts do not fit together. */
 export function viewSize(view: View, sourceSize: (source: Source) => number): number {
-  if (view.op === "tensor" || view.op === "product") return sourceSize(view);
+  if (isSource(view)) return sourceSize(view);
   const sizes = children(view).map((child) => viewSize(child, sourceSize));
   const size = combinedSize(view, sizes);
   if (size === undefined) throw new PrivateMdiError("malformed", `a ${view.op} step does not fit what it reads`);
@@ -110,8 +113,9 @@ function combinedSize(view: Exclude<View, Source>, sizes: number[]): number | un
 
 /** The view's elements. The result may be one of the sources itself, so treat it as read-only. */
 export function applyView(view: View, read: (source: Source) => Uint32Array): Uint32Array {
-  if (view.op === "tensor" || view.op === "product") return read(view);
-  const parts = children(view).map((child) => applyView(child, read));
+  if (isSource(view)) return read(view);
+  const scratch = new Scratch();
+  const parts = children(view).map((child) => (isSource(child) ? read(child) : scratch.add(applyView(child, read))));
   const sizes = parts.map((part) => part.length);
   const out = new Uint32Array(combinedSize(view, sizes) ?? 0);
   if (view.op === "strided") gather(out, parts[0], view);
@@ -123,6 +127,7 @@ export function applyView(view: View, read: (source: Source) => Uint32Array): Ui
       for (let i = 0; i < out.length; i++) out[i] += Math.imul(part[i], factor);
     }
   } else if (view.op !== "zeros") slide(out, parts[0], view);
+  scratch.free();
   return out;
 }
 

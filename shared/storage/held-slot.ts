@@ -1,6 +1,7 @@
 // What garbler and evaluator both do with a slot that they hold.
 import { utf8ToBytes } from "@noble/hashes/utils.js";
 import { PrivateMdiError } from "../base/errors.ts";
+import { discard } from "../base/ring.ts";
 import type { Program } from "../model/program.ts";
 import { encode } from "../wire/codec.ts";
 import type { Principal } from "../wire/credentials.ts";
@@ -53,6 +54,7 @@ export async function keepPrepared(slots: SlotStore, slot: string, step: string,
   const message = await encode(value);
   slots.bind(slot, step, message);
   slots.write(slot, step, message);
+  discard(message);
 }
 
 export function checkPrepared(slots: SlotStore, slot: string, step: string): void {

@@ -4,6 +4,7 @@ import { concatBytes } from "@noble/hashes/utils.js";
 import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
+import { Scratch } from "../../base/scratch.ts";
 import { MATRIX_COLUMNS } from "../../ot/routes.ts";
 import type { Chooser, Sender } from "../../ot/softspoken.ts";
 import { bytesOf, type Chunk, scheduleOf } from "./chunks.ts";
@@ -88,21 +89,24 @@ export async function garblerStock(
   return stock;
 }
 
+/** Frees `b`. */
 export async function evaluatorStock(
   keys: StockKeys & { sender: Sender },
   chunk: Chunk,
   b: Row[],
   garblersMatrix: Uint8Array,
 ): Promise<Correlations & { stock: Stock }> {
-  const recipe = chunk.recipe(b, 0);
+  const scratch = new Scratch();
+  const recipe = chunk.recipe(scratch.addAll(b), 0);
   const operands: Uint8Array[] = [];
   for (
     let asked = recipe.next();
     !asked.done;
-    asked = recipe.next(stepShares(keys.secret, chunk, operands.length - 1))
+    asked = recipe.next(scratch.addAll(stepShares(keys.secret, chunk, operands.length - 1)))
   ) {
-    operands.push(toPlanes(asked.value.operands));
+    operands.push(toPlanes(scratch.addAll(asked.value.operands)));
   }
+  scratch.free();
   const { matrix, finish } = await choose(EVALUATOR, keys, chunk, operands);
   return { matrix, ...(await finish(keys.sender, garblersMatrix, [])) };
 }

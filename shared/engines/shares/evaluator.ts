@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { derive, fingerprinter, freshSeed } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
 import { bytes, checkVersion, parse } from "../../base/schema.ts";
 import { type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
 import { choiceMask } from "../../model/masks.ts";
@@ -54,10 +55,12 @@ async function maskRows(
   const rows: Row[] = [];
   for (const block of blocks.filter(({ span: { from, to } }) => from < span.to && to > span.from)) {
     const [from, to] = [Math.max(span.from, block.span.from), Math.min(span.to, block.span.to)];
-    for (const [k, part] of rowsOf(await maskOf(block), block.lanes).entries()) {
+    const mask = await maskOf(block);
+    for (const [k, part] of rowsOf(mask, block.lanes).entries()) {
       rows[k] ??= new Uint32Array(span.to - span.from);
       rows[k].set(part.subarray(from - block.span.from, to - block.span.from), from - span.from);
     }
+    discard(mask);
   }
   return rows;
 }

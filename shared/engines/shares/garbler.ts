@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";
 import { derive, freshSeed } from "../../base/random.ts";
-import { asBytes, joinWords } from "../../base/ring.ts";
+import { asBytes, discard, joinWords } from "../../base/ring.ts";
 import { bytes, checkVersion, parse } from "../../base/schema.ts";
 import { blockColumns, placeColumns } from "../../model/mask-blocks.ts";
 import { stageSizes } from "../../model/program.ts";
@@ -79,7 +79,7 @@ function garblerHalf(
     if (!held.has(parcel)) for (const chunk of parcel.chunks) await stockChunk(chunk, peers);
   }
 
-  async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
+  async function evaluateChunk(chunk: Chunk, a: Uint32Array, output: Uint32Array, peers: Caller): Promise<void> {
     const stock = await held.take(chunk);
     const operands = rowsOf(blockColumns(chunk, a), chunk.lanes);
     const rows = await garblerRounds({ chunk, secret, stock, operands }, async (round, planes) => {
@@ -96,7 +96,9 @@ function garblerHalf(
       }
       return answer;
     });
-    return joinWords(rows);
+    const columns = joinWords(rows);
+    placeColumns(chunk, columns, output);
+    discard(columns, ...rows);
   }
 
   return {
@@ -127,9 +129,7 @@ function garblerHalf(
       slots.bindInRun(id, `circuit/${stage}`, asBytes(a));
       const output = new Uint32Array(stageSizes(program)[stage].outputs);
       const ofStage = chunks.filter((chunk) => chunk.stage === stage);
-      await inParallel(ofStage, CHUNKS_IN_FLIGHT, async (chunk) =>
-        placeColumns(chunk, await evaluateChunk(chunk, a, peers), output),
-      );
+      await inParallel(ofStage, CHUNKS_IN_FLIGHT, (chunk) => evaluateChunk(chunk, a, output, peers));
       return output;
     },
 

@@ -3,6 +3,7 @@
 import { range } from "../../base/counting.ts";
 import { addInto, asWords, discard, joinWords, subtractInto } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
+import { Scratch } from "../../base/scratch.ts";
 import { type Chunk, scheduleOf } from "./chunks.ts";
 import { type Row, rowsOf } from "./circuits/recipes.ts";
 import type { Stock } from "./correlations.ts";
@@ -17,7 +18,7 @@ export interface Holding {
   secret: Uint8Array;
   /** It is freed as it is used. */
   stock: Stock;
-  /** Its share of the operands: A or B. */
+  /** Its share of the operands: A or B. It is freed at the end. */
   operands: Row[];
 }
 
@@ -30,15 +31,16 @@ export interface Answer {
 const NOTHING = new Uint32Array(0);
 
 /** Gives a function that takes each message in turn. */
-function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, rows: Row[]) {
+function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, rows: Row[], scratch: Scratch) {
   const { gadget, lanes, stride } = chunk.steps[step];
   const { routines } = scheduleOf(gadget).halves[side];
-  const known = { operands: toPlanes(rows), random: randomPlanes(secret, side, chunk, step) };
+  const known = { operands: toPlanes(scratch.addAll(rows)), random: randomPlanes(secret, side, chunk, step) };
   let [kept, phase] = [stock[step], ONLINE];
   return (received?: Uint8Array): { sent: Uint8Array; outputs: Row[] } => {
     const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
     discard(kept);
     kept = made.kept;
+    scratch.add(made.result);
     if (phase === routines.length) discard(known.operands, known.random);
     return { sent: made.sent, outputs: rowsOf(asWords(made.result), 8 * stride).map((row) => row.subarray(0, lanes)) };
   };
@@ -55,42 +57,52 @@ export async function garblerRounds(
   ask: (round: number, planes: Uint8Array) => Promise<Answer>,
 ): Promise<Row[]> {
   const { steps } = holding.chunk;
-  const recipe = holding.chunk.recipe(holding.operands, 1);
+  const scratch = new Scratch();
+  const recipe = holding.chunk.recipe(scratch.addAll(holding.operands), 1);
   let asked = recipe.next();
   let [round, shares] = [0, NOTHING as Uint32Array];
   for (let step = 0; !asked.done; step++) {
-    const advance = startStep(GARBLER, holding, step, asked.value.operands);
+    const advance = startStep(GARBLER, holding, step, asked.value.operands, scratch);
     let { sent, outputs } = advance();
     for (const _ of range(0, steps[step].outline.rounds)) {
       const answer = await ask(round++, sent);
       discard(sent);
       ({ sent, outputs } = advance(answer.planes));
-      shares = answer.shares.slice();
+      shares = scratch.add(answer.shares.slice());
       discard(answer.planes, answer.shares);
     }
-    asked = recipe.next(step + 1 < steps.length ? withShares(outputs, shares) : outputs);
+    asked = recipe.next(step + 1 < steps.length ? scratch.addAll(withShares(outputs, shares)) : outputs);
   }
-  return withShares(asked.value, shares);
+  const result = withShares(scratch.addAll(asked.value), shares);
+  scratch.free();
+  return result;
 }
 
-/** Gives a function that answers each round in turn. No share of an output leaves but less `f`, or less a fresh mask. */
+/**
+ * Gives a function that answers each round in turn, and frees `f` at the end. No share of an output leaves but less
+ * `f`, or less a fresh mask.
+ */
 export function evaluatorRounds(holding: Holding, f: Row[]): (planes: Uint8Array) => Answer {
   const { chunk, secret } = holding;
-  const less = (rows: Row[], masks: Row[]): Uint32Array => subtractInto(joinWords(rows), joinWords(masks));
+  const scratch = new Scratch();
+  const less = (rows: Row[], masks: Row[]): Uint32Array =>
+    subtractInto(joinWords(scratch.addAll(rows)), scratch.add(joinWords(scratch.addAll(masks))));
 
   function* answers(): Generator<Answer, void, Uint8Array> {
-    const recipe = chunk.recipe(holding.operands, 0);
+    const recipe = chunk.recipe(scratch.addAll(holding.operands), 0);
     let asked = recipe.next();
     let received = yield { planes: new Uint8Array(0), shares: NOTHING };
     for (let step = 0; !asked.done; step++) {
-      const advance = startStep(EVALUATOR, holding, step, asked.value.operands);
+      const advance = startStep(EVALUATOR, holding, step, asked.value.operands, scratch);
       for (const _ of range(1, chunk.steps[step].outline.rounds)) {
         received = yield { planes: advance(received).sent, shares: NOTHING };
       }
       const { sent, outputs } = advance(received);
       const next = step + 1 < chunk.steps.length ? stepShares(secret, chunk, step) : outputs;
       asked = recipe.next(next);
-      received = yield { planes: sent, shares: asked.done ? less(asked.value, f) : less(outputs, next) };
+      const shares = asked.done ? less(asked.value, f) : less(outputs, next);
+      if (asked.done) scratch.free();
+      received = yield { planes: sent, shares };
     }
   }
   const talk = answers();

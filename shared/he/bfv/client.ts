@@ -67,6 +67,7 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
           kernel.run.decrypt(kernel.put("positions", positions), positions.length, AT.c0, AT.c1, AT.secret, AT.tables);
           const values = kernel.words("positions");
           for (let i = 0; i < indices.length; i++) outputs[tile.ticket][indices[i]] = values[i];
+          discard(positions, indices);
         }
       }
     },

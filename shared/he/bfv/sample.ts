@@ -1,21 +1,15 @@
 // Random polynomials from seeds.
-import { derive, expandWords, xorStream } from "../../base/random.ts";
-import { asWords, discard } from "../../base/ring.ts";
+import { derive, expandWords } from "../../base/random.ts";
+import { discard } from "../../base/ring.ts";
 import { DEGREE, ERROR_COINS, FLOOD_BITS, PRIMES } from "./parameters.ts";
 import { findUnreduced, ROW_WORDS, row } from "./residues.ts";
-
-const ZEROS = new Uint8Array(16 * DEGREE);
-
-/** `expandWords`, without its garbage. */
-const streamOf = (seed: Uint8Array, words: number): Uint32Array =>
-  asWords(xorStream(seed, ZEROS.subarray(0, 4 * words)));
 
 /** Fills a polynomial with uniform residues. It is then as uniform in NTT form as in any other. */
 export function sampleUniform(seed: Uint8Array, polynomial: Uint32Array): void {
   PRIMES.forEach((prime, index) => {
     const residues = row(polynomial, index);
     const mask = 2 ** (prime.bits - 32) - 1;
-    const stream = streamOf(derive(seed, index), ROW_WORDS);
+    const stream = expandWords(derive(seed, index), ROW_WORDS);
     residues.set(stream);
     discard(stream);
     for (let i = 1; i < ROW_WORDS; i += 2) residues[i] &= mask;
@@ -28,13 +22,13 @@ export function sampleUniform(seed: Uint8Array, polynomial: Uint32Array): void {
 }
 
 export function sampleTernary(seed: Uint8Array, coefficients: Int32Array): void {
-  const words = streamOf(seed, DEGREE);
+  const words = expandWords(seed, DEGREE);
   for (let i = 0; i < DEGREE; i++) coefficients[i] = (words[i] % 3) - 1;
   discard(words);
 }
 
 export function sampleError(seed: Uint8Array, coefficients: Int32Array): void {
-  const words = streamOf(seed, 2 * DEGREE);
+  const words = expandWords(seed, 2 * DEGREE);
   for (let i = 0; i < DEGREE; i++) coefficients[i] = heads(words[2 * i]) - heads(words[2 * i + 1]);
   discard(words);
 }
@@ -48,7 +42,7 @@ function heads(word: number): number {
 
 /** Uniform integers of FLOOD_BITS bits, in four words each. */
 export function sampleFlood(seed: Uint8Array, count: number): Uint32Array {
-  const words = streamOf(seed, 4 * count);
+  const words = expandWords(seed, 4 * count);
   for (let i = 3; i < words.length; i += 4) words[i] >>>= 128 - FLOOD_BITS;
   return words;
 }

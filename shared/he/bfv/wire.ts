@@ -57,6 +57,7 @@ export function readResult(bytes: Uint8Array, positions: Int32Array, c0: Uint32A
     if (lowest >= REPLY_PRIME.value) throw outOfRange("BFV reply");
     setResidue(c0, positions[i], Math.min(lowest + OUTPUT_STEP / 2, REPLY_PRIME.value - 1));
   }
+  discard(outputs);
 }
 
 const outOfRange = (kind: Kind): Error => malformed(kind, "has a coefficient beyond its modulus");

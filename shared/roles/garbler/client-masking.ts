@@ -1,5 +1,5 @@
 // The paper's masks: the client knows each tensor's `r`, and every cluster holds the same `m = x - r`.
-import { subtractInto } from "../../base/ring.ts";
+import { discard, subtractInto } from "../../base/ring.ts";
 import { blockColumns, placeColumns, stageBlocks } from "../../model/mask-blocks.ts";
 import { outputMask } from "../../model/masks.ts";
 import { decodeStored } from "../../storage/blobs.ts";
@@ -22,7 +22,9 @@ export function clientMasking({ slot: { id, program }, slots }: MaskingPorts): M
     /** Less `h`, that is `x' - r'`. */
     afterCircuit(stage, output) {
       for (const block of stageBlocks(program, stage)) {
-        placeColumns(block, subtractInto(blockColumns(block, output), outputMask(maskSeed, block)), output);
+        const [columns, h] = [blockColumns(block, output), outputMask(maskSeed, block)];
+        placeColumns(block, subtractInto(columns, h), output);
+        discard(columns, h);
       }
       return output;
     },

@@ -12,9 +12,9 @@ const REQUESTS_IN_FLIGHT = 4;
 
 /** Whoever knows, ahead of the input, one additive share of each of a slot's tensors. */
 export interface MaskHolder {
-  /** That share, `r`. */
+  /** That share, `r`, in a new array each time. */
   masks: Tensors;
-  /** Gets `y`, its share of a stage's operands, to the stage's cluster without showing it to anyone there. */
+  /** Gets `y`, its share of a stage's operands, to the stage's cluster without showing it to anyone there. It is then freed. */
   handOver(stage: number, y: Uint32Array): Promise<void>;
 }
 
@@ -30,6 +30,14 @@ export interface Preparation {
   /** How many requests may be under way at once. */
   inFlight?: number;
   onProgress?(done: number, total: number): void;
+}
+
+/** Applies a view, which may read a tensor's mask several times. Each is expanded once, and freed unless it is the result. */
+function viewOf(masks: Tensors, apply: (read: Tensors) => Uint32Array): Uint32Array {
+  const expanded = new Map<number, Uint32Array>();
+  const result = apply((id) => expanded.get(id) ?? (expanded.set(id, masks(id)).get(id) as Uint32Array));
+  discard(...[...expanded.values()].filter((mask) => mask !== result));
+  return result;
 }
 
 /** Prepares some stages of as many slots as one HE request can carry. */
@@ -48,7 +56,7 @@ export async function prepareStages(
   async function encryptedProducts(stage: number): Promise<Uint32Array[]> {
     const { linear } = program.stages[stage];
     if (!linear) return [];
-    const inputs = holders.map(({ masks }) => linearInput(linear, masks));
+    const inputs = holders.map(({ masks }) => viewOf(masks, (read) => linearInput(linear, read)));
     const products = holders.map(() => new Uint32Array(outputSize(linear.conv)));
     await inParallel(range(0, jobCounts[stage]), REQUESTS_IN_FLIGHT, (index) =>
       inTurn(async () => {
@@ -60,14 +68,18 @@ export async function prepareStages(
         step();
       }),
     );
+    discard(...inputs);
     return products;
   }
 
   await inParallel(stages, REQUESTS_IN_FLIGHT, async (stage) => {
     const products = await encryptedProducts(stage);
-    await inParallel([...holders.entries()], 2, ([k, holder]) =>
-      holder.handOver(stage, stageOperands(program.stages[stage], holder.masks, products[k])),
-    );
+    await inParallel([...holders.entries()], 2, async ([k, holder]) => {
+      const y = viewOf(holder.masks, (read) => stageOperands(program.stages[stage], read, products[k]));
+      await holder.handOver(stage, y);
+      discard(y);
+    });
+    discard(...products);
     step();
   });
 }

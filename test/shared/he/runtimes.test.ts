@@ -31,7 +31,8 @@ test("BFV runs in workerd, and its memory does not grow", async () => {
   const run = async () => (await worker.dispatchFetch("http://localhost/bfv")).json();
 
   const first = await run();
-  expect(first).toMatchObject({ output: 111 });
+  // The one copy is from the check that AES can do without.
+  expect(first).toMatchObject({ output: 111, copies: 1 });
   expect(first.bytes).toBeLessThan(16e6);
   for (let i = 0; i < 10; i++) await run();
   expect(await run()).toEqual(first);

@@ -68,7 +68,7 @@ export async function runChunks(chunks, a, b, see = () => {}) {
     const f = expandWords(seedOf("f"), chunk.outputs * chunk.lanes);
     const answer = evaluatorRounds(
       { chunk, ...evaluator, stock: made.stock, operands: own(b) },
-      rowsOf(f, chunk.lanes),
+      rowsOf(f.slice(), chunk.lanes),
     );
     const rows = await garblerRounds({ chunk, ...garbler, stock, operands: own(a) }, async (_, planes) => {
       const reply = answer(planes);
