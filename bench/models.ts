@@ -13,9 +13,9 @@ export interface BenchModel extends CompiledModel {
   cases: { input: Float32Array; expected: number[] }[];
 }
 
-export function benchModel({ bytes, inputs }: Network): BenchModel {
+export function benchModel({ bytes, inputs }: Network, distinct = DISTINCT_INPUTS): BenchModel {
   const { program, weights } = compile(loadModel(bytes), { calibration: inputs });
-  const cases = inputs.slice(0, DISTINCT_INPUTS).map((input) => {
+  const cases = inputs.slice(0, distinct).map((input) => {
     const words = simulate({ program, weights }, encodeInput(program.input, input));
     return { input, expected: decodeOutput(program.output, words).output };
   });

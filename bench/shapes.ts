@@ -31,3 +31,9 @@ export function lstm(): Network {
   const net = new Layers("lstm", [32, 16]);
   return net.finish(net.dense(net.lstm(net.input, 64), 10), 32);
 }
+
+/** 30 features, hidden layers of 64 and 32 units, and three classes, with `rows` different samples. */
+export function perceptron(rows: number): Network {
+  const net = new Layers("perceptron", [30]);
+  return net.finish(net.dense(net.relu(net.dense(net.relu(net.dense(net.input, 64)), 32)), 3), rows);
+}

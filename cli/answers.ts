@@ -19,7 +19,9 @@ export interface Costs {
 type Named = Answer & { name?: string };
 
 export function printJson(index: number, { output, outputs, label, name, clipped }: Named, costs?: Costs): void {
-  const ms = costs && Object.fromEntries(Object.entries(costs.ms).map(([phase, ms]) => [phase, Number(ms.toFixed(1))]));
+  const ms =
+    costs &&
+    Object.fromEntries(Object.entries(costs.ms).map(([phase, ms]) => [phase, Number(ms.toFixed(ms < 1 ? 3 : 1))]));
   print(
     JSON.stringify({
       index,

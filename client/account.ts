@@ -15,7 +15,7 @@ import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
 import type { ReplyOf } from "../shared/wire/route.ts";
 import { heKeyId } from "../shared/wire/slot.ts";
-import type { Traffic } from "../shared/wire/traffic.ts";
+import { shareOf, type Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller } from "./calls.ts";
 import { lookUp, type Target } from "./look-up.ts";
 import { STOCK_WAIT_MS } from "./model.ts";
@@ -39,15 +39,18 @@ export class Account {
     return this.#version((await listed).id, options);
   }
 
-  /** Up to `count` tickets by slot id: as many as are in stock and fit into one HE request, and at least one. */
-  async prepare(count: number, options: CallOptions): Promise<Map<string, Ticket>> {
+  /**
+   * Up to `count` tickets by slot id: as many as are in stock and fit into one HE request, and at least one. With `rows`,
+   * each is for a batch of so many.
+   */
+  async prepare(count: number, options: CallOptions, rows?: number): Promise<Map<string, Ticket>> {
     const { cloud, pinned } = this.#settings;
     const expected = this.#model ?? (await this.currentModel(options));
     await this.#keysFor(expected.settings.he, options);
     const secrets = range(0, count > 1 ? Math.min(count, ticketsTogether(expected)) : 1).map(() => freshSeed());
     const signers = await Promise.all(secrets.map(ticketSigner));
     const [{ tickets, together }, traffic, start] = await this.#claim(
-      signers.map((signer) => signer.publicKey),
+      { keys: signers.map((signer) => signer.publicKey), rows },
       options,
     );
 
@@ -64,9 +67,7 @@ export class Account {
     await prepareTickets({ roster, model, keys, cloud, caller, sendKey, together, onProgress }, claimed);
 
     const prepareMs = (performance.now() - start) / claimed.length;
-    const prepare = Object.fromEntries(
-      Object.entries(traffic).map(([link, bytes]) => [link, Math.round(bytes / claimed.length)]),
-    );
+    const prepare = shareOf(traffic, claimed.length);
     return new Map(
       claimed.map(({ secret, grant, stocked, slot }) => {
         const clusters = slot.legs.map(({ cluster }) => clusterNamed(roster, cluster));
@@ -85,19 +86,22 @@ export class Account {
   async #version(id: string, options: CallOptions): Promise<PublishedModel> {
     if (this.#model?.id === id) return this.#model;
     const model = await this.#caller(options).call(this.#settings.cloud, CLOUD.getVersion, { model: id });
-    this.#model = model;
+    if (!model.batch) this.#model = model;
     return model;
   }
 
   /** Takes a slot for each key, waiting for stock. The traffic and start time that it gives leave the waiting out. */
-  async #claim(keys: string[], options: CallOptions): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
+  async #claim(
+    asked: { keys: string[]; rows?: number },
+    options: CallOptions,
+  ): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
     const { cloud, name, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#settings;
     const deadline = Date.now() + STOCK_WAIT_MS;
     // The first attempt is answered at once, so that the caller hears of the wait. The cloud holds the others open.
     for (let wait: number | undefined; ; wait = Math.min(MAX_WAIT_SECONDS, timeoutSeconds / 2)) {
       const [caller, start] = [this.#caller(options), performance.now()];
       try {
-        return [await caller.call(cloud, CLOUD.claim, { name }, { keys, wait }), caller.traffic, start];
+        return [await caller.call(cloud, CLOUD.claim, { name }, { ...asked, wait }), caller.traffic, start];
       } catch (error) {
         if (!hasCode(error, "out-of-stock") || Date.now() > deadline) throw error;
         options.onProgress?.({ phase: "wait", reason: error.message });

@@ -1,6 +1,7 @@
 // The script of the Web Worker in which a browser prepares and spends tickets. Each port that it is sent serves one connection.
 import { heScheme } from "../shared/he/schemes.ts";
 import type { CallOptions, Transport } from "./calls.ts";
+import type { Batches } from "./cargo.ts";
 import { type Call, openChannel } from "./channel.ts";
 import { lookUp, targetOf } from "./look-up.ts";
 import type { ConnectOptions, PrivateModel } from "./model.ts";
@@ -25,6 +26,7 @@ const fetchOf =
 
 function threadHandlers(page: Call<PageHandlers>): ThreadHandlers {
   let model: PrivateModel;
+  let batches: Batches;
   const optionsOf = ({ hasFetch, hasWallet, ...settings }: Settings, { signal }: CallOptions): ConnectOptions => ({
     ...settings,
     signal,
@@ -36,12 +38,14 @@ function threadHandlers(page: Call<PageHandlers>): ThreadHandlers {
       const options = optionsOf(settings, call);
       const target = targetOf(options);
       const { published, ...opened } = await openTicketModel(target, lookUp(target, call), options);
-      model = opened.model;
+      ({ model, batches } = opened);
       return { info: model.info, published, ticketsPerPrepare: heScheme(published.settings.he).ticketsPerRequest };
     },
     prepare: (count, call) => model.prepare({ count, ...call }),
     tickets: () => model.tickets(),
     infer: (input, call) => model.infer(input, call),
+    planBatches: (count, call) => batches.plan(count, call),
+    answerBatch: (rows, call) => batches.answer(rows, call),
   };
 }
 

@@ -46,6 +46,15 @@ export async function listModels(options: CloudOptions): Promise<string[]> {
 export const quotaLeft = async (options: CloudOptions): Promise<number | undefined> =>
   (await listing(options)).quotaLeft;
 
+/** For how many rows the model has slots, and for how many the quota lasts. */
+export async function lookUpBatches(
+  target: Target,
+  { signal }: CallOptions,
+): Promise<{ widths: number[]; quotaLeft: number }> {
+  const { models, quotaLeft = 0 } = await listing({ ...target, url: target.cloud.url, signal });
+  return { widths: models.find(({ name }) => name === target.name)?.widths ?? [], quotaLeft };
+}
+
 function listing(options: CloudOptions): Promise<ReplyOf<typeof LIST>> {
   const caller = clientCaller(options, bearer(checkedApiKey(options.apiKey, "the API key")), options);
   return caller.call(cloudAt(options.url), LIST, {});

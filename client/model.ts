@@ -6,6 +6,7 @@ import type { Presentation } from "../shared/model/presentation.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { Roster } from "../shared/wire/roster.ts";
 import type { CallOptions, Transport } from "./calls.ts";
+import type { Batches } from "./cargo.ts";
 import type { Input } from "./input.ts";
 import type { Result } from "./online.ts";
 import type { StreamOptions } from "./stream.ts";
@@ -91,6 +92,10 @@ export interface PrivateModel {
   /**
    * Runs several inputs at once, to keep every cluster busy, and yields the results in the inputs' order. The first
    * failure ends the stream, after the results before it.
+   *
+   * An array of 32 or more inputs for a small model, beyond the tickets at hand, is a table. Its rows go in batches of
+   * up to 1,024 that share one slot, which is far faster. Each row counts as one ticket against the quota, and its
+   * result shows an equal share of its batch's times and bytes.
    */
   inferAll(inputs: Iterable<Input> | AsyncIterable<Input>, options?: StreamOptions): AsyncGenerator<Result>;
 }
@@ -100,6 +105,7 @@ export interface Connection {
   described: Descriptor;
   /** The whole description, which only a client that holds the masks is given. */
   published?: PublishedModel;
+  batches: Batches;
 }
 
 export const checkTicketCount = (count: number): number =>

@@ -2,12 +2,13 @@
 // the main thread. A model with edge masks has no such work, and starts no thread.
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { isList } from "../shared/model/fields.ts";
+import type { Batches } from "./cargo.ts";
 import { type Call, openChannel } from "./channel.ts";
 import { openEdgeModel } from "./edge-model.ts";
-import { isPicture } from "./input.ts";
+import { type Input, isPicture, valuesOf } from "./input.ts";
 import { lookUp, targetOf } from "./look-up.ts";
 import type { Connection, ConnectOptions, PrivateModel } from "./model.ts";
-import { inOrder } from "./stream.ts";
+import { answerAll } from "./table.ts";
 import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
 import type { Wallet } from "./wallet.ts";
 
@@ -86,12 +87,17 @@ export async function openModel(options: ConnectOptions): Promise<Connection> {
 
   const call = await channelFor(options);
   const { info, published, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal });
+  const batches: Batches = {
+    plan: (count, rest) => call("planBatches", count, rest),
+    answer: (rows, rest) => call("answerBatch", rows, rest),
+  };
+  const valuesNow = (input: Input): ArrayLike<number> => valuesOf(plain(input), published, published);
   const model: PrivateModel = {
     info,
     prepare: ({ count, ...rest } = {}) => call("prepare", count, rest),
     tickets: () => call("tickets", undefined),
     infer: (input, rest) => call("infer", plain(input), rest),
-    inferAll: (inputs, rest) => inOrder({ ...model, ticketsPerPrepare }, inputs, rest),
+    inferAll: (inputs, rest) => answerAll({ ...model, ticketsPerPrepare, batches, valuesOf: valuesNow }, inputs, rest),
   };
-  return { model, described: published, published };
+  return { model, described: published, published, batches };
 }

@@ -72,7 +72,7 @@ export class Passes {
   /** Requests that find `stale` wanting at the same time share one call, which none of their signals can abort. */
   async renew(stale: Admitted, reason: Reason, { signal }: CallOptions): Promise<Admitted> {
     if (stale !== this.#latest) return this.#latest;
-    this.#renewing ??= fetchPass(this.#target, reason, {}, stale.descriptor)
+    this.#renewing ??= fetchPass(this.#target, { ...reason, rows: stale.descriptor.batch?.rows }, {}, stale.descriptor)
       .then((admitted) => (this.#latest = admitted))
       .finally(() => (this.#renewing = undefined));
     const renewing = this.#renewing;

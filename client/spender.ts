@@ -1,7 +1,7 @@
 import type { PrivateMdiError } from "../shared/base/errors.ts";
 import type { CallOptions, Transport } from "./calls.ts";
-import { encodeOrBlank } from "./input.ts";
-import { type Result, spend } from "./online.ts";
+import type { Cargo } from "./cargo.ts";
+import { spend } from "./online.ts";
 import type { Outages } from "./outages.ts";
 import type { Ticket } from "./ticket.ts";
 import type { StoredTicket } from "./ticket-store.ts";
@@ -35,19 +35,18 @@ async function takeTicket({ held, fresh, outages }: TicketSource, call: CallOpti
   }
 }
 
-export async function spendOne(
+export async function spendOne<T>(
   transport: Transport,
   source: TicketSource,
-  values: ArrayLike<number>,
+  cargo: Cargo<T>,
   call: CallOptions,
-): Promise<Result> {
+): Promise<T> {
   call.signal?.throwIfAborted();
   const ticket = await takeTicket(source, call);
-  const { words, refusal } = encodeOrBlank(ticket.model, values);
+  const { words, unpack } = cargo(ticket.model);
   const result = await spend(transport, ticket, words, call).catch(async (error: unknown) => {
     await source.outages.note(error);
     throw error;
   });
-  if (refusal) throw refusal;
-  return result;
+  return unpack(result);
 }

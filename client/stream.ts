@@ -7,13 +7,16 @@ import { CoveredRefusal } from "./input.ts";
 
 /** How far `inferAll` works ahead of the results that have been read. */
 export interface StreamOptions extends CallOptions {
-  /** How many inputs may be under way at once, from 1 to 256: 8 unless given. */
+  /**
+   * How many inputs may be under way at once, each in a slot of its own, from 1 to 256. Unless it is given, that is 8,
+   * or four batches of a table.
+   */
   inFlight?: number;
   /** How many tickets to prepare ahead of the inputs, up to 256: 2 unless given. Those left over stay in the wallet. */
   ahead?: number;
 }
 
-interface Pipeline<Input, Output> {
+export interface Pipeline<Input, Output> {
   ticketsPerPrepare: number;
   tickets(): Promise<number>;
   prepare(options: CallOptions & { count: number }): Promise<unknown>;
@@ -49,19 +52,24 @@ async function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, m
 }
 
 /** A role's failure ends the stream, and with it every inference that is under way. */
-function withLosses(error: unknown, lost: number): unknown {
+export function withLosses(error: unknown, lost: number): unknown {
   if (!(error instanceof PrivateMdiError && error.role && lost > 0)) return error;
   const message = `${error.message}; ${counted(lost, "ticket")} ${lost === 1 ? "was" : "were"} lost`;
   return new PrivateMdiError(error.code, message, error);
 }
 
+export function checkedStream({ inFlight = 8, ahead = 2, ...call }: StreamOptions) {
+  parse(integer(1, 256), inFlight, "inFlight", "bad-usage");
+  parse(integer(0, 256), ahead, "ahead", "bad-usage");
+  return { ...call, inFlight, ahead };
+}
+
 export async function* inOrder<Input, Output>(
   pipeline: Pipeline<Input, Output>,
   inputs: Iterable<Input> | AsyncIterable<Input>,
-  { inFlight = 8, ahead = 2, signal, onProgress }: StreamOptions = {},
+  given: StreamOptions = {},
 ): AsyncGenerator<Output> {
-  parse(integer(1, 256), inFlight, "inFlight", "bad-usage");
-  parse(integer(0, 256), ahead, "ahead", "bad-usage");
+  const { inFlight, ahead, signal, onProgress } = checkedStream(given);
   const stop = new AbortController();
   let unanswered = 0;
   const counting = (progress: Progress): void => {

@@ -2,6 +2,7 @@
 
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { CallOptions } from "./calls.ts";
+import type { Row } from "./cargo.ts";
 import type { Input } from "./input.ts";
 import type { ConnectOptions, ModelInfo } from "./model.ts";
 import type { Result } from "./online.ts";
@@ -18,6 +19,8 @@ export type ThreadHandlers = {
   prepare(count: number | undefined, call: CallOptions): Promise<void>;
   tickets(nothing: undefined): Promise<number>;
   infer(input: Input, call: CallOptions): Promise<Result>;
+  planBatches(count: number, call: CallOptions): Promise<number[]>;
+  answerBatch(rows: ArrayLike<number>[], call: CallOptions): Promise<Row[] | undefined>;
 };
 
 /** The caller's own wallet and `fetch`, which stay with the page. */

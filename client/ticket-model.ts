@@ -5,13 +5,14 @@ import type { PublishedModel } from "../shared/model/published.ts";
 import { membersOf } from "../shared/wire/roster.ts";
 import { Account } from "./account.ts";
 import type { CallOptions } from "./calls.ts";
+import { manyRows, oneInput } from "./cargo.ts";
 import { checkSameInputs, type Input, takeSameInputs, valuesOf } from "./input.ts";
 import type { Listed, Target } from "./look-up.ts";
 import { type Connection, type ConnectOptions, checkTicketCount, infoOf, type PrivateModel } from "./model.ts";
 import type { Result } from "./online.ts";
 import { Outages } from "./outages.ts";
 import { spendOne, type TicketSource } from "./spender.ts";
-import { inOrder } from "./stream.ts";
+import { answerAll, batchesAt } from "./table.ts";
 import type { Ticket } from "./ticket.ts";
 import { type StoredTicket, TicketStore } from "./ticket-store.ts";
 import { memoryWallet } from "./wallet.ts";
@@ -75,15 +76,26 @@ export async function openTicketModel(
     return count;
   }
 
+  const valuesNow = (input: Input): ArrayLike<number> => valuesOf(input, connected, published);
+
   async function infer(input: Input, call: CallOptions = {}): Promise<Result> {
-    return spendOne(target, source, valuesOf(input, connected, published), call);
+    return spendOne(target, source, oneInput(valuesNow(input)), call);
   }
+
+  /** A batch's ticket is spent as soon as it is prepared, and never enters the wallet. */
+  const batches = batchesAt(target, tickets, (rows, options) => {
+    const fresh: TicketSource["fresh"] = async (call) => {
+      const [[, ticket]] = await account.prepare(1, call, rows.length);
+      return { ticket, take: async () => true };
+    };
+    return spendOne(target, { ...source, async *held() {}, fresh }, manyRows(rows, connected), options);
+  });
 
   const inferAll: PrivateModel["inferAll"] = (inputs, stream) => {
     const ticketsPerPrepare = heScheme(published.settings.he).ticketsPerRequest;
-    return inOrder({ ticketsPerPrepare, tickets, prepare, infer }, inputs, stream);
+    return answerAll({ ticketsPerPrepare, tickets, prepare, infer, batches, valuesOf: valuesNow }, inputs, stream);
   };
 
   const info = infoOf(published, "client", published.program.stages.length);
-  return { model: { info, prepare, tickets, infer, inferAll }, described: published, published };
+  return { model: { info, prepare, tickets, infer, inferAll }, described: published, published, batches };
 }

@@ -1,6 +1,6 @@
 // An endpoint's record for edge masks, which the first of its garbler's objects keeps.
 //   offers    each slot that the cloud has offered or retracted, until it expires, and the one request that it serves
-//   accounts  how many requests each has made
+//   accounts  how many answers each has had
 //   down      the clusters that the cloud last found silent
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { PrivateMdiError } from "../shared/base/errors.ts";
@@ -53,13 +53,14 @@ export class SqlDesk implements DeskCalls {
     const request = bytesToHex(digest);
     const before = this.#db.first<{ offer: string }>("SELECT offer FROM offers WHERE request = ?", request);
     if (before) return { ...JSON.parse(before.offer), isRepeat: true };
-    if (this.#used(pass.account) >= pass.budget) {
+    const { rows = 1 } = pass;
+    if (this.#used(pass.account) + rows > pass.budget) {
       throw new PrivateMdiError("quota-exceeded", "the pass's budget is spent; the cloud may give more");
     }
     const offer = this.#next(pass.model, clusters);
     this.#db.run("UPDATE offers SET state = 'taken', request = ? WHERE slot = ?", request, offer.slot.id);
-    const charge = "INSERT INTO accounts VALUES (?, 1, ?) ON CONFLICT (id) DO UPDATE SET used = used + 1";
-    this.#db.run(charge, pass.account, Date.now() + ACCOUNT_MS);
+    const charge = "INSERT INTO accounts VALUES (?1, ?2, ?3) ON CONFLICT (id) DO UPDATE SET used = used + ?2";
+    this.#db.run(charge, pass.account, rows, Date.now() + ACCOUNT_MS);
     this.#onAssigned(offer.slot.id, digest);
     return offer;
   }

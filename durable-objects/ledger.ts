@@ -27,7 +27,7 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
   const jobs = new Jobs(db, 1000 * LEASE_TIMEOUTS * timeoutSeconds, queueId);
   const clients = new Clients(db, jobs);
   const clusters = new Clusters(db, roster);
-  const versions = new Versions(db);
+  const versions = new Versions(db, Math.max(...roster.clusters.map(({ computes }) => computes.length)));
   const counters = new Counters(db, versions);
   const stock = new Stock(db, { jobs, clients, clusters, versions, counters });
   const demand = new Demand({ stock, clients, versions });
@@ -51,13 +51,12 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
     version: (id) => versions.describe(id),
     activate: (id) => versions.activate(id),
     withdraw: (name) => versions.withdraw(name),
-    currentVersions: () =>
-      versions.inState("current").map(({ model: { name, id, settings } }) => ({ name, id, masks: settings.masks })),
-    claim(client, name, keys) {
-      const { refills, ...claim } = demand.claim(client, name, keys);
+    currentVersions: () => versions.listing(),
+    claim(client, wanted, keys) {
+      const { refills, ...claim } = demand.claim(client, wanted, keys);
       return { ...claim, jobs: refills ? lease() : [] };
     },
-    awaitTurn: (client, name, key, ms) => demand.awaitTurn(client, name, key, ms),
+    awaitTurn: (client, wanted, key, ms) => demand.awaitTurn(client, wanted, key, ms),
     bind: (client, model, slots, step, digest) => slots.map((slot) => stock.bind(client, model, slot, step, digest)),
     bindAtEdge: (cluster, path, step, digest) => stock.bindAtEdge(cluster, path, step, digest),
     pairs: () => Math.max(1, ...versions.inState("current", "replaced").map(({ model }) => model.settings.pairs)),

@@ -11,13 +11,14 @@ import { networks, shares } from "./networks.ts";
 import { pictures } from "./pictures.ts";
 import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
+import { rows } from "./rows.ts";
 import { sequences } from "./sequences.ts";
 import { start } from "./start.ts";
 import { trees } from "./trees.ts";
 
 export const SECTIONS: Record<string, Section> = {
   ...{ start, kernels, floor, networks, shares, profile, links, production, rounds, edge, trained, trees, paillier },
-  ...{ clusters, adapt, cost },
+  ...{ rows, clusters, adapt, cost },
   ...{ limits, "shares-limits": sharesLimits, burst, growth, large, sequences },
   ...pictures,
 };

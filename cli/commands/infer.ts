@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { openModel } from "../../client/connect.ts";
 import type { Result } from "../../client/online.ts";
 import { readSamples } from "../../inputs/samples.ts";
+import { total } from "../../shared/base/counting.ts";
 import { counted } from "../../shared/base/format.ts";
 import { describeAnswer, inTurn, printJson } from "../answers.ts";
 import { accepted, checkSamples } from "../check-samples.ts";
@@ -39,13 +40,16 @@ async function prepare(name: string, flags: ClientFlags & { count: number }): Pr
 }
 
 async function infer(name: string, paths: string[], flags: ClientFlags & AnswerFlags): Promise<void> {
-  const { model, described, published } = await openModel({ ...(await clientAt(flags)), model: name });
+  const { model, described, published, batches } = await openModel({ ...(await clientAt(flags)), model: name });
   const { program, presentation } = described;
   const { limit, keepGoing, json } = flags;
   const samples = await readSamples(paths, { ...program.input, presentation, limit, keepGoing, onNote: note });
   checkSamples(described, samples, keepGoing);
   const inputs = accepted(samples).map(({ values }) => values);
-  if (published) forecastPrepare(published.program, published.settings, inputs.length - (await model.tickets()));
+  if (published) {
+    const single = inputs.length - total(await batches.plan(inputs.length, {}));
+    forecastPrepare(published.program, published.settings, single - (await model.tickets()));
+  }
   const results = model.inferAll(inputs, { onProgress: showProgress });
   for (const { index, source } of inTurn(samples, json)) {
     const result: Result = (await results.next()).value;

@@ -4,7 +4,14 @@ import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted, size } from "../../shared/base/format.ts";
 import { parse } from "../../shared/base/schema.ts";
 import { withMasks } from "../../shared/model/clamped.ts";
-import { checkOtMode, MAX_PAIRS, type Settings, SettingsSchema, SPLIT_RULES } from "../../shared/model/settings.ts";
+import {
+  checkOtMode,
+  MAX_PAIRS,
+  MAX_ROWS,
+  type Settings,
+  SettingsSchema,
+  SPLIT_RULES,
+} from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { buildModel, type ModelFlags, modelOptions, readModel } from "../build-model.ts";
 import { suggestEngine } from "../engines.ts";
@@ -23,6 +30,7 @@ export function addPublish(program: Command): void {
     .option("--name <name>", "lower-case letters, digits and hyphens (default: from the file's name)")
     .option("--stock <N>", "slots to keep ready (default: 4)", wholeNumber(0, 1000))
     .option("--max-stock <N>", "let the stock grow with demand, up to this many slots", wholeNumber(1, 1000))
+    .option("--max-rows <N>", "the most rows of a table that share a slot (default: 1024)", wholeNumber(1, MAX_ROWS))
     .option("--lifetime <seconds>", "how long a slot lasts (default: a day)", wholeNumber(4, 30 * 86_400))
     .option("--pairs <N>", "garbler/evaluator object pairs per cluster (default: 1)", wholeNumber(1, MAX_PAIRS))
     .option("--show-costs", "with edge masks, tell clients the servers' bytes and the plan, and so of the layers")

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { connect } from "../../client/connect.ts";
+import { openModel } from "../../client/connect.ts";
 import type { Sample } from "../../inputs/samples.ts";
 import type { LocalDeployment } from "../../local/network.ts";
-import { spans, total } from "../../shared/base/counting.ts";
+import { total } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { counted } from "../../shared/base/format.ts";
 import { asPublished } from "../../shared/model/bands.ts";
@@ -15,6 +15,7 @@ import { accepted } from "../check-samples.ts";
 import { forecastPrepare } from "../forecast.ts";
 import { examples, protocolOptions, sizeOptions, withOptions } from "../options.ts";
 import { activity, note, print, showProgress } from "../terminal.ts";
+import { timedAnswers } from "../timed-answers.ts";
 import { openTrial, simulated, type TrialFlags, trialCommand } from "../trial.ts";
 
 interface RunFlags extends TrialFlags, ProtocolChoice {
@@ -43,7 +44,6 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   const { program } = asPublished(built, flags);
   checkFits(program, flags, colluding ?? 1);
   if (accepted(samples).length === 0) return void inTurn(samples, flags.json).next();
-  forecastPrepare(program, flags, accepted(samples).length);
   activity("starting the roles");
   const { startNetwork } = await import("../../local/network.ts");
   const network = await startNetwork({ clusters, colluding, onLog: note });
@@ -55,46 +55,40 @@ async function run(paths: string[], flags: RunFlags): Promise<void> {
   }
 }
 
-/** Runs the phases one after another, so that each is timed without the others competing for the processor. */
 async function answerAll(network: LocalDeployment, built: Built, given: Sample[], flags: RunFlags): Promise<Costs[]> {
   const [samples, turns] = [accepted(given), inTurn(given, flags.json)];
   const { engine, masks, he, ot, json } = flags;
-  const call = { onProgress: showProgress };
-  const batch = Math.min(samples.length, estimateCost(asPublished(built, flags).program, flags, 1).ticketsPerPrepare);
+  const { program } = asPublished(built, flags);
+  const together = Math.min(samples.length, estimateCost(program, flags, 1).ticketsPerPrepare);
   await network.owner.publish("model", built, {
     engine,
     masks,
     showCosts: masks === "edge" || undefined,
     he,
     ot,
-    stock: batch,
+    stock: together,
     presentation: built.presentation,
-    ...call,
+    onProgress: showProgress,
   });
-  const model = await connect({ url: network.url, apiKey: network.apiKey, model: "model" });
+  const connection = await openModel({ url: network.url, apiKey: network.apiKey, model: "model" });
+  const sizes = await connection.batches.plan(samples.length, {});
+  forecastPrepare(program, flags, samples.length - total(sizes));
   const all: Costs[] = [];
   // With edge masks the next slot is begun as soon as an answer has come, and this work would hide some of its time.
   const simulations = samples.map((sample) => simulated(built, sample));
-  for (const { from, to } of spans(samples.length, batch)) {
-    activity("stock");
-    const start = performance.now();
-    await network.stock();
-    const stock = (performance.now() - start) / batch;
-    await model.prepare({ count: to - from, ...call });
-    for (const sample of samples.slice(from, to)) {
-      const result = await model.infer(sample.values, call);
-      const expected = simulations[all.length];
-      const sameMark = !built.program.output.marked || result.clipped === expected.clipped;
-      if (!sameMark || String([result.output, result.label]) !== String([expected.output, expected.label])) {
-        throw new PrivateMdiError("internal", `${sample.source}: the private answer is not the simulator's`);
-      }
-      const costs = { ms: { stock, ...result.ms }, bytes: result.bytes };
-      const { index, source } = turns.next().value as Turn;
-      const [ours, simulator] = [result, expected].map((answer) => describeAnswer(answer, built.program.output));
-      if (json) printJson(index, { ...result, clipped: expected.clipped }, costs);
-      else print(`${source}\n  private:   ${ours}\n  simulator: ${simulator}`);
-      all.push(costs);
+  const inputs = samples.map(({ values }) => values);
+  for await (const { result, stock } of timedAnswers(network, connection, inputs, { sizes, together })) {
+    const expected = simulations[all.length];
+    const { index, source } = turns.next().value as Turn;
+    const sameMark = !built.program.output.marked || result.clipped === expected.clipped;
+    if (!sameMark || String([result.output, result.label]) !== String([expected.output, expected.label])) {
+      throw new PrivateMdiError("internal", `${source}: the private answer is not the simulator's`);
     }
+    const costs = { ms: { stock, ...result.ms }, bytes: result.bytes };
+    const [ours, simulator] = [result, expected].map((answer) => describeAnswer(answer, built.program.output));
+    if (json) printJson(index, { ...result, clipped: expected.clipped }, costs);
+    else print(`${source}\n  private:   ${ours}\n  simulator: ${simulator}`);
+    all.push(costs);
   }
   turns.next();
   return all;

@@ -1,4 +1,4 @@
-// accounts: a client's requests at one endpoint on one day. The endpoint counts them, and the cloud hears later. So the
+// accounts: a client's answers at one endpoint on one day. The endpoint counts them, and the cloud hears later. So the
 //           whole budget of a pass is charged to the quota at once, and what is left comes back when it has expired.
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { freshId } from "../../shared/base/names.ts";
@@ -31,18 +31,30 @@ export class Accounts {
       UNIQUE (client, day, endpoint))`);
   }
 
-  /** Throws only if the client has nothing left beyond `spent`, so that one with no quota can still connect. */
-  grant(client: string, endpoint: string, expires: number, spent?: Spent): Pick<Admission, "account" | "budget"> {
+  /**
+   * For requests of `rows` answers each. Throws only if the client has nothing left beyond `spent`, so that one with no
+   * quota can still connect.
+   */
+  grant(
+    client: string,
+    endpoint: string,
+    expires: number,
+    rows: number,
+    spent?: Spent,
+  ): Pick<Admission, "account" | "budget"> {
     this.#db.run("INSERT OR IGNORE INTO accounts VALUES (?, ?, ?, ?, 0, 0, 0)", freshId(), client, today(), endpoint);
     const [account] = this.#where("client = ? AND day = ? AND endpoint = ?", client, today(), endpoint);
     const isSpent = spent?.account === account.id;
-    const used = Math.max(account.used, isSpent ? Math.min(spent.budget, account.budget) : 0);
+    const tooSmall = isSpent ? Math.min(spent.budget, account.budget) : 0;
+    // A budget is too small for a batch while some of it is still unused.
+    const used = Math.max(account.used, tooSmall - rows + 1);
     const { quota, usedToday } = this.#clients.usageOf(client);
     // It is below what the account has had, if the quota has been lowered.
     const available = quota - usedToday + account.budget - used;
-    const budget =
-      used + Math.min(available, Math.max(account.budget - used, Math.min(MAX_GRANT, Math.ceil(available / 2))));
-    if (isSpent && budget <= used) {
+    const exhausted = Math.max(used, tooSmall);
+    const wanted = Math.max(account.budget, exhausted + rows, used + Math.min(MAX_GRANT, Math.ceil(available / 2)));
+    const budget = Math.min(used + available, wanted);
+    if (isSpent && budget <= exhausted) {
       throw new PrivateMdiError("quota-exceeded", `${client} has had its ${quota} answers for today (UTC)`);
     }
     this.#clients.charge(client, Math.max(0, budget - account.budget));

@@ -69,13 +69,14 @@ export class Clients {
     return client;
   }
 
-  /** How many more tickets the client may have today. Throws if none. */
-  allowance(name: string): number {
-    const client = this.usageOf(name);
-    if (client.usedToday >= client.quota) {
-      throw new PrivateMdiError("quota-exceeded", `${name} has had its ${client.quota} tickets for today (UTC)`);
+  /** How many more slots for so many rows the client may have today. Throws if none. */
+  allowance(name: string, rows: number): number {
+    const { quota, usedToday } = this.usageOf(name);
+    if (usedToday + rows > quota) {
+      const had = usedToday < quota ? `fewer than ${rows} left of` : "had";
+      throw new PrivateMdiError("quota-exceeded", `${name} has ${had} its ${quota} tickets for today (UTC)`);
     }
-    return client.quota - client.usedToday;
+    return Math.floor((quota - usedToday) / rows);
   }
 
   charge(name: string, count = 1): void {

@@ -1,5 +1,6 @@
 // counters: running totals for the metrics, by the model's name.
 import { ERROR_STATUS } from "../../shared/base/errors.ts";
+import { rowsOf } from "../../shared/model/descriptor.ts";
 import type { Counter } from "../../shared/roles/cloud/ledger.ts";
 import { LATENCY_MS, type Outcomes } from "../../shared/roles/common/outcomes.ts";
 import type { Database } from "../database.ts";
@@ -40,8 +41,10 @@ export class Counters {
   }
 
   #add(version: string, name: Counter["name"], label: string, value: number): void {
-    const model = this.#versions.nameOf(version);
+    const model = this.#versions.find(version);
     const upsert = "INSERT INTO counters VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value";
-    if (model && value > 0) this.#db.run(upsert, model, name, label, value);
+    // Each row of a batch counts as an inference.
+    if (model && value > 0)
+      this.#db.run(upsert, model.name, name, label, value * (name === "stock" ? 1 : rowsOf(model)));
   }
 }

@@ -1,6 +1,7 @@
 // Clients' claims on the stock: whose turn it is, and how far the stock grows to meet them.
+import { rowsOf } from "../../shared/model/descriptor.ts";
 import type { PublishedModel } from "../../shared/model/published.ts";
-import type { Claim } from "../../shared/roles/cloud/ledger.ts";
+import type { Claim, Wanted } from "../../shared/roles/cloud/ledger.ts";
 import { noTickets } from "../../shared/roles/cloud/ledger.ts";
 import type { Clients } from "./clients.ts";
 import type { Stock } from "./stock.ts";
@@ -9,6 +10,11 @@ import { type Ask, type Shelf, WaitingLine } from "./waiting-line.ts";
 
 /** A slot that is kept for a client that never comes falls to the next in line, with no call to set that off. */
 const REVIEW_MS = 500;
+/** How many slots for batches of one width are made at a time. */
+const MOST_BATCHES = 4;
+
+const keyOf = ({ name, rows }: Wanted): string => `${name}/${rows}`;
+const wantedOf = (model: PublishedModel): Wanted => ({ name: model.name, rows: rowsOf(model) });
 
 interface Tables {
   stock: Stock;
@@ -18,7 +24,7 @@ interface Tables {
 
 export class Demand {
   readonly #tables: Tables;
-  /** By the model's name, so that a client keeps its place when a new version is published. */
+  /** By the model's name and rows, so that a client keeps its place when a new version is published. */
   readonly #lines = new Map<string, WaitingLine>();
   #review?: ReturnType<typeof setTimeout>;
 
@@ -27,37 +33,39 @@ export class Demand {
   }
 
   /** `refills` tells whether the stock has been topped up, so that there may be jobs to queue. */
-  claim(client: string, name: string, keys: string[]): Omit<Claim, "jobs"> & { refills: boolean } {
+  claim(client: string, kind: Wanted, keys: string[]): Omit<Claim, "jobs"> & { refills: boolean } {
     const { stock, clients, versions } = this.#tables;
-    const version = versions.current(name);
-    const { model } = version;
+    const { name, rows } = kind;
+    const { settings } = versions.current({ name, rows: 1 }).model;
     const before = stock.issuedTo(client, keys);
     if (before.length > 0) return { issued: before, retryAfter: 0, refills: false };
-    if (model.settings.masks === "edge") throw noTickets(name);
+    if (settings.masks === "edge") throw noTickets(name);
 
-    const line = this.#lineOf(name);
-    const wanted = Math.min(keys.length, clients.allowance(client));
+    const wanted = Math.min(keys.length, clients.allowance(client, rows));
+    const version = versions.current(kind);
+    const { model } = version;
+    const line = this.#lineOf(kind);
     const { slots, retryAfter } = line.ask({ client, request: keys[0], slots: wanted }, this.#shelf(model));
     const issued = stock.issue(client, model, keys.slice(0, slots));
     const refills = line.requests > 0 || model.settings.maxStock !== undefined;
     if (refills) stock.topUp(version, this.target(model, slots > 0 ? 0 : wanted));
-    return { issued, retryAfter, refills, problem: slots > 0 ? undefined : versions.current(name).problem };
+    return { issued, retryAfter, refills, problem: slots > 0 ? undefined : versions.current(kind).problem };
   }
 
   /** Puts in line some requests that have found no slot at their endpoint. */
   queueUp({ model }: Version, ask: Ask): void {
-    const slots = Math.min(ask.slots, this.#tables.clients.usageOf(ask.client).quota);
-    this.#lineOf(model.name).ask({ ...ask, slots }, { ready: 0, target: 0 });
+    const slots = Math.min(ask.slots, Math.floor(this.#tables.clients.usageOf(ask.client).quota / rowsOf(model)));
+    this.#lineOf(wantedOf(model)).ask({ ...ask, slots }, { ready: 0, target: 0 });
   }
 
   /** Notes the slots that an endpoint has given out, and how many requests each client has made there. */
-  noteTaken(name: string, slots: number, served: [client: string, requests: number][]): void {
-    if (slots > 0) this.#lineOf(name).noteTaken(slots, served);
+  noteTaken(model: PublishedModel, slots: number, served: [client: string, requests: number][]): void {
+    if (slots > 0) this.#lineOf(wantedOf(model)).noteTaken(slots, served);
   }
 
   /** Gives whether the request was held. */
-  async awaitTurn(client: string, name: string, request: string, ms: number): Promise<boolean> {
-    const held = this.#lines.get(name)?.hold({ client, request }, ms);
+  async awaitTurn(client: string, kind: Wanted, request: string, ms: number): Promise<boolean> {
+    const held = this.#lines.get(keyOf(kind))?.hold({ client, request }, ms);
     this.wake();
     await held;
     return held !== undefined;
@@ -69,8 +77,8 @@ export class Demand {
     const holding = [...this.#lines].filter(([, line]) => line.isHolding);
     if (holding.length === 0) return;
     const current = this.#tables.versions.inState("current");
-    for (const [name, line] of holding) {
-      const model = current.find((version) => version.model.name === name)?.model;
+    for (const [key, line] of holding) {
+      const model = current.find((version) => keyOf(wantedOf(version.model)) === key)?.model;
       if (model) line.wake(this.#shelf(model));
     }
     this.#review = setTimeout(() => this.wake(), REVIEW_MS);
@@ -82,13 +90,14 @@ export class Demand {
    */
   target(model: PublishedModel, asked = 0): number {
     const { stock, maxStock } = model.settings;
-    const { wanted, taken } = this.#lineOf(model.name).demand();
+    const { wanted, taken } = this.#lineOf(wantedOf(model)).demand();
+    if (model.batch) return Math.min(MOST_BATCHES, wanted);
     const least = Math.max(stock, Math.min(1, wanted));
     return Math.max(least, maxStock === undefined ? asked : Math.min(maxStock, wanted + taken));
   }
 
   waiting(name: string): { clients: number; requests: number } {
-    const { clients, requests } = this.#lineOf(name).demand();
+    const { clients, requests } = this.#lineOf({ name, rows: 1 }).demand();
     return { clients, requests };
   }
 
@@ -96,9 +105,9 @@ export class Demand {
     return { ready: this.#tables.stock.ready(model).length, target: this.target(model) };
   }
 
-  #lineOf(name: string): WaitingLine {
-    const line = this.#lines.get(name) ?? new WaitingLine();
-    this.#lines.set(name, line);
+  #lineOf(kind: Wanted): WaitingLine {
+    const line = this.#lines.get(keyOf(kind)) ?? new WaitingLine();
+    this.#lines.set(keyOf(kind), line);
     return line;
   }
 }

@@ -1,6 +1,6 @@
 // With edge masks, the endpoints give out the slots. Here the ledger sends clients to them, and learns what was used.
 import { PrivateMdiError } from "../../shared/base/errors.ts";
-import type { LedgerCalls } from "../../shared/roles/cloud/ledger.ts";
+import type { LedgerCalls, Wanted } from "../../shared/roles/cloud/ledger.ts";
 import type { Accounts } from "./accounts.ts";
 import type { Clusters } from "./clusters.ts";
 import type { Demand } from "./demand.ts";
@@ -22,9 +22,9 @@ interface Tables {
 type Calls = Pick<LedgerCalls, "admit" | "queueUp" | "tallyQuery" | "settle">;
 
 export function endpointCalls({ accounts, clusters, demand, stock, versions }: Tables): Calls {
-  function current(name: string): Version {
-    const version = versions.current(name);
-    if (version.model.settings.masks === "edge") return version;
+  function current(wanted: Wanted): Version {
+    const { name } = wanted;
+    if (versions.current({ name, rows: 1 }).model.settings.masks === "edge") return versions.current(wanted);
     throw new PrivateMdiError("bad-usage", `the current version of ${name} takes tickets, not passes; connect again`);
   }
 
@@ -36,16 +36,23 @@ export function endpointCalls({ accounts, clusters, demand, stock, versions }: T
   }
 
   return {
-    admit(client, name, spent) {
-      const version = current(name);
+    admit(client, wanted, spent) {
+      const version = current(wanted);
       const { id: model, settings } = version.model;
       const [endpoint, seconds] = [endpointOf(version), Math.min(PASS_SECONDS, settings.lifetime)];
       const expires = Date.now() + 1000 * seconds;
       const { problem } = version;
-      return { model, endpoint, seconds, expires, problem, ...accounts.grant(client, endpoint, expires, spent) };
+      return {
+        model,
+        endpoint,
+        seconds,
+        expires,
+        problem,
+        ...accounts.grant(client, endpoint, expires, wanted.rows, spent),
+      };
     },
 
-    queueUp: (client, name, request, slots) => demand.queueUp(current(name), { client, request, slots }),
+    queueUp: (client, wanted, request, slots) => demand.queueUp(current(wanted), { client, request, slots }),
 
     tallyQuery(endpoint) {
       const offered = stock.offeredAt(endpoint).slice(0, MAX_TALLIED);
@@ -59,7 +66,7 @@ export function endpointCalls({ accounts, clusters, demand, stock, versions }: T
       const served = [...accounts.settle(endpoint, used, at)];
       const models = stock.settle(endpoint, taken, lost);
       for (const { model } of versions.inState("current")) {
-        demand.noteTaken(model.name, models.filter((id) => id === model.id).length, served);
+        demand.noteTaken(model, models.filter((id) => id === model.id).length, served);
       }
     },
   };

@@ -3,6 +3,7 @@
 // uses:  the hash of the one HE request that each step of an issued slot has answered.
 import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { rowsOf } from "../../shared/model/descriptor.ts";
 import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
 import { type Issued, type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
@@ -68,7 +69,7 @@ export class Stock {
       .slice(0, keys.length)
       .map(({ slot, stocked }, k) => {
         this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
-        this.#tables.clients.charge(client);
+        this.#tables.clients.charge(client, rowsOf(model));
         return { slot, stocked, key: keys[k] };
       });
   }
@@ -130,7 +131,9 @@ export class Stock {
       for (const table of ["needs", "uses"]) this.#db.run(`DELETE FROM ${table} WHERE slot = ?`, id);
       jobs.dropFor(id);
     }
-    for (const version of versions.inState("draft", "replaced", "withdrawn")) this.#windDown(version);
+    const ended = versions.inState("draft", "replaced", "withdrawn");
+    // Those for batches go first, since each holds back the version that it widens.
+    for (const version of ended.sort((a, b) => rowsOf(b.model) - rowsOf(a.model))) this.#windDown(version);
     for (const version of versions.inState("current")) this.topUp(version, targetOf(version.model));
   }
 
@@ -179,7 +182,7 @@ export class Stock {
   }
 
   status(): Status["models"] {
-    return this.#tables.versions.inState("current").map(({ model, plan, problem }) => {
+    return this.#tables.versions.published().map(({ model, plan, problem }) => {
       const issued = "SELECT count(*) AS n FROM slots WHERE model = ? AND state = 'issued' AND expires > ?";
       const slots = {
         ready: this.ready(model).length,
@@ -234,7 +237,8 @@ export class Stock {
     const issued = "model = ? AND state = 'issued'";
     const unwanted = [...this.#unissued(model), ...(state === "withdrawn" ? this.#where(issued, model.id) : [])];
     for (const { slot } of unwanted) this.#discard(slot);
-    if (this.#db.first(`SELECT 1 FROM slots WHERE ${issued}`, model.id) || !jobs.unshare(model.id)) return;
+    const isNeeded = this.#db.first(`SELECT 1 FROM slots WHERE ${issued}`, model.id) || versions.isWidened(model.id);
+    if (isNeeded || !jobs.unshare(model.id)) return;
     jobs.add({ kind: "erase", prefix: versionPrefix(model.id) });
     versions.delete(model.id);
   }

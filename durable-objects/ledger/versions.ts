@@ -1,9 +1,14 @@
-// versions: each model's public description, its secret, its plan, and where it is in its life.
+// versions: each model's public description, its secret, its plan, and where it is in its life. A version for
+//           batches is added when a client first wants it. It has the name and the state of the one that it widens.
 import { PrivateMdiError } from "../../shared/base/errors.ts";
+import { freshId } from "../../shared/base/names.ts";
 import { freshSeed } from "../../shared/base/random.ts";
 import { parse } from "../../shared/base/schema.ts";
+import { rowsOf } from "../../shared/model/descriptor.ts";
 import { ModelSchema, type PublishedModel } from "../../shared/model/published.ts";
+import { batchVersion, batchWidths } from "../../shared/plan/batches.ts";
 import type { Plan } from "../../shared/plan/plan.ts";
+import type { LedgerCalls, Wanted } from "../../shared/roles/cloud/ledger.ts";
 import type { Database } from "../database.ts";
 
 type State = "draft" | "current" | "replaced" | "withdrawn";
@@ -18,18 +23,24 @@ export interface Version {
 
 export class Versions {
   readonly #db: Database;
+  readonly #computes: number;
   readonly #models = new Map<string, PublishedModel>();
 
-  constructor(db: Database) {
+  constructor(db: Database, computes: number) {
     this.#db = db;
+    this.#computes = computes;
     db.run(`CREATE TABLE IF NOT EXISTS versions (
       id TEXT PRIMARY KEY, name TEXT, state TEXT, created INTEGER, plan TEXT, problem TEXT, secret BLOB, model TEXT)`);
   }
 
   draft(model: PublishedModel): void {
+    this.#add(model, "draft");
+  }
+
+  #add(model: PublishedModel, state: State): void {
     const text = JSON.stringify(model);
-    const insert = "INSERT OR IGNORE INTO versions VALUES (?, ?, 'draft', ?, NULL, NULL, ?, ?)";
-    this.#db.run(insert, model.id, model.name, Date.now(), freshSeed(), text);
+    const insert = "INSERT OR IGNORE INTO versions VALUES (?, ?, ?, ?, NULL, NULL, ?, ?)";
+    this.#db.run(insert, model.id, model.name, state, Date.now(), freshSeed(), text);
     if (!this.#db.first("SELECT 1 FROM versions WHERE id = ? AND model = ?", model.id, text)) {
       throw new PrivateMdiError("already-used", `version ${model.id} is another model`);
     }
@@ -67,14 +78,34 @@ export class Versions {
       }));
   }
 
-  current(name: string): Version {
-    const version = this.inState("current").find(({ model }) => model.name === name);
-    if (!version) throw new PrivateMdiError("not-found", `there is no model named ${name}`);
-    return version;
+  /** The current versions as their owner published them. */
+  published(): Version[] {
+    return this.inState("current").filter(({ model }) => !model.batch);
   }
 
-  nameOf(id: string): string | undefined {
-    return this.#db.first<{ name: string }>("SELECT name FROM versions WHERE id = ?", id)?.name;
+  listing(): ReturnType<LedgerCalls["currentVersions"]> {
+    return this.published().map(({ model }) => {
+      const widths = batchWidths(model);
+      return { name: model.name, id: model.id, masks: model.settings.masks, ...(widths.length > 0 && { widths }) };
+    });
+  }
+
+  current({ name, rows }: Wanted): Version {
+    const version = this.inState("current").find(({ model }) => model.name === name && rowsOf(model) === rows);
+    if (version) return version;
+    if (rows === 1) throw new PrivateMdiError("not-found", `there is no model named ${name}`);
+    const model = batchVersion(this.current({ name, rows: 1 }).model, rows, freshId(), this.#computes);
+    this.#add(model, "current");
+    return this.current({ name, rows });
+  }
+
+  /** Whether a version for batches still reads this one's weights. */
+  isWidened(id: string): boolean {
+    return this.inState("replaced", "withdrawn").some(({ model }) => model.batch?.of === id);
+  }
+
+  find(id: string): PublishedModel | undefined {
+    return this.#db.first("SELECT 1 FROM versions WHERE id = ?", id) ? this.#model(id) : undefined;
   }
 
   setPlan(id: string, plan: Plan): void {

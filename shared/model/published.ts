@@ -1,6 +1,7 @@
 // A model as its owner publishes it, and as clients see it.
 import * as v from "valibot";
 import { IdSchema, NameSchema } from "../base/names.ts";
+import { BatchSchema } from "./descriptor.ts";
 import { PresentationSchema } from "./presentation.ts";
 import { type Program, parseProgram } from "./program.ts";
 import { SettingsSchema } from "./settings.ts";
@@ -15,6 +16,6 @@ export const DraftSchema = v.object({
   settings: SettingsSchema,
 });
 
-export const ModelSchema = v.object({ ...DraftSchema.entries, id: IdSchema });
+export const ModelSchema = v.object({ ...DraftSchema.entries, id: IdSchema, batch: BatchSchema });
 /** One version of a model. It never changes once published. */
 export type PublishedModel = v.InferOutput<typeof ModelSchema>;

@@ -4,6 +4,7 @@ import { PrivateMdiError } from "../base/errors.ts";
 import { integer } from "../base/schema.ts";
 
 export const MAX_PAIRS = 64;
+export const MAX_ROWS = 1024;
 
 export const HE_NAMES = ["bfv", "paillier"] as const;
 export type HeName = (typeof HE_NAMES)[number];
@@ -55,6 +56,11 @@ export const SettingsSchema = v.object({
    * for. Unless it is given, the stock does not grow.
    */
   maxStock: v.optional(integer(1, 1000)),
+  /**
+   * The most rows of a client's table that may share a slot: up to 1,024 unless given, as far as the model is small
+   * enough. Such slots are made on demand, and each row counts against the quota. With 1, every row takes its own.
+   */
+  maxRows: v.optional(integer(1, MAX_ROWS)),
   /**
    * Seconds from a slot's making to its expiry, from 4 seconds to 30 days: a day unless given. A slot is given to a
    * client only while at least half of this is left.

@@ -11,11 +11,13 @@ export const PASS_SCHEME = "Pass ";
 const PassSchema = v.object({
   /** Stands for one client, at one endpoint, on one day. Only the cloud knows whose it is. */
   account: IdSchema,
-  /** How many requests the account may have made in all, with this pass and any other. */
+  /** How many answers the account may have had in all, with this pass and any other. */
   budget: count,
   model: IdSchema,
   /** How many words an input has. */
   words: positive,
+  /** How many answers each request counts for, if not one. */
+  rows: v.optional(positive),
   /** The cluster whose garbler takes the requests. */
   endpoint: NameSchema,
   /** Unix milliseconds. */

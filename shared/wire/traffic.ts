@@ -19,6 +19,10 @@ export function addTraffic(sum: Traffic, more: Traffic): Traffic {
   return sum;
 }
 
+/** One of `count` equal parts. */
+export const shareOf = (traffic: Traffic, count: number): Traffic =>
+  Object.fromEntries(Object.entries(traffic).map(([link, bytes]) => [link, Math.round(bytes / count)]));
+
 export function formatTraffic(traffic: Traffic): string {
   return Object.entries(traffic)
     .map(([link, bytes]) => `${link}=${bytes}`)

@@ -14,25 +14,26 @@ import { collectTallies } from "./edge-stock.ts";
 export async function admitClient(
   cloud: Cloud,
   client: string,
-  { params: { name }, body: { known, spent, waiting }, peers }: Incoming<typeof admit>,
+  { params: { name }, body: { rows = 1, known, spent, waiting }, peers }: Incoming<typeof admit>,
 ): Promise<ReplyOf<typeof admit>> {
   const { ledger, roster, signer } = cloud;
+  const wanted = { name, rows };
   if (waiting) {
     // The endpoint's own word that it has run out may have been lost.
-    await collectTallies(cloud, [(await ledger.admit(client, name, spent)).endpoint], peers);
+    await collectTallies(cloud, [(await ledger.admit(client, wanted, spent)).endpoint], peers);
     const request = freshId();
-    await ledger.queueUp(client, name, request, waiting.requests);
+    await ledger.queueUp(client, wanted, request, waiting.requests);
     await cloud.enqueue(await ledger.tend());
-    await ledger.awaitTurn(client, name, request, 1000 * waiting.seconds);
+    await ledger.awaitTurn(client, wanted, request, 1000 * waiting.seconds);
   }
-  const { model: id, endpoint, account, budget, seconds, expires, problem } = await ledger.admit(client, name, spent);
+  const { model: id, endpoint, account, budget, seconds, expires, problem } = await ledger.admit(client, wanted, spent);
   const { model } = await versionOf(cloud, id);
   const { garbler, evaluator } = clusterNamed(roster, endpoint);
   const words = programInputSize(model.program);
   return {
     version: ADMISSION_VERSION,
     descriptor: known === id ? undefined : descriptorOf(model),
-    pass: await issuePass(signer, { account, budget, model: id, words, endpoint, expires }),
+    pass: await issuePass(signer, { account, budget, model: id, words, rows: model.batch?.rows, endpoint, expires }),
     account,
     budget,
     seconds,

@@ -4,6 +4,7 @@ import { load, save } from "../../storage/blobs.ts";
 import { issueGrant, type Principal } from "../../wire/credentials.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import { heKeyId, type Slot } from "../../wire/slot.ts";
+import { whyWaiting } from "../common/client-routes.ts";
 import { admitClient } from "./admit.ts";
 import type { Cloud } from "./cloud.ts";
 import { versionOf } from "./cloud.ts";
@@ -57,9 +58,9 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       await save(store, heKeyPrefix(clientName(caller), params.key), body);
     },
 
-    async claim({ params: { name }, body: { keys, wait = 0 }, caller }) {
-      const client = clientName(caller);
-      const { issued, jobs, problem, retryAfter } = await ledger.claim(client, name, keys);
+    async claim({ params: { name }, body: { keys, rows = 1, wait = 0 }, caller }) {
+      const [client, wanted] = [clientName(caller), { name, rows }];
+      const { issued, jobs, problem, retryAfter } = await ledger.claim(client, wanted, keys);
       if (issued.length > 0) {
         // The slots are the client's by now. Jobs that do not reach the queue are queued again when their lease ends.
         await cloud.enqueue(jobs).catch(() => undefined);
@@ -67,10 +68,9 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
         return { tickets: issued.map(({ stocked }, k) => ({ grant: grants[k], stocked })), together: true };
       }
       await cloud.enqueue(jobs);
-      const hasWaited = wait > 0 && !problem && (await ledger.awaitTurn(client, name, keys[0], 1000 * wait));
-      const why = problem ? `stocking is held up: ${problem}` : "more is being made";
+      const hasWaited = wait > 0 && !problem && (await ledger.awaitTurn(client, wanted, keys[0], 1000 * wait));
       const details = { retryAfter: hasWaited ? 0 : retryAfter };
-      throw new PrivateMdiError("out-of-stock", `${name} is out of stock, and ${why}`, details);
+      throw new PrivateMdiError("out-of-stock", whyWaiting(name, rows, problem), details);
     },
 
     admit: (request) => admitClient(cloud, clientName(request.caller), request),

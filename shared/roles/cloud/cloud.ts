@@ -5,6 +5,7 @@ import { discard } from "../../base/ring.ts";
 import { itemAt } from "../../base/schema.ts";
 import { type Conv, fanIn, weightTiles } from "../../model/conv.ts";
 import type { PublishedModel } from "../../model/published.ts";
+import { widenBias } from "../../model/widen.ts";
 import type { ListedBlobs } from "../../storage/blobs.ts";
 import { load, WordsSchema } from "../../storage/blobs.ts";
 import type { Identity } from "../../wire/handlers.ts";
@@ -38,14 +39,25 @@ export const convsOf = ({ program }: PublishedModel): (Conv | null)[] =>
 
 export const convAt = (model: PublishedModel, stage: number): Conv => itemAt(convsOf(model), stage, "linear stage");
 
-export async function loadWords({ store }: Cloud, key: string): Promise<Uint32Array> {
+async function loadWords({ store }: Cloud, key: string): Promise<Uint32Array> {
   return (await load(store, key, WordsSchema)).words;
+}
+
+/** A version for batches has no weights of its own. */
+const holderOf = ({ id, batch }: PublishedModel): string => batch?.of ?? id;
+
+export const loadTile = (cloud: Cloud, model: PublishedModel, stage: number, tile: number): Promise<Uint32Array> =>
+  loadWords(cloud, weightsKey(holderOf(model), stage, tile));
+
+export async function loadBias(cloud: Cloud, model: PublishedModel, stage: number): Promise<Uint32Array> {
+  const bias = await loadWords(cloud, biasKey(holderOf(model), stage));
+  return model.batch ? widenBias(bias, model.batch.rows) : bias;
 }
 
 /** Reads any run of output channels, and holds one stored tile at a time. */
 export function weightReader(
   cloud: Cloud,
-  model: string,
+  model: PublishedModel,
   stage: number,
   conv: Conv,
 ): { read(channels: Span): Promise<Int32Array>; close(): void } {
@@ -59,7 +71,7 @@ export function weightReader(
       if (first >= end) continue;
       if (held?.index !== index) {
         close();
-        held = { index, words: await loadWords(cloud, weightsKey(model, stage, index)) };
+        held = { index, words: await loadTile(cloud, model, stage, index) };
       }
       weights.set(held.words.subarray((first - tile.from) * depth, (end - tile.from) * depth), (first - from) * depth);
     }

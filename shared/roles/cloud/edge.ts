@@ -9,7 +9,7 @@ import { blindOf, garblerNoiseSeed, type Sharing } from "../../sharing/shares.ts
 import type { Principal } from "../../wire/credentials.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import type { EDGE_AT_CLOUD } from "../common/edge-routes.ts";
-import { type Cloud, convAt, loadWords, weightsKey } from "./cloud.ts";
+import { type Cloud, convAt, loadTile } from "./cloud.ts";
 import { collectTallies } from "./edge-stock.ts";
 import { multiply, multiplyMemory } from "./multiply.ts";
 import { stockingRound } from "./stock.ts";
@@ -32,7 +32,7 @@ export function cloudForEdge(cloud: Cloud): Handlers<typeof EDGE_AT_CLOUD> {
       const z = blindOf(garblerNoiseSeed(sharing, slot), stage, inputSize(conv));
       const product = new Uint32Array(outputSize(conv));
       for (const [tile, channels] of weightTiles(conv).entries()) {
-        const weights = await loadWords(cloud, weightsKey(model.id, stage, tile));
+        const weights = await loadTile(cloud, model, stage, tile);
         convolveTile(conv, channels, weights, z, product);
         discard(weights);
       }

@@ -31,6 +31,12 @@ export interface Delivery {
   isRetry: boolean;
 }
 
+/** Which of a model's slots a client wants: those for so many rows. */
+export interface Wanted {
+  name: string;
+  rows: number;
+}
+
 export interface Issued {
   slot: Slot;
   stocked: Traffic;
@@ -103,19 +109,19 @@ export interface LedgerCalls {
   version(id: string): { model: PublishedModel; secret: Uint8Array; isDraft: boolean };
   activate(id: string): void;
   withdraw(name: string): void;
-  currentVersions(): { name: string; id: string; masks?: string }[];
+  currentVersions(): { name: string; id: string; masks?: string; widths?: number[] }[];
 
   /** Issues a ready slot to each key, as far as the client's share goes. A repeated request gets the same slots again. */
-  claim(client: string, name: string, keys: string[]): Claim;
+  claim(client: string, wanted: Wanted, keys: string[]): Claim;
   /** Waits up to `ms` for the turn of a claim that got nothing, named by its first key. Gives false if it cannot wait. */
-  awaitTurn(client: string, name: string, key: string, ms: number): Promise<boolean>;
+  awaitTurn(client: string, wanted: Wanted, key: string, ms: number): Promise<boolean>;
   /** Ties a step of each of a client's slots to one request. */
   bind(client: string, model: string, slots: string[], step: string, digest: string): Slot[];
 
   /** With edge masks: chooses a client's endpoint, and sets aside some of its quota. */
-  admit(client: string, name: string, spent?: Spent): Admission;
+  admit(client: string, wanted: Wanted, spent?: Spent): Admission;
   /** Puts requests that have found no slot in line, for `tend` and `awaitTurn`. */
-  queueUp(client: string, name: string, request: string, slots: number): void;
+  queueUp(client: string, wanted: Wanted, request: string, slots: number): void;
   /** Ties a step of a slot to one request of the evaluator that has that stage. */
   bindAtEdge(cluster: string, path: Pick<Params, "model" | "slot" | "stage">, step: string, digest: string): Slot;
   /** What to ask an endpoint, if anything, and which of those slots it is sure to have been offered. */

@@ -13,7 +13,7 @@ import { noisyBias, type Sharing } from "../../sharing/shares.ts";
 import { clusterNamed } from "../../wire/roster.ts";
 import type { Params } from "../../wire/route.ts";
 import { isSharingOf, legAt, type Slot } from "../../wire/slot.ts";
-import { biasKey, type Cloud, convAt, convsOf, loadWords, versionOf, weightReader } from "./cloud.ts";
+import { type Cloud, convAt, convsOf, loadBias, versionOf, weightReader } from "./cloud.ts";
 
 type JobPath = Pick<Params, "model" | "stage" | "job">;
 
@@ -55,7 +55,7 @@ export async function multiply(cloud: Cloud, asked: Multiplication): Promise<{ r
   // Each job of a slot is bound to one request, since two answers under one `s` would give away M (r1 - r2).
   const digest = requestDigest(request, sha256(publicKey), asked.slots);
   const slots = await asked.bind(`${stage}/${index}`, digest);
-  const bias = await loadWords(cloud, biasKey(id, stage));
+  const bias = await loadBias(cloud, model, stage);
   const addends: Uint32Array[] = [];
   for (const slot of slots) {
     const sharing = sharingAt(cloud, secret, slot, stage);
@@ -63,7 +63,7 @@ export async function multiply(cloud: Cloud, asked: Multiplication): Promise<{ r
     await asked.addTo?.(addend, model, sharing);
     addends.push(addend);
   }
-  const weights = weightReader(cloud, id, stage, conv);
+  const weights = weightReader(cloud, model, stage, conv);
   const reply = await scheme.evaluate({
     publicKey,
     job: { conv, index },

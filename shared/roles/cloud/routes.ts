@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { IdSchema, NameSchema } from "../../base/names.ts";
 import { bytes, count, integer, matching, words } from "../../base/schema.ts";
 import { MAX_JOB_BYTES, MAX_KEY_BYTES } from "../../he/scheme.ts";
+import { RowsSchema } from "../../model/descriptor.ts";
 import { DraftSchema, ModelSchema } from "../../model/published.ts";
 import { SettingsSchema } from "../../model/settings.ts";
 import { KeySchema, parseRoster } from "../../wire/roster.ts";
@@ -128,6 +129,8 @@ export const CLOUD_FOR_CLIENTS = {
     json: true,
     body: v.object({
       keys: batchOf(KeySchema),
+      /** One of the model's `widths`, for slots that each answer so many inputs. */
+      rows: v.optional(RowsSchema),
       /** With no slot to give, the cloud may delay its refusal by this many seconds, until it is worth asking again. */
       wait: v.optional(waitSeconds),
     }),

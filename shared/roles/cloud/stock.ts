@@ -15,7 +15,7 @@ import { checkFeatures, featuresOf } from "../common/features.ts";
 import { dropShare } from "../common/routes.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import { GARBLER, GARBLER_FRONT } from "../garbler/routes.ts";
-import { type Cloud, convAt, convsOf, loadWords, versionOf, weightsKey } from "./cloud.ts";
+import { type Cloud, convAt, convsOf, loadTile, versionOf } from "./cloud.ts";
 import { collectTallies, maskStep, offerSlot } from "./edge-stock.ts";
 import type { ClusterReport, Delivery, Job } from "./ledger.ts";
 
@@ -145,7 +145,7 @@ async function pushTile(
   peers: Caller,
 ): Promise<number | undefined> {
   const { model, secret } = await versionOf(cloud, id);
-  const weights = await loadWords(cloud, weightsKey(id, stage, tile));
+  const weights = await loadTile(cloud, model, stage, tile);
   const words = await remainderTile({ secret, id: sharing, computes: computes.length }, stage, tile, weights);
   await peers.call(garbler, GARBLER_FRONT.putTile, { sharing, stage, tile }, { words });
   discard(weights, words);

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { IdSchema, NameSchema } from "../../base/names.ts";
 import { count, integer, positive, words } from "../../base/schema.ts";
-import { DescriptorSchema } from "../../model/descriptor.ts";
+import { DescriptorSchema, RowsSchema } from "../../model/descriptor.ts";
 import { KeysSchema } from "../../wire/roster.ts";
 import { MAX_BODY, type Route } from "../../wire/route.ts";
 import { SealSchema } from "../../wire/seal.ts";
@@ -14,6 +14,12 @@ export const MAX_WAITING = 64;
 export const MAX_WAIT_SECONDS = 10;
 export const waitSeconds = v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_WAIT_SECONDS));
 
+/** What a client is told while it waits for a slot. */
+export function whyWaiting(name: string, rows: number, problem?: string): string {
+  if (problem) return `${name} is out of stock, and stocking is held up: ${problem}`;
+  return rows > 1 ? `slots for many rows of ${name} are being made` : `${name} is out of stock, and more is being made`;
+}
+
 export const listModels = {
   method: "GET",
   path: "/v1/models",
@@ -22,7 +28,15 @@ export const listModels = {
   callers: ["client"],
   json: true,
   reply: v.object({
-    models: v.array(v.object({ name: NameSchema, id: IdSchema, masks: v.optional(v.string()) })),
+    models: v.array(
+      v.object({
+        name: NameSchema,
+        id: IdSchema,
+        masks: v.optional(v.string()),
+        /** The numbers of rows, above one, for which a slot can be had. */
+        widths: v.optional(v.array(positive)),
+      }),
+    ),
     /** How much of today's quota the caller has left. */
     quotaLeft: v.optional(count),
   }),
@@ -36,6 +50,8 @@ export const admit = {
   callers: ["client"],
   json: true,
   body: v.object({
+    /** One of the model's `widths`, for requests that each carry so many inputs. */
+    rows: v.optional(RowsSchema),
     /** A version whose descriptor the client has. */
     known: v.optional(IdSchema),
     /** The endpoint has found this budget spent. */
