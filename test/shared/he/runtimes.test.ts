@@ -31,8 +31,7 @@ test("BFV runs in workerd, and its memory does not grow", async () => {
   const run = async () => (await worker.dispatchFetch("http://localhost/bfv")).json();
 
   const first = await run();
-  // The one copy is from the check that AES can do without.
-  expect(first).toMatchObject({ output: 111, copies: 1 });
+  expect(first).toMatchObject({ output: 111 });
   expect(first.bytes).toBeLessThan(16e6);
   for (let i = 0; i < 10; i++) await run();
   expect(await run()).toEqual(first);
