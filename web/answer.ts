@@ -1,57 +1,92 @@
-// The answer: its best classes, and every output.
+// The answer: a classifier's likeliest classes or a regression's values, and every output.
 import type { Result } from "../client/browser.ts";
 import { rounded } from "../shared/base/format.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
 import { namingOf } from "../shared/model/outputs.ts";
+import { type Chances, chancesIn } from "./chances.ts";
 import { byId, element, hint } from "./dom.ts";
 
 const SHOWN_CLASSES = 5;
 const SHOWN_VALUES = 6;
-const CLIPPED = "Clipped: this input is unlike those that the model was set up for, so the answer may be wrong.";
+const CLIPPED =
+  "Clipped: this answer may be wrong. The input drove a layer past the limits that the model was set up for.";
 
-function ranking(output: number[], chances: boolean, { presentation }: Descriptor): HTMLElement {
-  const order = [...output.keys()].sort((a, b) => output[b] - output[a]);
-  const [low, high] = chances ? [0, 1] : [output[order[order.length - 1]], output[order[0]]];
-  const rows = order.slice(0, SHOWN_CLASSES).map((index) => {
-    const bar = element("div", { className: "bar" });
-    bar.style.setProperty("--share", `${(100 * (output[index] - low)) / (high - low || 1)}%`);
-    const score = chances ? `${(100 * output[index]).toFixed(1)}%` : rounded(output[index], 4);
-    const name = presentation.classes?.[index] ?? `Class ${index}`;
-    return element("li", {}, element("span", {}, name), element("span", {}, score), bar);
-  });
-  return element("ol", { className: "ranking", ariaLabel: "The highest scores" }, ...rows);
-}
+const GUESSED = " This model does not say that it is a classifier. If it is none, only its values count.";
+const NOTES: Record<Chances["how"], string> = {
+  given: "These are the model's own probabilities.",
+  separate: "The model judges each class on its own, so these need not add up to 100%.",
+  softmax: "The percentages are the softmax of the scores. They hold if exactly one class is right.",
+  sigmoid: "The percentages are the sigmoid of the value.",
+  margins: "This model gives scores, and no probabilities.",
+};
 
 /** The live region that also tells what the page is waiting for. */
 export function announce(...content: (Node | string)[]): void {
   byId("headline").replaceChildren(...content);
 }
 
-const shown = (values: (number | string)[]): string =>
-  values
-    .slice(0, SHOWN_VALUES)
-    .map((value) => (typeof value === "string" ? value : rounded(value, 6)))
-    .join(", ") + (values.length > SHOWN_VALUES ? ", …" : "");
+/** Rounding must not make a class look certain, or impossible. */
+const percentage = (chance: number): string =>
+  chance > 0.999 ? ">99.9%" : chance < 0.001 ? "<0.1%" : `${(100 * chance).toFixed(1)}%`;
 
-export function showAnswer({ output, outputs, label, name, clipped }: Result, model: Descriptor): void {
-  const meaning = model.program.output;
-  const { parts, labels } = namingOf(meaning);
-  const headline = labels.length > 0 ? (name ?? `Class ${label}`) : parts.length === 1 ? shown(output) : "Answered";
-  announce(element("strong", {}, headline), ...(clipped ? [hint(CLIPPED)] : []));
-  if (meaning.labelOnly) {
-    byId("scores").replaceChildren(hint("This model's owner lets clients learn the best class, and no scores."));
-    return;
-  }
-  const scores = parts[labels[0]?.of ?? -1];
-  const chances = scores?.kind === "probability" || ["softmax", "sigmoid"].includes(meaning.tail?.at(-1)?.op ?? "");
-  const views = parts.flatMap((part) => {
-    const values = (outputs[part.name] ?? output) as number[];
-    if (part !== scores || labels[0].lowest) {
-      return labels.length > 0 || parts.length > 1 ? [element("p", {}, `${part.name}: ${shown(values)}`)] : [];
-    }
-    return [ranking(values.length === 1 ? [1 - values[0], values[0]] : values, chances, model)];
+const firstOf = (texts: string[], count: number): string =>
+  texts.slice(0, count).join(", ") + (texts.length > count ? ", …" : "");
+
+const shown = (values: (number | string)[]): string =>
+  firstOf(
+    values.slice(0, SHOWN_VALUES + 1).map((value) => (typeof value === "string" ? value : rounded(value, 6))),
+    SHOWN_VALUES,
+  );
+
+function ranking({ classes, how, classifier }: Chances, nameOf: (index: number) => string): HTMLElement[] {
+  const rows = classes.slice(0, SHOWN_CLASSES).map(({ index, chance, score }) => {
+    const scored = element("span", { className: "hint" }, score === undefined ? "" : `score ${rounded(score, 4)}`);
+    const row = element("li", {}, element("span", {}, nameOf(index)), scored);
+    if (chance === undefined) return row;
+    const bar = element("div", { className: "bar" });
+    bar.style.setProperty("--share", `${100 * chance}%`);
+    row.append(element("b", {}, percentage(chance)), bar);
+    return row;
   });
-  const all = element("code", { id: "output", tabIndex: 0 }, output.join(", "));
-  const details = element("details", { className: "hint" }, element("summary", {}, "Every output, unrounded"), all);
-  byId("scores").replaceChildren(...views, details);
+  const note = NOTES[how] + (classifier === "surely" ? "" : GUESSED);
+  return [element("ol", { className: "ranking", ariaLabel: "The highest scores" }, ...rows), hint(note)];
+}
+
+const folded = (title: string, ...content: HTMLElement[]): HTMLElement =>
+  element("details", {}, element("summary", { className: "hint" }, title), ...content);
+
+function explained(result: Result, model: Descriptor): [headline: string, ...views: HTMLElement[]] {
+  const { parts, labels } = namingOf(model.program.output);
+  const [label] = labels;
+  const nameOf = (index: number): string =>
+    model.presentation.classes?.[index] ?? String(label?.classes?.[index] ?? `Class ${index}`);
+  if (model.program.output.labelOnly) {
+    return [nameOf(result.label), hint("This model's owner lets clients learn the best class, and no scores.")];
+  }
+  const chances = chancesIn(result, model);
+  const listed = parts
+    .filter(({ name }) => name !== chances?.part)
+    .map(({ name }) => element("p", {}, `${name}: ${shown(result.outputs[name])}`));
+  if (chances?.classifier === "perhaps")
+    return [shown(result.output), folded("Read as a classifier's answer", ...ranking(chances, nameOf))];
+  if (!chances) {
+    if (label && (label.name !== undefined || model.presentation.classes)) return [nameOf(result.label), ...listed];
+    return parts.length === 1 ? [shown(result.output)] : ["Answered", ...listed];
+  }
+  const likely = chances.classes.filter(({ chance = 0 }) => chance > 0.5).map(({ index }) => nameOf(index));
+  const isMultiLabel = chances.how === "separate" && label.name === undefined;
+  const headline = isMultiLabel ? firstOf(likely, SHOWN_CLASSES) || "No class is likely" : nameOf(result.label);
+  return [headline, ...ranking(chances, nameOf), ...listed];
+}
+
+/** `model` is the version that answered. Where that is not known, neither is what its values mean. */
+export function showAnswer(result: Result, model: Descriptor | undefined): void {
+  const [headline, ...views] = model
+    ? explained(result, model)
+    : [result.name ?? shown(result.output), hint("Another version of the model answered. Reload to see more.")];
+  const warnings = result.clipped ? [element("span", { className: "warning" }, CLIPPED)] : [];
+  announce(element("strong", {}, headline), ...warnings);
+  const all = element("code", { id: "output", className: "hint", tabIndex: 0 }, result.output.join(", "));
+  if (!model?.program.output.labelOnly) views.push(folded("Every output, unrounded", all));
+  byId("scores").replaceChildren(...views);
 }

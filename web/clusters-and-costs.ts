@@ -1,8 +1,11 @@
 // Where an inference went and what it cost, from the counts that came back with its answer.
-import type { ModelInfo, Result } from "../client/browser.ts";
+import type { Result } from "../client/browser.ts";
 import { counted, duration, size } from "../shared/base/format.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { byId, element, hint } from "./dom.ts";
+import type { Wording } from "./wording.ts";
+
+const AS_COMPILED = " Layers are shown as compiled, so even trees appear as dense ones.";
 
 /** With edge masks, a client is told of no layers, and of the clusters only if the owner shows costs. */
 export function showClusters(
@@ -17,10 +20,7 @@ export function showClusters(
     cards.length > 0
       ? element("ol", { className: "clusters" }, ...cards)
       : hint("This model's layers, and who ran them, are hidden from you."),
-    hint(
-      "Clusters work on masked values and on shares of the weights. Your input stays hidden unless a cluster's " +
-        "garbler and evaluator pool what they know.",
-    ),
+    hint(`A cluster is one garbler, one evaluator and their compute servers.${layersOf ? AS_COMPILED : ""}`),
   );
 }
 
@@ -50,15 +50,8 @@ function linkTable({ ms, bytes }: Result, side: "This browser" | "The servers"):
   return element("table", { ariaLabel: side }, element("thead", {}, heads), element("tbody", {}, ...rows));
 }
 
-const HOW = {
-  client:
-    "The servers make stock ahead of time, and this browser prepares a ticket from it in the background. Only the " +
-    "online phase needs your input, and it spends the ticket.",
-  edge: "The servers do all the preparing ahead of time, so an answer takes this browser one request.",
-};
-
-export function showCosts(result: Result, masks: ModelInfo["masks"]): void {
+export function showCosts(result: Result, wording: Wording): void {
   const knowsServers = linksIn(result.bytes).some((link) => !link.includes("client"));
   const tables = [linkTable(result, "This browser"), ...(knowsServers ? [linkTable(result, "The servers")] : [])];
-  byId("costs").replaceChildren(element("div", { className: "tables" }, ...tables), hint(HOW[masks]));
+  byId("costs").replaceChildren(element("div", { className: "tables" }, ...tables), hint(wording.phases));
 }

@@ -51,5 +51,9 @@ export function offerForm(spec: InputSpec, published?: string[]): (() => number[
     const why = text ? `${quote(text)} is not a number` : isChoice ? "choose a category" : "type a number";
     throw new PrivateMdiError("bad-input", `${quote(names[k])}: ${why}`);
   };
-  return wanted ? () => fields.map(read) : undefined;
+  const readAll = (): number[] => {
+    if (fields.every(({ value }) => !value.trim())) throw new PrivateMdiError("bad-input", "fill in the form first");
+    return fields.map(read);
+  };
+  return wanted ? readAll : undefined;
 }

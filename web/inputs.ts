@@ -77,7 +77,7 @@ function offerValues(model: Descriptor): () => number[] {
   const row = byId<HTMLTextAreaElement>("row");
   byId("row-part").hidden = Boolean(readForm && input.codes?.some(({ kind }) => kind === "text"));
   if (!readForm) return readRow;
-  byId("row-label").prepend("Or ");
+  byId("row-label").prepend("Or, in place of the form, ");
   byId("fields").oninput = () => Object.assign(row, { value: "" });
   return () => (row.value.trim() ? readRow() : readForm());
 }
@@ -99,7 +99,6 @@ export function offerInputs(model: Descriptor, samples: SamplePicture[]): () => 
   const modes = byId("modes");
   const showChosen = (): void => {
     for (const mode of Object.keys(TITLES)) byId(`${mode}-panel`).hidden = mode !== chosenIn(modes);
-    byId("ask-problem").textContent = "";
   };
   modes.replaceChildren(...[...readers.keys()].map((mode, k) => choice("mode", mode, k === 0, TITLES[mode])));
   modes.hidden = readers.size === 1;

@@ -1,8 +1,10 @@
 // The input beside the masked words that were sent in its place.
 import { counted, rounded } from "../shared/base/format.ts";
+import { readingAt } from "../shared/model/codes.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
 import { type ImageShape, imageShape } from "../shared/model/picture.ts";
 import { byId, element, hint } from "./dom.ts";
+import type { Wording } from "./wording.ts";
 
 /** An input no longer than this is listed, and not drawn. */
 const SHOWN_WORDS = 12;
@@ -33,23 +35,32 @@ function picture(values: ArrayLike<number>, low: number, high: number, model: De
   return canvas;
 }
 
-export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: Descriptor): void {
+/** A sample holds a text as its place in the list of categories. */
+function valueText(value: number, index: number, { program }: Descriptor): string {
+  const { categories } = readingAt(program.input, index);
+  if (categories?.kind === "text") return String(categories.values[value] ?? "(another)") || "(empty)";
+  return Number.isNaN(value) ? "(missing)" : rounded(value, 6);
+}
+
+export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: Descriptor, wording: Wording): void {
   const figure = (title: string, description: string, lines: string[], draw: () => HTMLElement): HTMLElement => {
-    const listed = sent.length <= SHOWN_WORDS;
+    const listed = input.length <= SHOWN_WORDS;
     const view = listed ? element("pre", {}, lines.join("\n")) : Object.assign(draw(), { ariaLabel: description });
     const start = listed ? "" : element("code", {}, lines.join(" "));
     return element("figure", {}, view, element("figcaption", {}, title, start));
   };
   const values = Float64Array.from(input);
   const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a || 0, b || 0)));
-  const first = [...values.subarray(0, SHOWN_WORDS)].map((value) => (Number.isNaN(value) ? "gap" : rounded(value, 6)));
+  const first = [...values.subarray(0, SHOWN_WORDS)].map((value, k) => valueText(value, k, model));
   const words = [...sent.subarray(0, SHOWN_WORDS)].map((word) => word.toString(16).padStart(8, "0"));
+  if (sent.length > SHOWN_WORDS) words.splice(Math.min(input.length, SHOWN_WORDS) - 1, SHOWN_WORDS, "…");
   const pair = element(
     "div",
     { className: "pair" },
     figure("Stayed here", "The input, as the model takes it", first, () => picture(values, low, high, model)),
     figure("Was sent", "The masked input: random noise", words, () => picture(sent, 0, 2 ** 32, model)),
   );
-  const caption = `Your ${counted(sent.length, "value")} went out under a random mask that the server which got them does not know.`;
+  const coded = sent.length === input.length ? "" : `, coded as ${counted(sent.length, "number")},`;
+  const caption = `Your ${counted(input.length, "value")}${coded} went out under a random mask. ${wording.mask}`;
   byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
 }

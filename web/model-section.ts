@@ -9,17 +9,14 @@ import { offerInputs } from "./inputs.ts";
 import { showMasking } from "./masking.ts";
 import type { PageSettings } from "./settings.ts";
 import { describeProgress, keepTickets } from "./tickets.ts";
+import { trustIn, WORDINGS, type Wording } from "./wording.ts";
 
-const PLACEHOLDERS = {
-  masking: "Your input will appear here, beside the noise that is sent in its place.",
-  clusters: "The model's layers are spread over clusters of servers. Those that answer you will appear here.",
-  costs: "Every message is counted, by phase and by link.",
-};
-
-function clearResult(): void {
-  announce("Choose an input, and ask.");
+function clearResult({ layers, phases }: Wording, status = "Choose an input, and ask."): void {
+  announce(status);
   byId("scores").replaceChildren();
-  for (const [id, text] of Object.entries(PLACEHOLDERS)) byId(id).replaceChildren(hint(text));
+  byId("masking").replaceChildren(hint("Your input will appear here, beside the noise that is sent in its place."));
+  byId("clusters").replaceChildren(hint(layers));
+  byId("costs").replaceChildren(hint(phases));
 }
 
 function showBusy(busy: boolean): void {
@@ -45,17 +42,20 @@ export async function openModelSection(
     samples.filter((sample) => sample.model === name),
   );
   const tickets = published && keepTickets(model, signal);
+  const wording = WORDINGS[model.info.masks];
+  /** The last question, until the input changes. Aborting it drops an answer that is still on its way. */
+  let question: AbortController | undefined;
 
   async function show(input: ArrayLike<number>, result: Result, asking: AbortSignal): Promise<void> {
     // A ticket may be for an earlier version, or a later one. The answer stands even if the cloud is away.
-    const answered =
-      result.version === described.id
-        ? published
-        : await layers?.fetchVersion(cloud, result.version, signal).catch(() => undefined);
+    const isCurrent = result.version === described.id;
+    const answered = isCurrent
+      ? published
+      : await layers?.fetchVersion(cloud, result.version, asking).catch(() => undefined);
     asking.throwIfAborted();
-    showAnswer(result, answered ?? described);
-    showMasking(input, result.sent, described);
-    showCosts(result, model.info.masks);
+    showAnswer(result, isCurrent ? described : answered);
+    showMasking(input, result.sent, described, wording);
+    showCosts(result, wording);
     if (!layers) showClusters(result);
     else if (answered) showClusters(result, (cluster) => layers.layersOf(cluster, answered.program));
     else byId("clusters").replaceChildren(hint("Another version of the model answered, and its layers are not known."));
@@ -63,6 +63,7 @@ export async function openModelSection(
 
   async function ask(asking: AbortSignal): Promise<void> {
     const input = await readInput();
+    asking.throwIfAborted();
     if (tickets) {
       // Check the input now, so that a bad one is refused without waiting for a ticket.
       encodeInput(described.program.input, input, described.presentation.features);
@@ -70,7 +71,9 @@ export async function openModelSection(
       const cancelled = new Promise((_, reject) => asking.addEventListener("abort", reject));
       await Promise.race([tickets.ready(), cancelled]);
     }
-    const onProgress = (progress: Progress): void => announce(describeProgress(progress));
+    const onProgress = (progress: Progress): void => {
+      if (!asking.aborted) announce(describeProgress(progress));
+    };
     await show(input, await model.infer(input, { signal: asking, onProgress }), asking);
   }
 
@@ -78,6 +81,7 @@ export async function openModelSection(
     event.preventDefault();
     if (byId("run").ariaDisabled === "true") return;
     const cancel = new AbortController();
+    question = cancel;
     byId("cancel").onclick = () => cancel.abort();
     byId("ask-problem").textContent = "";
     showBusy(true);
@@ -86,15 +90,26 @@ export async function openModelSection(
       byId("answer-card").scrollIntoView({ block: "nearest" });
     } catch (error) {
       if (signal.aborted) return;
-      clearResult();
+      if (question === cancel) clearResult(wording);
       if (!cancel.signal.aborted) byId("ask-problem").textContent = sentence(error);
     }
     showBusy(false);
     await tickets?.refill();
   };
 
+  // Every control that bears on the input is in this form, and its `input` event arrives here.
+  byId("ask").oninput = () => {
+    byId("ask-problem").textContent = "";
+    if (!question) return;
+    question.abort();
+    question = undefined;
+    clearResult(wording, "The input has changed. Ask again.");
+  };
+
   showBusy(false);
-  clearResult();
+  clearResult(wording);
+  byId("ask-problem").textContent = "";
+  byId("trust").textContent = trustIn(wording, Boolean(roster));
   byId("model-section").hidden = false;
   byId("tickets").textContent = "";
   void tickets?.refill();

@@ -1,4 +1,5 @@
 // A drawing pad for models that take small grey pictures, for a pointer or the keyboard.
+import { PrivateMdiError } from "../shared/base/errors.ts";
 import type { ImageShape, Picture } from "../shared/model/picture.ts";
 import { byId } from "./dom.ts";
 
@@ -14,7 +15,7 @@ const ARROWS: Record<string, Point> = {
 
 type Point = [x: number, y: number];
 
-/** Sets the pad up for a model, and gives a function that reads the drawing. */
+/** Sets the pad up for a model, and gives a function that reads the drawing. Like a field, it fires `input` events. */
 export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture {
   const [pad, dark] = [byId<HTMLCanvasElement>("pad"), byId<HTMLInputElement>("dark")];
   const zoom = Math.round(SIDE / Math.max(shape.width, shape.height));
@@ -23,6 +24,7 @@ export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture 
   let strokes: Point[][] = [];
   let pen: Point = [width / 2, height / 2];
   let down = false;
+  const changed = (): boolean => pad.dispatchEvent(new Event("input", { bubbles: true }));
 
   function paint(withCursor = pad.matches(":focus-visible")): void {
     const [fillStyle, strokeStyle] = dark.checked ? ["#000", "#fff"] : ["#fff", "#000"];
@@ -48,6 +50,7 @@ export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture 
     if (lowered) strokes.at(-1)?.push(pen);
     down = lowered;
     paint();
+    if (lowered) changed();
   }
 
   const under = ({ offsetX, offsetY }: PointerEvent): Point => [
@@ -72,6 +75,7 @@ export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture 
   byId("clear").onclick = () => {
     strokes = [];
     move(pen, false);
+    changed();
   };
 
   // With this role, screen readers pass the arrow keys on to the pad.
@@ -79,6 +83,7 @@ export function openPad(shape: ImageShape, lightOnDark: boolean): () => Picture 
   dark.checked = lightOnDark;
   paint();
   return () => {
+    if (strokes.length === 0) throw new PrivateMdiError("bad-input", "draw something first");
     paint(false);
     return { width, height, rgba: context.getImageData(0, 0, width, height).data };
   };

@@ -24,3 +24,26 @@ export async function serveFolder(folder) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return { url: `http://127.0.0.1:${server.address().port}/`, stop: () => server.close().closeAllConnections() };
 }
+
+export async function openPage(browser, url, viewport) {
+  const page = await browser.newPage({ viewport });
+  page.setDefaultTimeout(100_000);
+  const [requests, complaints] = [[], []];
+  page.context().on("request", (request) => requests.push(request));
+  page.on("pageerror", (error) => complaints.push(error.message));
+  await page.goto(url);
+  return { page, requests, complaints };
+}
+
+/** Asks by keyboard, and gives the refusal if there is one. */
+export async function ask(page) {
+  await page.getByRole("button", { name: "Ask privately" }).press("Enter");
+  await page.locator('#run[aria-disabled="false"]').waitFor();
+  return page.locator("#ask-problem").textContent();
+}
+
+export const outputOf = async (page) => (await page.locator("#output").textContent()).split(", ").map(Number);
+
+/** Whether any card shows anything of an answer. */
+export const showsAnswer = async (page) =>
+  (await page.locator("#headline strong, #scores *, #masking figure, #clusters li, #costs table").count()) > 0;

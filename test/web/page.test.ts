@@ -10,15 +10,15 @@ import { EXAMPLE, openTrial } from "../../cli/trial.ts";
 import { packageFile } from "../../deploy/installation.ts";
 import { freePort, readLayout } from "../../local/layout.ts";
 import { connectAsOwner } from "../../owner/owner.ts";
-import { sizeOf } from "../../shared/base/counting.ts";
-import { size } from "../../shared/base/format.ts";
+import { sizeOf, total } from "../../shared/base/counting.ts";
+import { rounded, size } from "../../shared/base/format.ts";
 import { asBytes } from "../../shared/base/ring.ts";
 import { encodeInput } from "../../shared/model/encoding.ts";
 import { pictureToInput } from "../../shared/model/picture.ts";
 import { encode } from "../../shared/wire/codec.ts";
 import { answer, compiled, Net } from "../compiler/helpers.ts";
 import { CLI, cli, scratchFolder } from "../support/rig.ts";
-import { launchChromium, noChromium, serveFolder } from "./chromium.ts";
+import { ask, launchChromium, noChromium, openPage, outputOf, serveFolder, showsAnswer } from "./chromium.ts";
 
 const folder = scratchFolder();
 const state = join(folder, "state");
@@ -92,24 +92,7 @@ describe.skipIf(noChromium)("in Chromium", () => {
   });
   afterAll(() => browser?.close());
 
-  async function open(url, viewport) {
-    const page = await browser.newPage({ viewport });
-    page.setDefaultTimeout(100_000);
-    const [requests, complaints] = [[], []];
-    page.context().on("request", (request) => requests.push(request));
-    page.on("pageerror", (error) => complaints.push(error.message));
-    await page.goto(url);
-    return { page, requests, complaints };
-  }
-
-  /** Asks by keyboard, and gives the refusal if there is one. */
-  async function ask(page) {
-    await page.getByRole("button", { name: "Ask privately" }).press("Enter");
-    await page.locator('#run[aria-disabled="false"]').waitFor();
-    return page.locator("#ask-problem").textContent();
-  }
-
-  const outputOf = async (page) => (await page.locator("#output").textContent()).split(", ").map(Number);
+  const open = (url, viewport) => openPage(browser, url, viewport);
   const greysOf = (canvas) =>
     canvas.evaluate((it) =>
       [...it.getContext("2d").getImageData(0, 0, it.width, it.height).data].filter((_, k) => k % 4 === 0),
@@ -127,6 +110,11 @@ describe.skipIf(noChromium)("in Chromium", () => {
     expect(await outputOf(page)).toEqual(answer(built, values).output);
     expect(await page.getByRole("status").textContent()).toBe("Sneaker");
     expect(await page.getByRole("list", { name: "The highest scores" }).getByRole("listitem").count()).toBe(5);
+    const odds = answer(built, values).output.map(Math.exp);
+    const best = page.locator(".ranking li").first();
+    expect(await best.textContent()).toContain(`score ${rounded(Math.log(odds[7]), 4)}`);
+    const share = await best.locator(".bar").evaluate((bar) => bar.style.getPropertyValue("--share"));
+    expect(Number.parseFloat(share)).toBeCloseTo((100 * odds[7]) / total(odds), 6);
 
     const words = encodeInput(built.program.input, values);
     const traces = tracesOf(values, words, readFileSync(EXAMPLE.input));
@@ -151,6 +139,8 @@ describe.skipIf(noChromium)("in Chromium", () => {
     expect(await page.locator("#clusters").textContent()).toMatch(
       /^Cluster c\d.*convolution 5×5, ReLU.*Cluster c\d.*dense 100 → 10/,
     );
+    await page.getByRole("radio", { name: "bag" }).check();
+    expect(await showsAnswer(page)).toBe(false);
     expect(complaints).toEqual([]);
     await page.close();
   });
@@ -197,6 +187,7 @@ describe.skipIf(noChromium)("in Chromium", () => {
 
       // The pointer draws at the top left, and then the keyboard moves down from there.
       await page.getByRole("radio", { name: "Picture" }).press("ArrowRight");
+      expect(await ask(page)).toBe("Draw something first.");
       const pad = page.getByLabel("Drawing pad");
       const side = (await pad.boundingBox()).width;
       await pad.click({ position: { x: 0.15 * side, y: 0.15 * side } });
@@ -236,6 +227,8 @@ describe.skipIf(noChromium)("in Chromium", () => {
     await owner.publish("a-form", built, { stock: 0, presentation: built.presentation });
     const { page, complaints } = await open(link, { width: 1100, height: 800 });
     await page.getByLabel("Model", { exact: true }).selectOption("a-form");
+    await page.getByLabel("island").waitFor();
+    expect(await ask(page)).toBe("Fill in the form first.");
     await page.getByLabel("island").selectOption("Biscoe");
     expect(await ask(page)).toBe('"sex": choose a category.');
     await page.getByLabel("sex").selectOption("female");
@@ -243,6 +236,10 @@ describe.skipIf(noChromium)("in Chromium", () => {
     for (const [name, value] of Object.entries(typed)) await page.getByLabel(name).fill(value);
     expect(await ask(page)).toBe("");
     expect(await page.getByRole("status").textContent()).toBe("Gentoo");
+    expect(await page.locator("#scores").textContent()).toMatch(/^Gentoo>?9\d\.\d%.*own probabilities/);
+    expect(await page.locator("#masking pre").first().textContent()).toBe("Biscoe\nfemale\n46.5\n13.5\n210\n(missing)");
+    await page.getByLabel("sex").selectOption("male");
+    expect(await showsAnswer(page)).toBe(false);
     expect(complaints).toEqual([]);
     await page.close();
   });
