@@ -37,6 +37,19 @@ export function expandWords(seed: Uint8Array, length: number): Uint32Array {
 }
 
 /**
+ * `expandWords` through WebCrypto, for a role that expands megabytes. In workerd, `expandWords` leaves a copy of its
+ * result that only the garbage collector can free.
+ */
+export async function drawWords(seed: Uint8Array, length: number): Promise<Uint32Array> {
+  const streams = await openStreams(seed);
+  const isShort = 4 * length <= ZEROS.length;
+  const zeros = isShort ? ZEROS.subarray(0, 4 * length) : new Uint8Array(4 * length);
+  const stream = await streams.xor(0, zeros);
+  if (!isShort) discard(zeros);
+  return asWords(stream);
+}
+
+/**
  * A keyed hash: GMAC under `seed`. It is quicker than SHA-256, but resists collisions only against someone who sees
  * neither the seed nor any fingerprint.
  */

@@ -25,7 +25,7 @@ export async function shareProduct(conv: Conv, stage: number, share: Share, mask
     convolveTile(conv, channels, weights, masked, product);
     share.done(weights);
   }
-  const noise = noiseShare(share.noiseSeed, stage, product.length);
+  const noise = await noiseShare(share.noiseSeed, stage, product.length);
   subtractInto(product, noise);
   discard(noise);
   return product;

@@ -1,7 +1,7 @@
 // ADD.Shr of the paper. The T compute Workers' shares of the weights are seeds, and the garbler's is the remainder.
 // All T + 1 shares of `s` are seeds, fresh for each slot.
 import { range } from "../base/counting.ts";
-import { derive, expandWords, openStreams } from "../base/random.ts";
+import { derive, drawWords, expandWords, openStreams } from "../base/random.ts";
 import { addInto, asWords, discard, subtractInto } from "../base/ring.ts";
 
 /** The garbler is holder 0 and the compute Workers are 1 to T. `secret` belongs to one version of one model. */
@@ -20,8 +20,8 @@ export const blindOf = (noiseSeed: Uint8Array, stage: number, size: number): Uin
   expandWords(derive(noiseSeed, "blind", stage), size);
 
 /** One holder's share of `s`. */
-export const noiseShare = (noiseSeed: Uint8Array, stage: number, size: number): Uint32Array =>
-  expandWords(derive(noiseSeed, stage), size);
+export const noiseShare = (noiseSeed: Uint8Array, stage: number, size: number): Promise<Uint32Array> =>
+  drawWords(derive(noiseSeed, stage), size);
 
 export async function seededTile(
   weightSeed: Uint8Array,
@@ -66,11 +66,16 @@ export async function remainderTile(
 }
 
 /** `bias + s`, which the cloud adds to `M r` under encryption. */
-export function noisyBias(sharing: Sharing, slot: string, stage: number, bias: Uint32Array): Uint32Array {
+export async function noisyBias(
+  sharing: Sharing,
+  slot: string,
+  stage: number,
+  bias: Uint32Array,
+): Promise<Uint32Array> {
   const sum = bias.slice();
   for (const holder of range(0, sharing.computes + 1)) {
     const { noiseKey } = holderSeeds(sharing.secret, sharing.id, holder);
-    const share = noiseShare(slotNoiseSeed(noiseKey, slot), stage, bias.length);
+    const share = await noiseShare(slotNoiseSeed(noiseKey, slot), stage, bias.length);
     addInto(sum, share);
     discard(share);
   }

@@ -7,12 +7,12 @@ import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, integersIn, readFilters, size } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
 import { outputsOf, tapsOf, weightCoefficients } from "./coefficients.ts";
-import { FINISH, type Result, writeBlinding } from "./hide.ts";
+import { drawBlinding, FINISH, type Result } from "./hide.ts";
 import { loadKernel } from "./kernel.ts";
 import { inputBlocksRead, joined, layoutOf, outputCount, ticketsTogether } from "./layout.ts";
 import { planOf } from "./plan.ts";
-import { type Column, columnGroups, Products, type Sum } from "./products.ts";
-import { FRESH_BYTES, PUBLIC_KEY_BYTES, READ_FRESH, resultBytes } from "./wire.ts";
+import { type Column, columnGroups, Products, type SumFor, tilesOf } from "./products.ts";
+import { type Fill, FRESH_BYTES, PUBLIC_KEY_BYTES, READ_FRESH, resultBytes } from "./wire.ts";
 
 export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   const { job, addends } = evaluation;
@@ -28,13 +28,13 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
   const inputs = size(inputBlocks);
   const taps = integersIn(inputBlocks).map((block) => tapsOf(plan, block));
 
-  const read = ({ tile, part }: Column, input: number, polynomial: Uint32Array): void =>
+  const read = ({ tile, part }: Column, input: number): Promise<Fill> =>
     input === inputs
-      ? READ_FRESH[part](key, polynomial, "BFV public key")
-      : READ_FRESH[part](request.subarray((input * tiles.length + tile) * FRESH_BYTES), polynomial, "BFV request");
+      ? READ_FRESH[part](key, "BFV public key")
+      : READ_FRESH[part](request.subarray((input * tiles.length + tile) * FRESH_BYTES), "BFV request");
   const groups = columnGroups(tiles.length, inputs).map((columns) => new Products(kernel, columns, inputs, read));
 
-  function sumOf(channels: Span, filterOf: (channel: number) => Int32Array): Sum {
+  function sumOf(channels: Span, filterOf: (channel: number) => Int32Array): SumFor {
     const { from, to } = inputBlocksRead(plan, channels);
     const results = tiles.map(
       (tile, i): Result => ({
@@ -44,12 +44,12 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
         bytes: take(resultBytes(outputCount(channels, tile))),
       }),
     );
-    return {
+    return async (columns) => ({
       inputs: { from: from - inputBlocks.from, to: to - inputBlocks.from },
       weights: (input) => (coefficients) => weightCoefficients(plan, taps[input], channels, filterOf, coefficients),
-      blinding: (tile) => (coefficients) => writeBlinding(results[tile], coefficients),
-      finish: ({ tile, part }) => FINISH[part](kernel, results[tile]),
-    };
+      blindings: await Promise.all(tilesOf(columns).map((tile) => drawBlinding(results[tile]))),
+      finishes: await Promise.all(columns.map(({ tile, part }) => FINISH[part](kernel, results[tile]))),
+    });
   }
 
   for (const blocks of passes) {
@@ -58,7 +58,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
     const squares = blocks.map((channels) => total(integersIn(channels).map(filterOf).map(sumOfSquares)));
     const norm = Math.sqrt(squares.reduce((a, b) => Math.max(a, b)));
     const sums = blocks.map((channels) => sumOf(channels, filterOf));
-    for (const products of groups) products.add(sums, norm);
+    for (const products of groups) await products.add(sums, norm);
     discard(...filters);
   }
   return closeFrame("BFV reply", reply);

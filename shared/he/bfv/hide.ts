@@ -6,7 +6,7 @@ import type { Outputs } from "./coefficients.ts";
 import { AT, type Kernel, rowAt, tableAt } from "./kernel.ts";
 import { DEGREE, FLOOD_BITS, MODULUS_LOW_WORD, PRIMES } from "./parameters.ts";
 import { row } from "./residues.ts";
-import { sampleError, sampleFlood, sampleTernary } from "./sample.ts";
+import { drawError, drawFlood, drawTernary } from "./sample.ts";
 import { writeResultC0, writeResultC1 } from "./wire.ts";
 
 export interface Result {
@@ -21,30 +21,36 @@ export interface Result {
 const EVERYWHERE = Int32Array.from({ length: DEGREE }, (_, i) => i);
 
 /** The public key times this, with the errors that are added below, is a fresh encryption of zero. */
-export function writeBlinding({ seed }: Result, coefficients: Int32Array): void {
-  sampleTernary(derive(seed, "blinding"), coefficients);
-}
+export const drawBlinding = ({ seed }: Result): Promise<Int32Array> => drawTernary(derive(seed, "blinding"));
 
-/** Each takes its polynomial of a blinded sum from the kernel's region `c0`, and writes it modulo the reply's prime. */
-export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => void> = {
+/**
+ * Each draws the randomness for one polynomial of a result. What it gives then takes that polynomial of a blinded sum
+ * from the kernel's region `c0`, and writes it modulo the reply's prime.
+ */
+export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => Promise<() => void>> = {
   // The rest of c0 is never sent, so it needs no error.
-  c0(kernel, { outputs, addend, seed, bytes }) {
+  async c0(kernel, { outputs, addend, seed, bytes }) {
     const { positions, indices } = outputs();
-    const message = kernel.small(0);
-    for (let i = 0; i < indices.length; i++) message[i] = addend[indices[i]];
-    const flood = sampleFlood(derive(seed, "flood"), positions.length);
-    const added = [kernel.put("positions", positions), positions.length, AT.small, kernel.put("floods", flood)];
-    for (const prime of PRIMES.keys()) {
-      kernel.run.addFlood(rowAt("c0", prime), ...added, FLOOD_BITS - 1, MODULUS_LOW_WORD, tableAt(prime));
-    }
-    writeResultC0(bytes, positions, switchToReply(kernel, positions));
-    discard(flood, positions, indices);
+    const flood = await drawFlood(derive(seed, "flood"), positions.length);
+    return () => {
+      const message = kernel.small(0);
+      for (let i = 0; i < indices.length; i++) message[i] = addend[indices[i]];
+      const added = [kernel.put("positions", positions), positions.length, AT.small, kernel.put("floods", flood)];
+      for (const prime of PRIMES.keys()) {
+        kernel.run.addFlood(rowAt("c0", prime), ...added, FLOOD_BITS - 1, MODULUS_LOW_WORD, tableAt(prime));
+      }
+      writeResultC0(bytes, positions, switchToReply(kernel, positions));
+      discard(flood, positions, indices);
+    };
   },
 
-  c1(kernel, { seed, bytes }) {
-    sampleError(derive(seed, "error"), kernel.small(0));
-    for (const prime of PRIMES.keys()) kernel.run.addSmall(rowAt("c0", prime), AT.small);
-    writeResultC1(bytes, switchToReply(kernel, EVERYWHERE));
+  async c1(kernel, { seed, bytes }) {
+    const error = await drawError(derive(seed, "error"));
+    return () => {
+      for (const prime of PRIMES.keys()) kernel.run.addSmall(rowAt("c0", prime), kernel.put("small", error));
+      writeResultC1(bytes, switchToReply(kernel, EVERYWHERE));
+      discard(error);
+    };
   },
 };
 

@@ -2,9 +2,11 @@
 // floating-point FFT, so a polynomial of weights takes one transform and not one for each prime.
 import { range, type Span, total } from "../../base/counting.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
+import { discard } from "../../base/ring.ts";
 import { size } from "../jobs.ts";
 import { AT, type Kernel, rowAt, tableAt } from "./kernel.ts";
 import { DEGREE, PRIMES } from "./parameters.ts";
+import type { Fill } from "./wire.ts";
 
 /** A spectrum lies in runs of this many bytes, and holds a row of a ciphertext or two small polynomials. */
 const RUN = 512;
@@ -29,14 +31,24 @@ export interface Column {
   part: "c0" | "c1";
 }
 
-/** In each column: the public key times its tile's blinding, plus some inputs, each times its weights. */
+/** In each column of a group: the public key times its tile's blinding, plus some inputs, each times its weights. */
 export interface Sum {
   inputs: Span;
   weights(input: number): Factor;
-  blinding(tile: number): Factor;
-  /** Takes the sum, whose coefficients are in the kernel's region `c0`. */
-  finish(column: Column): void;
+  /** For each tile of the group. They are freed. */
+  blindings: Int32Array[];
+  /** For each column, what takes its sum from the kernel's region `c0`. */
+  finishes: (() => void)[];
 }
+
+/** Draws a sum's randomness for a group of columns. */
+export type SumFor = (columns: Column[]) => Promise<Sum>;
+/** A sum, or one digit of it. */
+type Terms = Pick<Sum, "inputs" | "weights"> & { blinding(tile: number): Factor };
+/** Gives a polynomial in NTT form. The one after the last input is the public key's. */
+type Read = (column: Column, input: number) => Promise<Fill>;
+
+export const tilesOf = (columns: Column[]): number[] => [...new Set(columns.map(({ tile }) => tile))];
 
 const spectraFor = (inputs: number, columns: number, sums: number): number =>
   ROWS * columns * (inputs + 1 + sums) + Math.ceil((sums * (inputs + Math.ceil(columns / 2))) / 2);
@@ -56,18 +68,12 @@ export class Products {
   readonly #kernel: Kernel;
   readonly #columns: Column[];
   readonly #inputs: number;
-  readonly #read: (column: Column, input: number, polynomial: Uint32Array) => void;
+  readonly #read: Read;
   readonly #sums: number;
   readonly #stride: number;
   readonly #name = Symbol();
 
-  /** `read` writes a polynomial in NTT form. The one after the last input is the public key's. */
-  constructor(
-    kernel: Kernel,
-    columns: Column[],
-    inputs: number,
-    read: (column: Column, input: number, polynomial: Uint32Array) => void,
-  ) {
+  constructor(kernel: Kernel, columns: Column[], inputs: number, read: Read) {
     [this.#kernel, this.#columns, this.#inputs, this.#read] = [kernel, columns, inputs, read];
     this.#sums = range(FEWEST_SUMS, MOST_SUMS + 1).findLast((n) => fits(inputs, columns.length, n)) ?? FEWEST_SUMS;
     // The extra line keeps a spectrum's runs out of each other's cache sets.
@@ -75,20 +81,22 @@ export class Products {
   }
 
   /** `norm` bounds the L2 norm of each sum's weights. */
-  add(sums: Sum[], norm: number): void {
-    if (this.#kernel.tenant !== this.#name) this.#loadCiphertexts();
+  async add(sums: SumFor[], norm: number): Promise<void> {
     const digits = norm <= MAX_NORM ? 1 : DIGITS;
     const together = Math.floor(this.#sums / digits);
     for (let from = 0; from < sums.length; from += together) {
-      const some = sums.slice(from, from + together);
-      this.#multiply(digits === 1 ? some : some.flatMap(digitsOf));
-      for (const [k, sum] of some.entries()) {
-        for (const [index, column] of this.#columns.entries()) {
+      const some = await Promise.all(sums.slice(from, from + together).map((sum) => sum(this.#columns)));
+      // Another job may use the kernel during any `await`, so none lies between the ciphertexts' loading and their use.
+      if (this.#kernel.tenant !== this.#name) this.#loadCiphertexts(await this.#readCiphertexts());
+      this.#multiply(digits === 1 ? some.map(termsOf) : some.map(termsOf).flatMap(digitsOf));
+      for (const [k, { finishes, blindings }] of some.entries()) {
+        for (const [column, finish] of finishes.entries()) {
           for (let digit = 0; digit < digits; digit++) {
-            this.#unload(this.#sumAt(k * digits + digit, index), digit && 2 ** DIGIT_BITS);
+            this.#unload(this.#sumAt(k * digits + digit, column), digit && 2 ** DIGIT_BITS);
           }
-          sum.finish(column);
+          finish();
         }
+        discard(...blindings);
       }
     }
   }
@@ -105,13 +113,18 @@ export class Products {
     return this.#sumAt(this.#sums, 0) + (factor >> 1) * RUN + (factor & 1) * 8;
   }
 
-  #loadCiphertexts(): void {
+  #readCiphertexts(): Promise<Fill[][]> {
+    const inputs = range(0, this.#inputs + 1);
+    return Promise.all(this.#columns.map((column) => Promise.all(inputs.map((input) => this.#read(column, input)))));
+  }
+
+  #loadCiphertexts(columns: Fill[][]): void {
     const kernel = this.#kernel;
     kernel.tenant = undefined;
     kernel.reserve(this.#stride * RUNS);
-    for (const [index, column] of this.#columns.entries()) {
-      for (let input = 0; input <= this.#inputs; input++) {
-        this.#read(column, input, kernel.words("c0"));
+    for (const [index, fills] of columns.entries()) {
+      for (const [input, fill] of fills.entries()) {
+        fill(kernel.words("c0"));
         for (let prime = 0; prime < ROWS; prime++) {
           const spectrum = this.#inputAt(index, input) + prime * RUN;
           kernel.run.loadRow(spectrum, this.#stride, rowAt("c0", prime), tableAt(prime), AT.points, AT.twiddles);
@@ -121,11 +134,11 @@ export class Products {
     kernel.tenant = this.#name;
   }
 
-  #multiply(sums: Sum[]): void {
+  #multiply(sums: Terms[]): void {
     const kernel = this.#kernel;
-    const tiles = [...new Set(this.#columns.map(({ tile }) => tile))];
+    const tiles = tilesOf(this.#columns);
     const factors = sums.map(({ inputs, weights, blinding }) => [
-      ...tiles.map(blinding),
+      ...range(0, tiles.length).map(blinding),
       ...range(inputs.from, inputs.to).map(weights),
     ]);
     for (const [k, factor] of factors.flat().entries()) {
@@ -157,8 +170,14 @@ export class Products {
   }
 }
 
+const termsOf = ({ inputs, weights, blindings }: Sum): Terms => ({
+  inputs,
+  weights,
+  blinding: (tile) => (coefficients) => coefficients.set(blindings[tile]),
+});
+
 /** A sum for each digit of its factors, from the highest, which alone has a sign. */
-function digitsOf(sum: Sum): Sum[] {
+function digitsOf(sum: Terms): Terms[] {
   return range(0, DIGITS).map((digit) => {
     const [shift, mask] = [(DIGITS - 1 - digit) * DIGIT_BITS, digit ? 2 ** DIGIT_BITS - 1 : -1];
     const cut =

@@ -4,7 +4,7 @@ import { discard } from "../../base/ring.ts";
 import { cursor, FRAME_BYTES, type Kind, malformed, viewOf } from "../frame.ts";
 import { DEGREE, DROPPED_BITS, PRIMES, type Prime } from "./parameters.ts";
 import { findUnreduced, residueAt, row, setResidue } from "./residues.ts";
-import { sampleUniform } from "./sample.ts";
+import { drawUniform } from "./sample.ts";
 
 const runBytes = (count: number, bits: number): number => Math.ceil((count * bits) / 8);
 
@@ -25,13 +25,22 @@ export function writeFresh(bytes: Uint8Array, seed: Uint8Array, c0: Uint32Array)
   for (const [i, { bits }] of PRIMES.entries()) pack(take(runBytes(DEGREE, bits)), row(c0, i), bits);
 }
 
+/** Writes a polynomial, once. */
+export type Fill = (polynomial: Uint32Array) => void;
+
 /** Each reads one polynomial of a client's ciphertext. */
-export const READ_FRESH: Record<"c0" | "c1", (bytes: Uint8Array, polynomial: Uint32Array, kind: Kind) => void> = {
-  c0(bytes, c0, kind) {
+export const READ_FRESH: Record<"c0" | "c1", (bytes: Uint8Array, kind: Kind) => Promise<Fill>> = {
+  c0: async (bytes, kind) => (c0) => {
     const take = cursor(bytes.subarray(SEED_BYTES));
     for (const [i, prime] of PRIMES.entries()) readRow(kind, take(runBytes(DEGREE, prime.bits)), row(c0, i), prime);
   },
-  c1: (bytes, c1) => sampleUniform(bytes.subarray(0, SEED_BYTES), c1),
+  async c1(bytes) {
+    const rows = await drawUniform(bytes.subarray(0, SEED_BYTES));
+    return (c1) => {
+      for (const [i, residues] of rows.entries()) row(c1, i).set(residues);
+      discard(...rows);
+    };
+  },
 };
 
 export function writeResultC1(bytes: Uint8Array, c1: Uint32Array): void {

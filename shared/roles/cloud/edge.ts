@@ -36,6 +36,7 @@ export function cloudForEdge(cloud: Cloud): Handlers<typeof EDGE_AT_CLOUD> {
         convolveTile(conv, channels, weights, z, product);
         discard(weights);
       }
+      discard(z);
       return product;
     });
   }

@@ -59,7 +59,7 @@ export async function multiply(cloud: Cloud, asked: Multiplication): Promise<{ r
   const addends: Uint32Array[] = [];
   for (const slot of slots) {
     const sharing = sharingAt(cloud, secret, slot, stage);
-    const addend = noisyBias(sharing, slot.id, stage, bias);
+    const addend = await noisyBias(sharing, slot.id, stage, bias);
     await asked.addTo?.(addend, model, sharing);
     addends.push(addend);
   }

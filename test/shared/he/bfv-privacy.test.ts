@@ -6,7 +6,7 @@ import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { residueAt, row } from "../../../shared/he/bfv/residues.ts";
-import { sampleError, sampleFlood, sampleTernary } from "../../../shared/he/bfv/sample.ts";
+import { drawError, drawFlood, drawTernary, sampleTernary } from "../../../shared/he/bfv/sample.ts";
 import { READ_FRESH, readResult } from "../../../shared/he/bfv/wire.ts";
 import { bodyOf } from "../../../shared/he/frame.ts";
 import { inverse } from "../../../shared/he/paillier/numbers.ts";
@@ -40,9 +40,9 @@ afterEach(() => {
 });
 
 const zeros = () => new Int32Array(DEGREE);
-const clear = (_seed, coefficients) => coefficients.fill(0);
+const clear = async () => zeros();
 /** The middle of the flood's range, which stands for zero. */
-const noFlood = (_seed, count) =>
+const noFlood = async (_seed, count) =>
   Uint32Array.from({ length: 4 * count }, (_, i) => (i % 4 === 3 ? 2 ** (FLOOD_BITS - 97) : 0));
 const rms = (values) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0) / values.length);
 
@@ -104,15 +104,15 @@ function exactNoise(form, polynomials, at, message) {
 const centred = (value) => value - PRIMES[0].value * Math.round(value / PRIMES[0].value);
 const EVERYWHERE = Int32Array.from({ length: DEGREE }, (_, i) => i);
 
-test("the secret is ternary, and keys and requests carry errors of deviation 3.24", () => {
+test("the secret is ternary, and keys and requests carry errors of deviation 3.24", async () => {
   for (const value of [-1, 0, 1]) expect(secret.filter((each) => each === value).length / DEGREE).toBeCloseTo(1 / 3, 1);
   for (const [bytes, message] of [
     [keys.publicKey, zeros()],
     [request, inputCoefficients(plan, 0, tile, light.masks[0])],
   ]) {
     const polynomials = [new Uint32Array(6 * DEGREE), new Uint32Array(6 * DEGREE)];
-    READ_FRESH.c0(bodyOf(bytes), polynomials[0], "BFV request");
-    READ_FRESH.c1(bodyOf(bytes), polynomials[1], "BFV request");
+    (await READ_FRESH.c0(bodyOf(bytes), "BFV request"))(polynomials[0]);
+    (await READ_FRESH.c1(bodyOf(bytes), "BFV request"))(polynomials[1]);
     expect(Math.abs(rms(exactNoise("ntt", polynomials, EVERYWHERE, message)) - 3.24)).toBeLessThan(0.2);
   }
 });
@@ -126,7 +126,7 @@ test("the noise does not depend on the weights, even before the modulus switch b
   expect(await gap()).toBeLessThan(0.2);
   expect(await noiseBits(light)).toBeCloseTo(FLOOD_BITS - Math.log2(12) / 2, 0);
 
-  vi.mocked(sampleFlood).mockImplementation(noFlood);
+  vi.mocked(drawFlood).mockImplementation(noFlood);
   expect(await gap()).toBeGreaterThan(15);
 });
 
@@ -138,7 +138,7 @@ test("the noise that a client measures is the flood's, and leaves a margin", asy
     expect(Math.max(...measured.map(Math.abs))).toBeLessThan(0.4);
   }
 
-  vi.mocked(sampleFlood).mockImplementation(noFlood);
+  vi.mocked(drawFlood).mockImplementation(noFlood);
   expect(rms(await noise(heavy))).toBeLessThan(0.05);
 });
 
@@ -170,13 +170,13 @@ test("c1 is re-randomised, so a client cannot test a guess of the weights agains
   };
   expect(await agreement()).toBe(0);
 
-  vi.mocked(sampleTernary).mockImplementation(clear);
+  vi.mocked(drawTernary).mockImplementation(clear);
   expect(await agreement()).toBe(DEGREE);
 });
 
 test("the blinding of c1 has an error of its own, which makes it a ring-LWE sample", async () => {
   const [, real] = (await replyTo(heavy)).unswitched;
-  vi.mocked(sampleError).mockImplementation(clear);
+  vi.mocked(drawError).mockImplementation(clear);
   const [, bare] = (await replyTo(heavy)).unswitched;
   const errors = Array.from(EVERYWHERE, (i) => residueAt(real, i) - residueAt(bare, i)).map(centred);
   expect(Math.abs(rms(errors) - 3.24)).toBeLessThan(0.2);
@@ -189,9 +189,7 @@ test("no two results share their randomness", async () => {
   client.close();
   vi.clearAllMocks();
   await bfv.evaluate(evaluation);
-  const seeds = [sampleTernary, sampleError, sampleFlood].flatMap((sample) =>
-    sample.mock.calls.map(([seed]) => `${seed}`),
-  );
+  const seeds = [drawTernary, drawError, drawFlood].flatMap((sample) => sample.mock.calls.map(([seed]) => `${seed}`));
   expect(seeds.length).toBeGreaterThanOrEqual(3 * 5);
   expect(new Set(seeds).size).toBe(seeds.length);
 });

@@ -34,7 +34,7 @@ test.each([
   const request = client.encrypt(job, stage.masks, seedOf("client"));
   expect(Buffer.compare(request, sealEncrypt(keys, job, stage.masks, seedOf("client")))).toBe(0);
   const evaluation = evaluationOf(stage, keys, request);
-  expect(Buffer.compare(await bfv.evaluate(evaluation), sealEvaluate(evaluation, stage.weights))).toBe(0);
+  expect(Buffer.compare(await bfv.evaluate(evaluation), await sealEvaluate(evaluation, stage.weights))).toBe(0);
 });
 
 test("a stored key gives the request and the reply that it gave when SEAL did the work", async () => {
@@ -121,7 +121,7 @@ test("a ciphertext that resonates with the weights is answered exactly or not at
     return [evaluationOf(stage, keys, closeFrame("BFV request", body)), stage.weights];
   };
   const [light, heavy] = [forged(1000), forged(Math.floor(MAX_NORM / Math.sqrt(DEGREE)))];
-  expect(Buffer.compare(await bfv.evaluate(light[0]), sealEvaluate(...light))).toBe(0);
+  expect(Buffer.compare(await bfv.evaluate(light[0]), await sealEvaluate(...light))).toBe(0);
   await expect(bfv.evaluate(heavy[0])).rejects.toMatchObject({ code: "malformed" });
 });
 

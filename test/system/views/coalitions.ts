@@ -103,12 +103,11 @@ async function knowledgeOf(recording, messages, asked) {
           garbler,
           noiseSeed,
         );
-        for (const [holder, each] of noises) learn([holder, "cloud"], noiseShare(each, index, WIDTH));
+        const noise = await Promise.all([...noises.values()].map((each) => noiseShare(each, index, WIDTH)));
+        for (const [k, holder] of [...noises.keys()].entries()) learn([holder, "cloud"], noise[k]);
         learn([garbler, "cloud"], blindOf(noiseSeed, index, WIDTH));
         product = plus(times(linearInput(stage.linear, (tensor) => x[tensor])), model.weights[index].bias);
-        g = [...noises.values()]
-          .map((each) => noiseShare(each, index, WIDTH))
-          .reduce(minus, times(multiplying.sent.masked));
+        g = noise.reduce(minus, times(multiplying.sent.masked));
       }
       const [operands, share] = [stageOperands(stage, (tensor) => x[tensor], product), stageOperands(stage, u, g)];
       secrets.push([`operands ${index}`, operands]);

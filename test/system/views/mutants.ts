@@ -33,7 +33,7 @@ export const MUTANTS = [
         pads: ["mask f is not uniform"],
       },
       "s is zero": {
-        edits: [zeroed(SHARING, "expandWords(derive(noiseSeed, stage), size)")],
+        edits: [[SHARING, "drawWords(derive(noiseSeed, stage), size)", "it.then((words) => words.fill(0))"]],
         pads: ["mask s is not uniform", "mask share of s is not uniform"],
       },
       "e is zero": { edits: [ZEROED_CHOICES], pads: ["mask e is not uniform"] },

@@ -1,11 +1,12 @@
 // The slow twin of the kernel: the same requests and replies, with Microsoft SEAL and big integers for the arithmetic.
-import { derive } from "../../../../shared/base/random.ts";
+import { spans } from "../../../../shared/base/counting.ts";
+import { derive, SEED_BYTES } from "../../../../shared/base/random.ts";
 import { inputCoefficients, outputsOf, tapsOf, weightCoefficients } from "../../../../shared/he/bfv/coefficients.ts";
 import { inputBlocksRead, layoutOf } from "../../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../../shared/he/bfv/plan.ts";
 import { row, setResidue } from "../../../../shared/he/bfv/residues.ts";
-import { sampleError, sampleFlood, sampleTernary, sampleUniform } from "../../../../shared/he/bfv/sample.ts";
+import { drawFlood, sampleError, sampleTernary, sampleUniform } from "../../../../shared/he/bfv/sample.ts";
 import * as wire from "../../../../shared/he/bfv/wire.ts";
 import { bodyOf, closeFrame, cursor } from "../../../../shared/he/frame.ts";
 import { integersIn } from "../../../../shared/he/jobs.ts";
@@ -55,32 +56,36 @@ export function sealEncrypt(keys, { conv, index }, masks, seed) {
   return closeFrame("BFV request", request);
 }
 
-const times = (scope, bytes, coefficients) => {
+/** Gives a function that multiplies a client's ciphertext by a polynomial. */
+async function ciphertextIn(bytes) {
+  const fill = await wire.READ_FRESH.c0(bytes, "BFV request");
   const read = (c0, c1) => {
-    wire.READ_FRESH.c0(bytes, c0, "BFV request");
-    wire.READ_FRESH.c1(bytes, c1, "BFV request");
+    fill(c0);
+    sampleUniform(bytes.subarray(0, SEED_BYTES), c1);
   };
-  return seal.product(scope, seal.ciphertext(scope, "ntt", read), seal.factor(scope, coefficients));
-};
+  return (scope, factor) => seal.product(scope, seal.ciphertext(scope, "ntt", read), seal.factor(scope, factor));
+}
 
-export function sealEvaluate({ publicKey, job, request, addends, seed: secret }, weights) {
+export async function sealEvaluate({ publicKey, job, request, addends, seed: secret }, weights) {
   const plan = planOf(job.conv);
   const { tiles, inputBlocks, passes, replyBytes } = layoutOf(plan, job.index, addends.length);
   const filterOf = (channel) => weights.subarray(channel * fanIn(job.conv), (channel + 1) * fanIn(job.conv));
   const reply = new Uint8Array(replyBytes);
   const take = cursor(bodyOf(reply));
+  const timesKey = await ciphertextIn(bodyOf(publicKey));
+  const inputs = spans(bodyOf(request).length, wire.FRESH_BYTES).map(({ from }) => bodyOf(request).subarray(from));
+  const timesInput = await Promise.all(inputs.map(ciphertextIn));
   for (const channels of passes.flat()) {
     for (const [k, tile] of tiles.entries()) {
       const seed = derive(secret, "bfv", job.index, channels.from, k);
       const { positions, indices } = outputsOf(plan, channels, tile);
+      const floods = new BigUint64Array((await drawFlood(derive(seed, "flood"), positions.length)).buffer);
       scoped((scope) => {
-        const sum = times(scope, bodyOf(publicKey), sampled(sampleTernary, derive(seed, "blinding")));
+        const sum = timesKey(scope, sampled(sampleTernary, derive(seed, "blinding")));
         for (const block of integersIn(inputBlocksRead(plan, channels))) {
-          const input = bodyOf(request).subarray(((block - inputBlocks.from) * tiles.length + k) * wire.FRESH_BYTES);
           const factor = weightCoefficients(plan, tapsOf(plan, block), channels, filterOf, new Int32Array(DEGREE));
-          evaluator.addInplace(sum, times(scope, input, factor));
+          evaluator.addInplace(sum, timesInput[(block - inputBlocks.from) * tiles.length + k](scope, factor));
         }
-        const floods = new BigUint64Array(sampleFlood(derive(seed, "flood"), positions.length).buffer);
         const errors = seal.ciphertext(scope, "coefficients", (c0, c1) => {
           for (const [i, position] of positions.entries()) {
             const flood = floods[2 * i] + (floods[2 * i + 1] << 64n) - 2n ** BigInt(FLOOD_BITS - 1);
