@@ -109,6 +109,14 @@ export interface Service<Env extends RoleEnv, Routes extends Record<string, Rout
   send?(c: RoleContext<Env>): CallerOptions["fetch"];
 }
 
+/** How long a call may wait for memory: half of its caller's time-out. */
+export const patienceMs = ({ timeoutSeconds }: Site, route: Route): number =>
+  500 * timeoutSeconds * (route.patience ?? 1);
+
+/** What may be freed once a reply has been encoded. */
+export const freshParts = (route: Route, reply: unknown): ArrayBufferView[] =>
+  route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>).flat() : [];
+
 export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>(
   app: RoleApp<Env>,
   routes: Routes,
@@ -135,19 +143,14 @@ export function serve<Env extends RoleEnv, Routes extends Record<string, Route>>
         if (!message) return new Response(null, { status: 204, headers });
         // A Response copies its body, so the message can be freed at once.
         const response = new Response(message, { headers: { ...headers, "content-type": contentType(route) } });
-        discard(message, ...(route.freshReply ? Object.values(reply as Record<string, ArrayBufferView>).flat() : []));
+        discard(message, ...freshParts(route, reply));
         return response;
       };
 
       try {
         const bytes = 2 * length + ((await handlers.memoryFor?.(name, params, caller)) ?? 0);
         if (bytes < NEGLIGIBLE_BYTES && route.phase !== "online") return await answer();
-        return await service.budget.admit(
-          bytes,
-          route.phase,
-          500 * site.timeoutSeconds * (route.patience ?? 1),
-          answer,
-        );
+        return await service.budget.admit(bytes, route.phase, patienceMs(site, route), answer);
       } catch (error) {
         // Read the rest of the body first. A caller that is still sending would otherwise see only a broken connection,
         // and not the error.

@@ -2,12 +2,12 @@
 
 import { DurableObject } from "cloudflare:workers";
 import { Budget } from "../cloudflare/budget.ts";
-import { acceptLine, linesFrom } from "../cloudflare/lines.ts";
+import { linesFrom } from "../cloudflare/lines.ts";
 import { type RoleApp, type RoleContext, roleApp, serve } from "../cloudflare/serve.ts";
+import { serveLines } from "../cloudflare/serve-lines.ts";
 import type { RoleEnv, Site } from "../cloudflare/site.ts";
 import type { SlotStore } from "../shared/storage/slot-store.ts";
 import type { Handlers } from "../shared/wire/handlers.ts";
-import { openLine } from "../shared/wire/line.ts";
 import type { Role } from "../shared/wire/roster.ts";
 import type { Route } from "../shared/wire/route.ts";
 import { Database } from "./database.ts";
@@ -37,7 +37,6 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
 
   #serving(): RoleApp<Env> {
     const app = roleApp<Env>(this.role, "inner");
-    const frames = { lines: 0, bytes: 0 };
     let site: Site | undefined;
     let own: Handlers<Record<string, Route>> | undefined;
     const handlers = (c: RoleContext<Env>) =>
@@ -47,13 +46,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
       c.set("site", site);
       await next();
     });
-    // The route itself does nothing, so its success says only that the caller is this cluster's garbler.
-    app.use(openLine.path, async (c, next) => {
-      await next();
-      if (c.res.status !== 204 || c.req.header("upgrade") !== "websocket") return;
-      c.res = undefined;
-      c.res = acceptLine(c.get("site"), this.routes, handlers(c), frames);
-    });
+    serveLines(app, this.routes, { handlers });
     serve(app, this.routes, { handlers, budget });
     return app;
   }

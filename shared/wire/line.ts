@@ -1,6 +1,6 @@
-// A line is a WebSocket from a garbler's object to its evaluator's, on which calls of `framed` routes cost a fraction of
-// a request. A frame is the call's body or reply in the binary format, with the call's path among its fields. So the
-// checksum covers the slot, the stage, the chunk and the round that it belongs to.
+// A line is a WebSocket from a garbler's object to its evaluator's or to a compute Worker, on which calls of `framed`
+// routes cost a fraction of a request. A frame is the call's body or reply in the binary format, with the call's path
+// among its fields. So the checksum covers the slot, the stage, the chunk and the round that it belongs to.
 import * as v from "valibot";
 import { PrivateMdiError } from "../base/errors.ts";
 import { discard } from "../base/ring.ts";
@@ -9,19 +9,22 @@ import { ProblemSchema } from "./problem.ts";
 import type { Peer } from "./roster.ts";
 import type { Params, Route } from "./route.ts";
 
-/** The evaluator hangs up on more calls at once than this. The garbler makes any others as plain requests. */
+/** The other end hangs up on more calls at once than this. The garbler makes any others as plain requests. */
 export const MAX_OPEN_CALLS = 64;
 /** The garbler closes a line after this long without a call, since an open one is billed as running time. */
 export const IDLE_MS = 5000;
 /** A line is authenticated once, so it takes no new call after this long, and a key that is withdrawn stops working. */
 export const LIFETIME_MS = 90_000;
 
+/** All of a line's calls count against one invocation's 30 s of CPU time at a compute Worker. */
+const MAX_CALLS = 2000;
+
 const WATCH_MS = 250;
 
 export const openLine = {
   method: "GET",
   path: "/v1/pairs/:pair/line",
-  summary: "With Upgrade: websocket, opens a line for the online rounds; without, does nothing",
+  summary: "With Upgrade: websocket, opens a line for the online calls; without, does nothing",
   phase: "manage",
   callers: ["garbler"],
   patience: 0.25,
@@ -51,6 +54,7 @@ export class Line {
   /** One timer for all calls, since setting one costs more than a small frame. */
   readonly #watch: ReturnType<typeof setInterval>;
   #lastUsed = this.#since;
+  #calls = 0;
   #closed = false;
 
   constructor(socket: Socket, peer: Peer) {
@@ -60,7 +64,7 @@ export class Line {
   }
 
   get isOver(): boolean {
-    return this.#closed || Date.now() - this.#since > LIFETIME_MS;
+    return this.#closed || this.#calls >= MAX_CALLS || Date.now() - this.#since > LIFETIME_MS;
   }
 
   takes(path: string): boolean {
@@ -70,6 +74,7 @@ export class Line {
   /** Sends a frame and frees it. A time-out ends the line, since an answer that came later could not be told apart. */
   async call(path: string, frame: Uint8Array, seconds: number): Promise<[Frame, bytes: number]> {
     if (this.#closed || this.#waiting.has(path)) throw this.#failure("unreachable", "lost its line");
+    this.#calls++;
     const answer = Promise.withResolvers<[Frame, number]>();
     this.#waiting.set(path, { ...answer, since: Date.now(), seconds });
     try {

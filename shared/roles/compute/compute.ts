@@ -23,6 +23,8 @@ export function computeRole(identity: Identity, blobs: Blobs): Handlers<typeof C
   return {
     health: async () => describeSelf(identity),
 
+    openLine: async () => undefined,
+
     putShare: ({ params, body }) => save(blobs, keyOf(params.sharing), body),
 
     async dropShare({ params }) {

@@ -2,12 +2,14 @@ import * as v from "valibot";
 import { SeedSchema } from "../../base/random.ts";
 import { words } from "../../base/schema.ts";
 import { ConvSchema } from "../../model/conv.ts";
+import { openLine } from "../../wire/line.ts";
 import { ECHO, MAX_BODY, PROGRAM_BODY, type Route } from "../../wire/route.ts";
 import { dropShare, health } from "../common/routes.ts";
 
 export const COMPUTE = {
   health,
   dropShare,
+  openLine,
   putShare: {
     method: "PUT",
     path: "/v1/sharings/:sharing",
@@ -27,6 +29,7 @@ export const COMPUTE = {
     reply: v.object({ share: words, ...ECHO }),
     echoes: true,
     freshReply: true,
+    framed: true,
     maxBytes: MAX_BODY,
   },
 } as const satisfies Record<string, Route>;

@@ -1,15 +1,17 @@
 // One cluster's part of the paper's Algorithms 3 and 4. Every tensor here is masked: it is the garbler's share.
+
 import { allFinished, sleep } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
 import { addInto, asBytes, discard } from "../../base/ring.ts";
 import { checkLength } from "../../base/schema.ts";
-import type { Conv } from "../../model/conv.ts";
+import { type Conv, multiplyAdds, weightCount } from "../../model/conv.ts";
 import { linearInput, liveTensors, stageOperands, tensorSize } from "../../model/program.ts";
 import { shareProduct } from "../../sharing/product.ts";
 import { type Blobs, decodeStored } from "../../storage/blobs.ts";
 import { checkPrepared } from "../../storage/held-slot.ts";
 import type { SlotStore } from "../../storage/slot-store.ts";
 import { encode } from "../../wire/codec.ts";
+import type { Route } from "../../wire/route.ts";
 import { COMPUTE } from "../compute/routes.ts";
 import type { Masking, MaskingPorts, Passing } from "./masking.ts";
 import { GARBLER } from "./routes.ts";
@@ -81,6 +83,12 @@ export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
   return masking.leave([...live.values()]);
 }
 
+/** A line ties its calls to one isolate. That pays for a product of a few milliseconds, which a request would double. */
+function multiplyRoute(conv: Conv): Route & Omit<typeof COMPUTE.multiply, "framed"> {
+  const isSmall = multiplyAdds(conv) <= 2 ** 25 && weightCount(conv) <= 2 ** 20;
+  return isSmall ? COMPUTE.multiply : { ...COMPUTE.multiply, framed: undefined };
+}
+
 /** `g = M m - s`, summed from the T + 1 shares. */
 async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Array): Promise<Uint32Array> {
   const { slot, cluster, slots, blobs, peers } = run;
@@ -89,7 +97,7 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
   slots.bindInRun(slot.id, `linear/${stage}`, asBytes(masked));
   const theirs = cluster.computes.map(async (compute) => {
     const { share } = await peers
-      .call(compute, COMPUTE.multiply, { sharing, slot: slot.id, stage }, { masked })
+      .call(compute, multiplyRoute(conv), { sharing, slot: slot.id, stage }, { masked })
       .catch((error: unknown) => computeFailed(blobs, sharing, error));
     return share;
   });
