@@ -91,8 +91,9 @@ export class Line {
 
   async receive(data: Uint8Array): Promise<void> {
     const frame = await decode(FrameSchema, data, "a frame").catch(() => undefined);
-    if (frame) this.#waiting.get(frame.path)?.resolve([frame, data.length]);
-    else this.end(this.#failure("bad-checksum", "sent a damaged frame"));
+    const call = frame && this.#waiting.get(frame.path);
+    if (call) call.resolve([frame, data.length]);
+    else this.end(this.#failure("bad-checksum", "sent a frame that is damaged, or answers no call"));
   }
 
   /** Fails every call that is waiting. */

@@ -1,9 +1,13 @@
 // Single use in the shares engine's rounds, and the bounds on the line that carries them.
+
 import { once } from "node:events";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { localUrl } from "../../../local/layout.ts";
 import { encode } from "../../../shared/wire/codec.ts";
+import { signedAs } from "../../../shared/wire/credentials.ts";
 import { IDLE_MS } from "../../../shared/wire/line.ts";
+import { clustersOf } from "../../../shared/wire/roster.ts";
+import { openSigner } from "../../../shared/wire/signing.ts";
 import { answer } from "../../compiler/helpers.ts";
 import { clientOf } from "../../support/rig.ts";
 import { contentOf, perceptron, startBench } from "./bench.ts";
@@ -96,6 +100,27 @@ test("a line needs the garbler's signature, and ends on a damaged frame or one t
   const flooded = await dial(evaluatorUrl(), opening());
   flooded.send(await encode({ path: "/v1/unknown", padding: new Uint8Array(17 * 2 ** 20) }));
   await once(flooded, "close", { signal: AbortSignal.timeout(IDLE_MS) });
+});
+
+test("small products travel on a line to the compute Worker, which takes it from its own garbler alone", async () => {
+  const COMPUTE = "c1-compute1";
+  const url = localUrl(bench.network.layout.members[COMPUTE].port);
+  const { reply, ...framed } = bench.exchanges.findLast(
+    ({ name, to, line }) => name === "multiply" && to === COMPUTE && line,
+  );
+  expect((await bench.deliver(framed)).body.equals(reply.body)).toBe(true);
+
+  const stranger = signedAs("c2-garbler", await openSigner(bench.network.layout.members["c2-garbler"].secret));
+  const [{ computes }] = clustersOf(bench.network.roster);
+  const authorization = await stranger(computes[0], `GET ${framed.line.path}`);
+  await expect(dial(url, { ...framed.line, headers: { authorization } })).rejects.toThrow("403");
+
+  const open = [];
+  const dialMany = async () => {
+    while (open.length < 20) open.push(await dial(url, framed.line));
+  };
+  await expect(dialMany()).rejects.toThrow("503");
+  for (const line of open) line.close();
 });
 
 test("once its evaluator has restarted, a run is refused at every round, altered or not", async () => {
