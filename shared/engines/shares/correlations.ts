@@ -39,7 +39,7 @@ const streamOf = ({ stage, index }: Chunk): number => stage * 2 ** 32 + index;
 /** Both parties' part. It first chooses, and is finished with the other's matrix. */
 async function choose(side: Side, { secret, hashSeed, chooser }: StockKeys, chunk: Chunk, operands: Uint8Array[]) {
   const { stage, index, steps } = chunk;
-  const known = steps.map((_, step) => ({ operands: operands[step], random: randomPlanes(secret, side, chunk, step) }));
+  const known = (await randomPlanes(secret, side, chunk)).map((random, step) => ({ operands: operands[step], random }));
   const choices = steps.map(
     ({ gadget, stride }, step) => runRoutine(scheduleOf(gadget).halves[side].routines[SEEDS], stride, known[step]).sent,
   );
@@ -99,12 +99,9 @@ export async function evaluatorStock(
   const scratch = new Scratch();
   const recipe = chunk.recipe(scratch.addAll(b), 0);
   const operands: Uint8Array[] = [];
-  for (
-    let asked = recipe.next();
-    !asked.done;
-    asked = recipe.next(scratch.addAll(stepShares(keys.secret, chunk, operands.length - 1)))
-  ) {
-    operands.push(toPlanes(scratch.addAll(asked.value.operands)));
+  for (const shares of [[], ...(await stepShares(keys.secret, chunk))]) {
+    const asked = recipe.next(scratch.addAll(shares));
+    if (!asked.done) operands.push(toPlanes(scratch.addAll(asked.value.operands)));
   }
   scratch.free();
   const { matrix, finish } = await choose(EVALUATOR, keys, chunk, operands);

@@ -5,7 +5,7 @@ import { derive, fingerprinter, freshSeed } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { bytes, checkVersion, parse } from "../../base/schema.ts";
 import { type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
-import { choiceMask } from "../../model/masks.ts";
+import { drawChoiceMask } from "../../model/masks.ts";
 import type { EvaluatorPairing } from "../../ot/pairing.ts";
 import { openChooser, openSender, puncturesOf } from "../../ot/softspoken.ts";
 import type { Handlers } from "../../wire/handlers.ts";
@@ -50,7 +50,7 @@ export function sharesEvaluator({ slots, blobs }: EvaluatorPorts, pairing: Evalu
 async function maskRows(
   { span }: Chunk,
   blocks: MaskBlock[],
-  maskOf: (block: MaskBlock) => Uint32Array | Promise<Uint32Array>,
+  maskOf: (block: MaskBlock) => Promise<Uint32Array>,
 ): Promise<Row[]> {
   const rows: Row[] = [];
   for (const block of blocks.filter(({ span: { from, to } }) => from < span.to && to > span.from)) {
@@ -76,7 +76,7 @@ function evaluatorHalf(
   const held = store.of(id, parcelsOf(chunks));
   const fingerprintOf = fingerprinter(derive(secret, "fingerprint"));
   const operandsOf = (chunk: Chunk): Promise<Row[]> =>
-    maskRows(chunk, stageBlocks(program, chunk.stage), (block) => choiceMask(choiceSeed, block));
+    maskRows(chunk, stageBlocks(program, chunk.stage), (block) => drawChoiceMask(choiceSeed, block));
   const openTransfers = async () => ({
     chooser: await openChooser(seeds),
     sender: await openSender(reverse, punctures),

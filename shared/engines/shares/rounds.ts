@@ -30,19 +30,22 @@ export interface Answer {
 
 const NOTHING = new Uint32Array(0);
 
-/** Gives a function that takes each message in turn. */
-function startStep(side: Side, { chunk, secret, stock }: Holding, step: number, rows: Row[], scratch: Scratch) {
-  const { gadget, lanes, stride } = chunk.steps[step];
-  const { routines } = scheduleOf(gadget).halves[side];
-  const known = { operands: toPlanes(scratch.addAll(rows)), random: randomPlanes(secret, side, chunk, step) };
-  let [kept, phase] = [stock[step], ONLINE];
-  return (received?: Uint8Array): { sent: Uint8Array; outputs: Row[] } => {
-    const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
-    discard(kept);
-    kept = made.kept;
-    scratch.add(made.result);
-    if (phase === routines.length) discard(known.operands, known.random);
-    return { sent: made.sent, outputs: rowsOf(asWords(made.result), 8 * stride).map((row) => row.subarray(0, lanes)) };
+/** Gives a function that starts a step, and gives one that takes each of its messages in turn. */
+async function stepsOf(side: Side, { chunk, secret, stock }: Holding, scratch: Scratch) {
+  const random = await randomPlanes(secret, side, chunk);
+  return (step: number, rows: Row[]) => {
+    const { gadget, lanes, stride } = chunk.steps[step];
+    const { routines } = scheduleOf(gadget).halves[side];
+    const known = { operands: toPlanes(scratch.addAll(rows)), random: random[step] };
+    let [kept, phase] = [stock[step], ONLINE];
+    return (received?: Uint8Array): { sent: Uint8Array; outputs: Row[] } => {
+      const made = runRoutine(routines[phase++], stride, { ...known, kept, received });
+      discard(kept);
+      kept = made.kept;
+      if (phase === routines.length) discard(known.operands, known.random);
+      const outputs = rowsOf(asWords(scratch.add(made.result)), 8 * stride);
+      return { sent: made.sent, outputs: outputs.map((row) => row.subarray(0, lanes)) };
+    };
   };
 }
 
@@ -58,11 +61,12 @@ export async function garblerRounds(
 ): Promise<Row[]> {
   const { steps } = holding.chunk;
   const scratch = new Scratch();
+  const startStep = await stepsOf(GARBLER, holding, scratch);
   const recipe = holding.chunk.recipe(scratch.addAll(holding.operands), 1);
   let asked = recipe.next();
   let [round, shares] = [0, NOTHING as Uint32Array];
   for (let step = 0; !asked.done; step++) {
-    const advance = startStep(GARBLER, holding, step, asked.value.operands, scratch);
+    const advance = startStep(step, asked.value.operands);
     let { sent, outputs } = advance();
     for (const _ of range(0, steps[step].outline.rounds)) {
       const answer = await ask(round++, sent);
@@ -82,9 +86,10 @@ export async function garblerRounds(
  * Gives a function that answers each round in turn, and frees `f` at the end. No share of an output leaves but less
  * `f`, or less a fresh mask.
  */
-export function evaluatorRounds(holding: Holding, f: Row[]): (planes: Uint8Array) => Answer {
+export async function evaluatorRounds(holding: Holding, f: Row[]): Promise<(planes: Uint8Array) => Answer> {
   const { chunk, secret } = holding;
   const scratch = new Scratch();
+  const [startStep, drawn] = await Promise.all([stepsOf(EVALUATOR, holding, scratch), stepShares(secret, chunk)]);
   const less = (rows: Row[], masks: Row[]): Uint32Array =>
     subtractInto(joinWords(scratch.addAll(rows)), scratch.add(joinWords(scratch.addAll(masks))));
 
@@ -93,12 +98,12 @@ export function evaluatorRounds(holding: Holding, f: Row[]): (planes: Uint8Array
     let asked = recipe.next();
     let received = yield { planes: new Uint8Array(0), shares: NOTHING };
     for (let step = 0; !asked.done; step++) {
-      const advance = startStep(EVALUATOR, holding, step, asked.value.operands, scratch);
+      const advance = startStep(step, asked.value.operands);
       for (const _ of range(1, chunk.steps[step].outline.rounds)) {
         received = yield { planes: advance(received).sent, shares: NOTHING };
       }
       const { sent, outputs } = advance(received);
-      const next = step + 1 < chunk.steps.length ? stepShares(secret, chunk, step) : outputs;
+      const next = drawn[step] ?? outputs;
       asked = recipe.next(next);
       const shares = asked.done ? less(asked.value, f) : less(outputs, next);
       if (asked.done) scratch.free();

@@ -5,7 +5,7 @@ import { freshSeed } from "../../base/random.ts";
 import { bytes } from "../../base/schema.ts";
 import { evaluatorEngines } from "../../engines/halves.ts";
 import type { MaskBlock } from "../../model/mask-blocks.ts";
-import { outputMask } from "../../model/masks.ts";
+import { drawOutputMask } from "../../model/masks.ts";
 import { CheckedProgram } from "../../model/published.ts";
 import { EngineNameSchema } from "../../model/settings.ts";
 import { type Blobs, decodeStored } from "../../storage/blobs.ts";
@@ -41,7 +41,7 @@ export function evaluatorRole(
     return async (block) => {
       if (!maskSeed) checkPrepared(slots, id, "masks");
       maskSeed ??= (await decodeStored(EVALUATOR.prepare.body, slots.read(id, "masks"), "the ticket's mask")).maskSeed;
-      return outputMask(maskSeed, block);
+      return drawOutputMask(maskSeed, block);
     };
   }
 

@@ -1,5 +1,6 @@
 // Privacy bugs that leave every answer right. In a replacement, `it` is the value of the expression that it replaces.
 const zeroed = (file, expression) => [file, expression, "it.map(() => 0)"];
+const zeroedLater = (file, expression) => [file, expression, "it.then((words) => words.fill(0))"];
 /** The same seed every time. What it expands to looks as random as ever. */
 const fixed = (file, expression) => [file, expression, "it.map((_, i) => 7 * i + 1)"];
 
@@ -11,7 +12,7 @@ const MASKS = "shared/model/masks.ts";
 const SHARING = "shared/sharing/shares.ts";
 
 const CHOICE_SEED = 'derive(seed, "choice", block.stage, block.index)';
-const ZEROED_CHOICES = zeroed(MASKS, `expandWords(${CHOICE_SEED}, block.circuit.arity * block.lanes)`);
+const ZEROED_CHOICES = zeroed(MASKS, "expandWords(...choiceStream(seed, block))");
 
 /**
  * The bugs of one mutant are active together, and each has findings of its own: `pads`, `views` and `clear` list them
@@ -29,11 +30,14 @@ export const MUTANTS = [
         clear: ["input in traffic to compute", "activations in traffic to client", "activations in storage"],
       },
       "f is zero": {
-        edits: [zeroed(TICKET, "stageOutputMask(f, program, stage)"), zeroed(EVALUATOR, "outputMask(maskSeed, block)")],
+        edits: [
+          zeroed(TICKET, "stageOutputMask(f, program, stage)"),
+          zeroedLater(EVALUATOR, "drawOutputMask(maskSeed, block)"),
+        ],
         pads: ["mask f is not uniform"],
       },
       "s is zero": {
-        edits: [[SHARING, "drawWords(derive(noiseSeed, stage), size)", "it.then((words) => words.fill(0))"]],
+        edits: [zeroedLater(SHARING, "drawWords(derive(noiseSeed, stage), size)")],
         pads: ["mask s is not uniform", "mask share of s is not uniform"],
       },
       "e is zero": { edits: [ZEROED_CHOICES], pads: ["mask e is not uniform"] },

@@ -84,7 +84,7 @@ async function viewsIn({ model: { program }, exchanges, held }) {
       const stages = chunksIn(program, leg).map((each) => each.stage);
       const stock = held.get(`${id} slots/${slot}/stock/${stages[0]}/0`).stock[stages.indexOf(stage)];
       views[side].push({
-        own: planesIn([randomPlanes(secret, side, chunk, 0), stock, ...operands]),
+        own: planesIn([(await randomPlanes(secret, side, chunk))[0], stock, ...operands]),
         tables: planesIn(side ? [] : tables),
         online: planesIn(
           (side ? asked : answered).flatMap(({ planes, shares }) => [planes, shares ?? new Uint8Array(0)]),

@@ -66,7 +66,7 @@ export async function runChunks(chunks, a, b, see = () => {}) {
     });
     see(...stock);
     const f = expandWords(seedOf("f"), chunk.outputs * chunk.lanes);
-    const answer = evaluatorRounds(
+    const answer = await evaluatorRounds(
       { chunk, ...evaluator, stock: made.stock, operands: own(b) },
       rowsOf(f.slice(), chunk.lanes),
     );
