@@ -1,12 +1,12 @@
-// Networks for 224x224 pictures on the shares engine: timed with nothing watching, then held against the limits.
-import { startNetwork } from "../../local/network.ts";
+// Networks for 224x224 pictures on the shares engine. One inference takes minutes in all, so the same one is timed
+// and held against the limits: its times include the harness.
 import { duration, rounded, size } from "../../shared/base/format.ts";
 import { startWatched } from "../harness/watch.ts";
 import { benchModel } from "../models.ts";
 import { PICTURE_NETWORKS } from "../networks.ts";
 import { atMost, columns, type Section, yardsticks } from "../section.ts";
 import { trace, trafficOf } from "../trace.ts";
-import { openTrial, type Phases, warmUp, withNetwork } from "../trial.ts";
+import { type Phases, warmUp, withNetwork } from "../trial.ts";
 import { type Load, MEMORY_COLUMNS, tracedLoad, withinLimits } from "./limits.ts";
 
 const SETTINGS = { engine: "shares" } as const;
@@ -20,14 +20,11 @@ const picturesSection = (name: keyof typeof PICTURE_NETWORKS): Section<Figures> 
   onlyIfNamed: true,
   async measure() {
     const model = benchModel(PICTURE_NETWORKS[name]());
-    const { ms, bytes } = await withNetwork(startNetwork({ clusters: 1 }), async (network) => {
-      await warmUp(network);
-      return (await openTrial(network, model, SETTINGS)).once();
+    const traced = await withNetwork(startWatched({ memory: true, clusters: 1 }), async (network) => {
+      await warmUp(network, SETTINGS.engine);
+      return trace(network, model, SETTINGS);
     });
-    const load = await withNetwork(startWatched({ memory: true, clusters: 1 }), async (network) =>
-      tracedLoad(await trace(network, model, SETTINGS)),
-    );
-    return { ...load, ms, clientBytes: trafficOf(bytes.prepare, (link) => link.includes("client")) };
+    return { ...tracedLoad(traced), clientBytes: trafficOf(traced.bytes.prepare, (link) => link.includes("client")) };
   },
   targets: (one) => [
     atMost(`${name}: online`, one.ms.online / one.yardstickMs, ONLINE_GOAL, yardsticks),
