@@ -13,7 +13,9 @@ export function runMemory(program: Program, stages: Span, computes: number, engi
     const { operands, outputs } = stageSizes(program)[index];
     const live = liveWords(program, index);
     const multiplying = linear ? shareProductMemory(linear.conv) + 4 * computes * (live + operands) : 0;
-    return 4 * live + Math.max(multiplying, 4 * (3 * operands + outputs) + engineMemory);
+    const next = program.stages[index + 1]?.linear;
+    const readAhead = next ? Math.min(TILE_WEIGHTS, weightCount(next.conv)) : 0;
+    return 4 * live + Math.max(multiplying, 4 * (3 * operands + outputs + readAhead) + engineMemory);
   });
   return Math.max(...perStage);
 }

@@ -17,7 +17,7 @@ import type { Masking, MaskingPorts, Passing } from "./masking.ts";
 import { GARBLER } from "./routes.ts";
 import { computeFailed, ownShareFailed } from "./share-faults.ts";
 import { offsetStep, takesOffset } from "./slot.ts";
-import { storedTiles } from "./weight-share.ts";
+import { type StoredTiles, storedTiles } from "./weight-share.ts";
 
 /**
  * Nothing leaves a Durable Object until its writes are durable. So a write that the reply does not depend on waits
@@ -66,14 +66,21 @@ export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
     for (const tensor of tensors) if (tensor && !inUse.has(tensor.buffer)) discard(tensor);
   };
 
+  const tilesOf = (l: number): StoredTiles | undefined => {
+    const conv = l < leg.to && program.stages[l].linear?.conv;
+    return conv ? storedTiles(run.blobs, leg.sharing, l, conv) : undefined;
+  };
+
+  let tiles = tilesOf(leg.from);
   for (const l of range(leg.from, leg.to)) {
     const stage = program.stages[l];
     const read = stage.linear && linearInput(stage.linear, m);
     const masked = read && masking.blind(l, read);
-    const g = stage.linear && masked && (await linearStep(run, l, stage.linear.conv, masked));
+    const g = stage.linear && masked && tiles && (await linearStep(run, l, stage.linear.conv, tiles, masked));
     const operands = stageOperands(stage, m, g);
     const a = await withOffset(run, l, operands);
     freeUnused([read, masked, g, operands], a);
+    tiles = tilesOf(l + 1);
     // Algorithm 4: garbler and evaluator turn A and B into `x' - f`.
     live.set(l + 1, stage.circuit ? masking.afterCircuit(l, await engine.evaluate(l, a, peers)) : a);
     const before = [...live.values()];
@@ -90,7 +97,13 @@ function multiplyRoute(conv: Conv): Route & Omit<typeof COMPUTE.multiply, "frame
 }
 
 /** `g = M m - s`, summed from the T + 1 shares. */
-async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Array): Promise<Uint32Array> {
+async function linearStep(
+  run: Run,
+  stage: number,
+  conv: Conv,
+  tiles: StoredTiles,
+  masked: Uint32Array,
+): Promise<Uint32Array> {
   const { slot, cluster, slots, blobs, peers } = run;
   const { sharing } = slot.leg;
   // Compute Workers cannot remember what they have answered, so the garbler does it for them.
@@ -101,7 +114,7 @@ async function linearStep(run: Run, stage: number, conv: Conv, masked: Uint32Arr
       .catch((error: unknown) => computeFailed(blobs, sharing, error));
     return share;
   });
-  const own = { noiseSeed: slot.record.noiseSeed, ...storedTiles(blobs, sharing, stage, conv) };
+  const own = { noiseSeed: slot.record.noiseSeed, ...tiles };
   // A request leaves only once this object pauses. Without that, the compute Workers would start after it had finished.
   const ours = sleep(0)
     .then(() => shareProduct(conv, stage, own, masked))

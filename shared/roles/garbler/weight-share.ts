@@ -14,14 +14,21 @@ export const sharingPrefix = (sharing: string): string => `sharings/${sharing}/`
 export const tileKey = (sharing: string, stage: number, tile: number): string =>
   `${sharingPrefix(sharing)}${stage}/${tile}`;
 
-export function storedTiles(blobs: Blobs, sharing: string, stage: number, conv: Conv): Pick<Share, "tile" | "done"> {
+export type StoredTiles = Pick<Share, "tile" | "done">;
+
+/** Starts to read the first tile at once, so that a caller can hide that wait behind other work. */
+export function storedTiles(blobs: Blobs, sharing: string, stage: number, conv: Conv): StoredTiles {
   const cached = weightCount(conv) <= MAX_CACHED_WEIGHTS;
+  function tileAt(index: number): Promise<Uint32Array> {
+    const key = tileKey(sharing, stage, index);
+    const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
+    return cached ? recentTiles.get(key, read) : read();
+  }
+  const first = tileAt(0);
+  // A failure is reported when the tile is asked for.
+  first.catch(() => undefined);
   return {
-    tile(index) {
-      const key = tileKey(sharing, stage, index);
-      const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
-      return cached ? recentTiles.get(key, read) : read();
-    },
+    tile: (index) => (index === 0 ? first : tileAt(index)),
     done: (tile) => (cached ? undefined : discard(tile)),
   };
 }
