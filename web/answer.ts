@@ -5,20 +5,10 @@ import type { Descriptor } from "../shared/model/descriptor.ts";
 import { namingOf } from "../shared/model/outputs.ts";
 import { type Chances, chancesIn } from "./chances.ts";
 import { byId, element, hint } from "./dom.ts";
+import { notes } from "./notes.ts";
 
 const SHOWN_CLASSES = 5;
 const SHOWN_VALUES = 6;
-const CLIPPED =
-  "Clipped: this answer may be wrong. The input drove a layer past the limits that the model was set up for.";
-
-const GUESSED = " This model does not say that it is a classifier. If it is none, only its values count.";
-const NOTES: Record<Chances["how"], string> = {
-  given: "These are the model's own probabilities.",
-  separate: "The model judges each class on its own, so these need not add up to 100%.",
-  softmax: "The percentages are the softmax of the scores. They hold if exactly one class is right.",
-  sigmoid: "The percentages are the sigmoid of the value.",
-  margins: "This model gives scores, and no probabilities.",
-};
 
 /** The live region that also tells what the page is waiting for. */
 export function announce(...content: (Node | string)[]): void {
@@ -48,7 +38,7 @@ function ranking({ classes, how, classifier }: Chances, nameOf: (index: number) 
     row.append(element("b", {}, percentage(chance)), bar);
     return row;
   });
-  const note = NOTES[how] + (classifier === "surely" ? "" : GUESSED);
+  const note = notes(how, classifier !== "surely" && "guessed");
   return [element("ol", { className: "ranking", ariaLabel: "The highest scores" }, ...rows), hint(note)];
 }
 
@@ -61,7 +51,7 @@ function explained(result: Result, model: Descriptor): [headline: string, ...vie
   const nameOf = (index: number): string =>
     model.presentation.classes?.[index] ?? String(label?.classes?.[index] ?? `Class ${index}`);
   if (model.program.output.labelOnly) {
-    return [nameOf(result.label), hint("This model's owner lets clients learn the best class, and no scores.")];
+    return [nameOf(result.label), hint(notes("label-only"))];
   }
   const chances = chancesIn(result, model);
   const listed = parts
@@ -83,8 +73,8 @@ function explained(result: Result, model: Descriptor): [headline: string, ...vie
 export function showAnswer(result: Result, model: Descriptor | undefined): void {
   const [headline, ...views] = model
     ? explained(result, model)
-    : [result.name ?? shown(result.output), hint("Another version of the model answered. Reload to see more.")];
-  const warnings = result.clipped ? [element("span", { className: "warning" }, CLIPPED)] : [];
+    : [result.name ?? shown(result.output), hint(notes("other-version"))];
+  const warnings = result.clipped ? [element("span", { className: "warning" }, notes("clipped"))] : [];
   announce(element("strong", {}, headline), ...warnings);
   const all = element("code", { id: "output", className: "hint", tabIndex: 0 }, result.output.join(", "));
   if (!model?.program.output.labelOnly) views.push(folded("Every output, unrounded", all));

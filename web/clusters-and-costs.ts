@@ -3,9 +3,7 @@ import type { Result } from "../client/browser.ts";
 import { counted, duration, size } from "../shared/base/format.ts";
 import { linksIn, PHASES } from "../shared/wire/traffic.ts";
 import { byId, element, hint } from "./dom.ts";
-import type { Wording } from "./wording.ts";
-
-const AS_COMPILED = " Layers are shown as compiled, so even trees appear as dense ones.";
+import { type Masks, notes } from "./notes.ts";
 
 /** With edge masks, a client is told of no layers, and of the clusters only if the owner shows costs. */
 export function showClusters(
@@ -17,10 +15,8 @@ export function showClusters(
     return element("li", {}, title, layersOf?.(cluster) ?? hint(counted(cluster.to - cluster.from, "stage")));
   });
   byId("clusters").replaceChildren(
-    cards.length > 0
-      ? element("ol", { className: "clusters" }, ...cards)
-      : hint("This model's layers, and who ran them, are hidden from you."),
-    hint(`A cluster is one garbler, one evaluator and their compute servers.${layersOf ? AS_COMPILED : ""}`),
+    cards.length > 0 ? element("ol", { className: "clusters" }, ...cards) : hint(notes("layers-hidden")),
+    hint(notes("cluster", layersOf && "as-compiled")),
   );
 }
 
@@ -50,8 +46,8 @@ function linkTable({ ms, bytes }: Result, side: "This browser" | "The servers"):
   return element("table", { ariaLabel: side }, element("thead", {}, heads), element("tbody", {}, ...rows));
 }
 
-export function showCosts(result: Result, wording: Wording): void {
+export function showCosts(result: Result, masks: Masks): void {
   const knowsServers = linksIn(result.bytes).some((link) => !link.includes("client"));
   const tables = [linkTable(result, "This browser"), ...(knowsServers ? [linkTable(result, "The servers")] : [])];
-  byId("costs").replaceChildren(element("div", { className: "tables" }, ...tables), hint(wording.phases));
+  byId("costs").replaceChildren(element("div", { className: "tables" }, ...tables), hint(notes(`${masks}-phases`)));
 }

@@ -11,6 +11,9 @@ import { CLOUD_FOR_CLIENTS } from "../shared/roles/cloud/routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
 import { element, hint } from "./dom.ts";
 
+// Only such a model has tickets, too.
+export { keepTickets } from "./tickets.ts";
+
 export function fetchVersion(
   { url, apiKey }: CloudOptions,
   model: string,

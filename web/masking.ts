@@ -4,7 +4,7 @@ import { readingAt } from "../shared/model/codes.ts";
 import type { Descriptor } from "../shared/model/descriptor.ts";
 import { type ImageShape, imageShape } from "../shared/model/picture.ts";
 import { byId, element, hint } from "./dom.ts";
-import type { Wording } from "./wording.ts";
+import { type Masks, notes } from "./notes.ts";
 
 /** An input no longer than this is listed, and not drawn. */
 const SHOWN_WORDS = 12;
@@ -42,7 +42,7 @@ function valueText(value: number, index: number, { program }: Descriptor): strin
   return Number.isNaN(value) ? "(missing)" : rounded(value, 6);
 }
 
-export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: Descriptor, wording: Wording): void {
+export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: Descriptor, masks: Masks): void {
   const figure = (title: string, description: string, lines: string[], draw: () => HTMLElement): HTMLElement => {
     const listed = input.length <= SHOWN_WORDS;
     const view = listed ? element("pre", {}, lines.join("\n")) : Object.assign(draw(), { ariaLabel: description });
@@ -61,6 +61,6 @@ export function showMasking(input: ArrayLike<number>, sent: Uint32Array, model: 
     figure("Was sent", "The masked input: random noise", words, () => picture(sent, 0, 2 ** 32, model)),
   );
   const coded = sent.length === input.length ? "" : `, coded as ${counted(sent.length, "number")},`;
-  const caption = `Your ${counted(input.length, "value")}${coded} went out under a random mask. ${wording.mask}`;
-  byId("masking").replaceChildren(pair, hint(`${caption} Ask again, and the noise is new.`));
+  const caption = `Your ${counted(input.length, "value")}${coded} went out under a random mask.`;
+  byId("masking").replaceChildren(pair, hint(`${caption} ${notes(`${masks}-mask`)}`));
 }

@@ -7,16 +7,16 @@ import { showClusters, showCosts } from "./clusters-and-costs.ts";
 import { byId, hint, sentence } from "./dom.ts";
 import { offerInputs } from "./inputs.ts";
 import { showMasking } from "./masking.ts";
+import { type Masks, notes } from "./notes.ts";
 import type { PageSettings } from "./settings.ts";
-import { describeProgress, keepTickets } from "./tickets.ts";
-import { trustIn, WORDINGS, type Wording } from "./wording.ts";
+import { describeProgress } from "./tickets.ts";
 
-function clearResult({ layers, phases }: Wording, status = "Choose an input, and ask."): void {
+function clearResult(masks: Masks, status = "Choose an input, and ask."): void {
   announce(status);
   byId("scores").replaceChildren();
-  byId("masking").replaceChildren(hint("Your input will appear here, beside the noise that is sent in its place."));
-  byId("clusters").replaceChildren(hint(layers));
-  byId("costs").replaceChildren(hint(phases));
+  byId("masking").replaceChildren(hint(notes("nothing-sent")));
+  byId("clusters").replaceChildren(hint(notes(`${masks}-layers`)));
+  byId("costs").replaceChildren(hint(notes(`${masks}-phases`)));
 }
 
 function showBusy(busy: boolean): void {
@@ -41,8 +41,8 @@ export async function openModelSection(
     described,
     samples.filter((sample) => sample.model === name),
   );
-  const tickets = published && keepTickets(model, signal);
-  const wording = WORDINGS[model.info.masks];
+  const tickets = layers?.keepTickets(model, signal);
+  const { masks } = model.info;
   /** The last question, until the input changes. Aborting it drops an answer that is still on its way. */
   let question: AbortController | undefined;
 
@@ -54,11 +54,11 @@ export async function openModelSection(
       : await layers?.fetchVersion(cloud, result.version, asking).catch(() => undefined);
     asking.throwIfAborted();
     showAnswer(result, isCurrent ? described : answered);
-    showMasking(input, result.sent, described, wording);
-    showCosts(result, wording);
+    showMasking(input, result.sent, described, masks);
+    showCosts(result, masks);
     if (!layers) showClusters(result);
     else if (answered) showClusters(result, (cluster) => layers.layersOf(cluster, answered.program));
-    else byId("clusters").replaceChildren(hint("Another version of the model answered, and its layers are not known."));
+    else byId("clusters").replaceChildren(hint(notes("layers-unknown")));
   }
 
   async function ask(asking: AbortSignal): Promise<void> {
@@ -90,7 +90,7 @@ export async function openModelSection(
       byId("answer-card").scrollIntoView({ block: "nearest" });
     } catch (error) {
       if (signal.aborted) return;
-      if (question === cancel) clearResult(wording);
+      if (question === cancel) clearResult(masks);
       if (!cancel.signal.aborted) byId("ask-problem").textContent = sentence(error);
     }
     showBusy(false);
@@ -103,13 +103,13 @@ export async function openModelSection(
     if (!question) return;
     question.abort();
     question = undefined;
-    clearResult(wording, "The input has changed. Ask again.");
+    clearResult(masks, "The input has changed. Ask again.");
   };
 
   showBusy(false);
-  clearResult(wording);
+  clearResult(masks);
   byId("ask-problem").textContent = "";
-  byId("trust").textContent = trustIn(wording, Boolean(roster));
+  byId("trust").textContent = notes(`${masks}-trust`, !roster && "unpinned");
   byId("model-section").hidden = false;
   byId("tickets").textContent = "";
   void tickets?.refill();
