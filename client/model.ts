@@ -108,6 +108,11 @@ export interface Connection {
   batches: Batches;
 }
 
+/** A connection for one input at a time. A bundle that needs no more is spared the code for streams and batches. */
+export interface SingleConnection extends Pick<Connection, "described" | "published"> {
+  model: Omit<PrivateModel, "inferAll">;
+}
+
 export const checkTicketCount = (count: number): number =>
   parse(integer(0, 1e6), count, "the count of tickets", "bad-usage");
 

@@ -4,10 +4,10 @@ import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { isList } from "../shared/model/fields.ts";
 import type { Batches } from "./cargo.ts";
 import { type Call, openChannel } from "./channel.ts";
-import { openEdgeModel } from "./edge-model.ts";
+import { openEdgeModel, openSingleAtEdge } from "./edge-model.ts";
 import { type Input, isPicture, valuesOf } from "./input.ts";
 import { lookUp, targetOf } from "./look-up.ts";
-import type { Connection, ConnectOptions, PrivateModel } from "./model.ts";
+import type { Connection, ConnectOptions, PrivateModel, SingleConnection } from "./model.ts";
 import { answerAll } from "./table.ts";
 import type { PageHandlers, Settings, ThreadHandlers } from "./thread-calls.ts";
 import type { Wallet } from "./wallet.ts";
@@ -75,28 +75,44 @@ export async function connect(options: ConnectOptions): Promise<PrivateModel> {
   return (await openModel(options)).model;
 }
 
+async function hasEdgeMasks(options: ConnectOptions): Promise<boolean> {
+  if (!isSecureContext) throw new PrivateMdiError("bad-usage", "the page must come over HTTPS, or from loopback");
+  // Without the cloud's answer, only a ticket in the wallet can help.
+  const listed = await lookUp(targetOf(options), { signal: options.signal }).catch((error: unknown) => {
+    if (!options.wallet || hasCode(error, "not-found")) throw error;
+  });
+  return listed?.masks === "edge";
+}
+
+async function openOnThread(options: ConnectOptions) {
+  const call = await channelFor(options);
+  const { info, published, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal: options.signal });
+  const model: SingleConnection["model"] = {
+    info,
+    prepare: ({ count, ...rest } = {}) => call("prepare", count, rest),
+    tickets: () => call("tickets", undefined),
+    infer: (input, rest) => call("infer", plain(input), rest),
+  };
+  return { model, described: published, published, call, ticketsPerPrepare };
+}
+
+/** Like `openModel`, for a caller that has one input at a time. */
+export async function openSingle(options: ConnectOptions): Promise<SingleConnection> {
+  if (await hasEdgeMasks(options)) return openSingleAtEdge(targetOf(options), { signal: options.signal });
+  return openOnThread(options);
+}
+
 /** Like `connect`, and also gives the model's description. */
 export async function openModel(options: ConnectOptions): Promise<Connection> {
-  if (!isSecureContext) throw new PrivateMdiError("bad-usage", "the page must come over HTTPS, or from loopback");
-  const [target, { signal, wallet }] = [targetOf(options), options];
-  // Without the cloud's answer, only a ticket in the wallet can help.
-  const listed = await lookUp(target, { signal }).catch((error: unknown) => {
-    if (!wallet || hasCode(error, "not-found")) throw error;
-  });
-  if (listed?.masks === "edge") return openEdgeModel(target, { signal });
-
-  const call = await channelFor(options);
-  const { info, published, ticketsPerPrepare } = await call("connect", settingsOf(options), { signal });
+  if (await hasEdgeMasks(options)) return openEdgeModel(targetOf(options), { signal: options.signal });
+  const { model: single, published, call, ticketsPerPrepare } = await openOnThread(options);
   const batches: Batches = {
     plan: (count, rest) => call("planBatches", count, rest),
     answer: (rows, rest) => call("answerBatch", rows, rest),
   };
   const valuesNow = (input: Input): ArrayLike<number> => valuesOf(plain(input), published, published);
   const model: PrivateModel = {
-    info,
-    prepare: ({ count, ...rest } = {}) => call("prepare", count, rest),
-    tickets: () => call("tickets", undefined),
-    infer: (input, rest) => call("infer", plain(input), rest),
+    ...single,
     inferAll: (inputs, rest) => answerAll({ ...model, ticketsPerPrepare, batches, valuesOf: valuesNow }, inputs, rest),
   };
   return { model, described: published, published, batches };

@@ -1,6 +1,6 @@
 // The page's work with one model: taking an input, asking, and showing what happened.
 import { type CloudOptions, indexedDbWallet, type Progress, type Result } from "../client/browser.ts";
-import { openModel } from "../client/off-thread.ts";
+import { openSingle } from "../client/off-thread.ts";
 import { encodeInput } from "../shared/model/encoding.ts";
 import { announce, showAnswer } from "./answer.ts";
 import { showClusters, showCosts } from "./clusters-and-costs.ts";
@@ -34,7 +34,7 @@ export async function openModelSection(
   { roster, samples }: PageSettings,
   signal: AbortSignal,
 ): Promise<void> {
-  const connection = await openModel({ ...cloud, model: name, roster, wallet: indexedDbWallet(), signal });
+  const connection = await openSingle({ ...cloud, model: name, roster, wallet: indexedDbWallet(), signal });
   const { model, described, published } = connection;
   const layers = published && (await import("./layers.ts"));
   const readInput = offerInputs(

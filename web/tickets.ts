@@ -17,7 +17,7 @@ export function describeProgress(progress: Progress): string {
   return `Preparing a ticket: ${Math.floor((100 * progress.done) / progress.total)}%`;
 }
 
-export function keepTickets(model: PrivateModel, signal: AbortSignal): Tickets {
+export function keepTickets(model: Pick<PrivateModel, "prepare" | "tickets">, signal: AbortSignal): Tickets {
   const show = (text: string): void => {
     if (!signal.aborted) byId("tickets").textContent = text;
   };
