@@ -1,29 +1,38 @@
 // The client's dealings with the cloud: finding the model, and getting the slots and keys that tickets are made of.
-import { sleep } from "../shared/base/concurrency.ts";
-import { range } from "../shared/base/counting.ts";
-import { hasCode } from "../shared/base/errors.ts";
+import { range, total } from "../shared/base/counting.ts";
+import { PrivateMdiError } from "../shared/base/errors.ts";
 import { freshSeed } from "../shared/base/random.ts";
 import type { HeKeys } from "../shared/he/scheme.ts";
 import { heScheme } from "../shared/he/schemes.ts";
+import { stageSizes } from "../shared/model/program.ts";
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { HeName } from "../shared/model/settings.ts";
 import { CLOUD_FOR_CLIENTS as CLOUD } from "../shared/roles/cloud/routes.ts";
-import { MAX_WAIT_SECONDS } from "../shared/roles/common/client-routes.ts";
-import { prepareTickets, ticketsTogether } from "../shared/roles/mask-holder/tickets.ts";
-import { type Caller, DEFAULT_TIMEOUT_SECONDS } from "../shared/wire/caller.ts";
-import { bearer, readGrant, signedAs } from "../shared/wire/credentials.ts";
+import { type Claimed, prepareTickets, ticketsTogether } from "../shared/roles/mask-holder/tickets.ts";
+import type { Caller } from "../shared/wire/caller.ts";
+import { bearer, signedAs } from "../shared/wire/credentials.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
-import type { ReplyOf } from "../shared/wire/route.ts";
+import type { Signer } from "../shared/wire/signing.ts";
 import { heKeyId } from "../shared/wire/slot.ts";
 import { shareOf, type Traffic } from "../shared/wire/traffic.ts";
 import { type CallOptions, clientCaller } from "./calls.ts";
+import { type Claim, claimSlots, type Granted, haveSameSlots } from "./claims.ts";
 import { lookUp, type Target } from "./look-up.ts";
-import { STOCK_WAIT_MS } from "./model.ts";
 import { type Ticket, ticketSigner } from "./ticket.ts";
 import type { TicketStore } from "./ticket-store.ts";
 
+/** While slots are still being made, the client holds `y` of all their stages. */
+const MOST_WAITING_WORDS = 2 ** 22;
+
 interface AccountSettings extends Target {
   store: TicketStore;
+}
+
+/** A secret and a signer for each ticket that is wanted, and the slots that the cloud grants to them. */
+interface Order {
+  secrets: Uint8Array[];
+  signers: Signer[];
+  granted: Promise<Granted>;
 }
 
 export class Account {
@@ -44,37 +53,73 @@ export class Account {
    * each is for a batch of so many.
    */
   async prepare(count: number, options: CallOptions, rows?: number): Promise<Map<string, Ticket>> {
-    const { cloud, pinned } = this.#settings;
     const expected = this.#model ?? (await this.currentModel(options));
     await this.#keysFor(expected.settings.he, options);
-    const secrets = range(0, count > 1 ? Math.min(count, ticketsTogether(expected)) : 1).map(() => freshSeed());
+    const most = count > 1 ? Math.min(count, ticketsTogether(expected)) : 1;
+    const waitingWords = most * total(stageSizes(expected.program).map(({ operands }) => operands)) * (rows ?? 1);
+    const secrets = range(0, most).map(() => freshSeed());
     const signers = await Promise.all(secrets.map(ticketSigner));
-    const [{ tickets, together }, traffic, start] = await this.#claim(
-      { keys: signers.map((signer) => signer.publicKey), rows },
-      options,
-    );
-
-    const claimed = tickets.map(({ grant, stocked }, k) => {
-      const edge = clientCaller(this.#settings, signedAs("client", signers[k], grant), options, traffic);
-      return { secret: secrets[k], grant, stocked, slot: readGrant(grant).slot, edge };
+    const asked = { keys: signers.map((signer) => signer.publicKey), rows };
+    let onHeadStart: ((coming: Claim) => void) | undefined;
+    const headStart = new Promise<Claim>((resolve) => {
+      if (waitingWords <= MOST_WAITING_WORDS) onHeadStart = resolve;
     });
-    const model = await this.#version(claimed[0].slot.model, options);
-    const roster = pinned ?? (await this.#caller(options, traffic).call(cloud, CLOUD.roster, {}));
-    const keys = await this.#keysFor(model.settings.he, options);
-    const caller = this.#caller(options, traffic);
-    const sendKey = (): Promise<void> => this.#sendKey(keys, options);
-    const onProgress = (done: number, total: number): void => options.onProgress?.({ phase: "prepare", done, total });
-    await prepareTickets({ roster, model, keys, cloud, caller, sendKey, together, onProgress }, claimed);
+    const granted = claimSlots(this.#settings, asked, options, onHeadStart);
+    const ticketsFrom = (claim: Claim) => this.#ticketsFrom(claim, { granted, secrets, signers }, options);
+    const first = await Promise.race([headStart, granted]);
+    return ticketsFrom(first).catch(async (error: unknown) => {
+      if (haveSameSlots(first, await granted)) throw error;
+      // The masks are still unused: the edge has had no seed of them, and the cloud only ciphertexts.
+      return ticketsFrom(await granted);
+    });
+  }
 
-    const prepareMs = (performance.now() - start) / claimed.length;
-    const prepare = shareOf(traffic, claimed.length);
+  async #ticketsFrom(
+    claim: Claim,
+    { granted, secrets, signers }: Order,
+    options: CallOptions,
+  ): Promise<Map<string, Ticket>> {
+    const { cloud, pinned } = this.#settings;
+    const { slots, traffic, together } = claim;
+    const areComing = !("tickets" in claim);
+    const grants = async (): Promise<Granted["tickets"]> => {
+      if (haveSameSlots(claim, await granted)) return (await granted).tickets;
+      throw new PrivateMdiError("out-of-stock", "the slots could not be finished");
+    };
+    const caller = this.#caller(options, traffic);
+    const [model, roster] = await Promise.all([
+      this.#version(slots[0].model, options),
+      pinned ?? caller.call(cloud, CLOUD.roster, {}),
+    ]);
+    const keys = await this.#keysFor(model.settings.he, options);
+    const claimed = slots.map((slot, k): Claimed => {
+      const edge = async (): Promise<Caller> =>
+        clientCaller(this.#settings, signedAs("client", signers[k], (await grants())[k].grant), options, traffic);
+      return { secret: secrets[k], slot, edge };
+    });
+    const sendKey = (): Promise<void> => this.#sendKey(keys, options);
+    // The time from the last job of HE to the grants is not preparing. Only the stages' hand-overs are left by then.
+    let idleSince: number | undefined;
+    const onProgress = (done: number, steps: number): void => {
+      if (done === steps - model.program.stages.length) idleSince ??= performance.now();
+      options.onProgress?.({ phase: "prepare", done, total: steps });
+    };
+    const idleMs = granted.then(
+      () => (idleSince ? performance.now() - idleSince : 0),
+      () => 0,
+    );
+    await prepareTickets({ roster, model, keys, cloud, caller, sendKey, together, areComing, onProgress }, claimed);
+
+    const prepareMs = (performance.now() - claim.start - (await idleMs)) / slots.length;
+    const prepare = shareOf(traffic, slots.length);
     return new Map(
-      claimed.map(({ secret, grant, stocked, slot }) => {
-        const clusters = slot.legs.map(({ cluster }) => clusterNamed(roster, cluster));
+      (await grants()).map(({ grant, stocked }, k) => {
+        const clusters = slots[k].legs.map(({ cluster }) => clusterNamed(roster, cluster));
         const edge = clusters.flatMap(({ garbler, evaluator }) => [garbler.url, evaluator.url]);
         const everyone = clusters.flatMap(({ garbler, evaluator, computes }) => [garbler, evaluator, ...computes]);
         const members = Object.fromEntries(everyone.map(({ id, url }) => [id, url]));
-        return [slot.id, { secret, grant, model, edge, members, prepareMs, bytes: { stock: stocked, prepare } }];
+        const bytes = { stock: stocked, prepare };
+        return [slots[k].id, { secret: secrets[k], grant, model, edge, members, prepareMs, bytes }];
       }),
     );
   }
@@ -88,26 +133,6 @@ export class Account {
     const model = await this.#caller(options).call(this.#settings.cloud, CLOUD.getVersion, { model: id });
     if (!model.batch) this.#model = model;
     return model;
-  }
-
-  /** Takes a slot for each key, waiting for stock. The traffic and start time that it gives leave the waiting out. */
-  async #claim(
-    asked: { keys: string[]; rows?: number },
-    options: CallOptions,
-  ): Promise<[ReplyOf<typeof CLOUD.claim>, Traffic, number]> {
-    const { cloud, name, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = this.#settings;
-    const deadline = Date.now() + STOCK_WAIT_MS;
-    // The first attempt is answered at once, so that the caller hears of the wait. The cloud holds the others open.
-    for (let wait: number | undefined; ; wait = Math.min(MAX_WAIT_SECONDS, timeoutSeconds / 2)) {
-      const [caller, start] = [this.#caller(options), performance.now()];
-      try {
-        return [await caller.call(cloud, CLOUD.claim, { name }, { ...asked, wait }), caller.traffic, start];
-      } catch (error) {
-        if (!hasCode(error, "out-of-stock") || Date.now() > deadline) throw error;
-        options.onProgress?.({ phase: "wait", reason: error.message });
-        await sleep(wait ? 1000 * (error.retryAfter ?? 1) : 0, options.signal);
-      }
-    }
   }
 
   #keysFor(scheme: HeName, options: CallOptions): Promise<HeKeys> {

@@ -9,6 +9,7 @@ import { Clusters } from "./ledger/clusters.ts";
 import { Counters } from "./ledger/counters.ts";
 import { Demand } from "./ledger/demand.ts";
 import { endpointCalls } from "./ledger/endpoints.ts";
+import { HeadStarts } from "./ledger/head-starts.ts";
 import { Jobs } from "./ledger/jobs.ts";
 import { Stock } from "./ledger/stock.ts";
 import { Versions } from "./ledger/versions.ts";
@@ -30,7 +31,8 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
   const versions = new Versions(db, Math.max(...roster.clusters.map(({ computes }) => computes.length)));
   const counters = new Counters(db, versions);
   const stock = new Stock(db, { jobs, clients, clusters, versions, counters });
-  const demand = new Demand({ stock, clients, versions });
+  const headStarts = new HeadStarts(db, stock, clients);
+  const demand = new Demand({ stock, clients, versions, headStarts });
   const accounts = new Accounts(db, clients);
   const lease = (): string[] => jobs.lease((cluster) => clusters.stateOf(cluster));
   return {
@@ -52,6 +54,7 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
     activate: (id) => versions.activate(id),
     withdraw: (name) => versions.withdraw(name),
     currentVersions: () => versions.listing(),
+    headStart: (client, wanted, keys) => demand.headStart(client, wanted, keys),
     claim(client, wanted, keys) {
       const { refills, ...claim } = demand.claim(client, wanted, keys);
       return { ...claim, jobs: refills ? lease() : [] };
@@ -80,11 +83,17 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
     job: (id, delivery) => jobs.take(id, delivery),
     advance(id, runner, done) {
       const hasMoreWork = stock.advance(id, runner, done);
-      if (done.next === undefined) demand.wake();
+      if (done.next === undefined) {
+        demand.wake();
+        headStarts.wake();
+      }
       return hasMoreWork ? lease() : [];
     },
     pause: (id, runner) => (jobs.isHeldBy(id, runner) ? jobs.letGo(id, "live") : undefined),
-    fail: (id, runner, problem, again) => stock.fail(id, runner, problem, again),
+    fail(id, runner, problem, again) {
+      stock.fail(id, runner, problem, again);
+      headStarts.wake();
+    },
     status: () => ({
       models: stock.status().map((model) => ({ ...model, waiting: demand.waiting(model.name) })),
       clusters: clusters.status(),

@@ -63,15 +63,34 @@ export class Stock {
     return before;
   }
 
-  /** Gives a ready slot to each key. */
-  issue(client: string, model: PublishedModel, keys: string[]): Issued[] {
-    return this.ready(model)
-      .slice(0, keys.length)
-      .map(({ slot, stocked }, k) => {
-        this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
-        this.#tables.clients.charge(client, rowsOf(model));
-        return { slot, stocked, key: keys[k] };
-      });
+  /** Gives one of `slots` to each key. */
+  issue(client: string, model: PublishedModel, keys: string[], slots = this.ready(model)): Issued[] {
+    return slots.slice(0, keys.length).map(({ slot, stocked }, k) => {
+      this.#db.run("UPDATE slots SET state = 'issued', client = ?, key = ? WHERE id = ?", client, keys[k], slot.id);
+      this.#tables.clients.charge(client, rowsOf(model));
+      return { slot, stocked, key: keys[k] };
+    });
+  }
+
+  /** How the making of an issued slot goes. */
+  progressOf(id: string): "made" | "coming" | "stuck" {
+    const { clusters, versions } = this.#tables;
+    const [entry] = this.#where("id = ? AND state = 'issued'", id);
+    if (!entry) return "stuck";
+    if (!this.#db.first("SELECT 1 FROM needs WHERE slot = ?", id)) return "made";
+    const isUp = entry.slot.legs.every(({ cluster }) => clusters.stateOf(cluster) === "up");
+    return isUp && !versions.hasProblem(entry.slot.model) ? "coming" : "stuck";
+  }
+
+  /** How many slots are issued and still being made. */
+  unfinished(model: PublishedModel): number {
+    return this.#where("model = ? AND state = 'issued' AND id IN (SELECT slot FROM needs)", model.id).length;
+  }
+
+  /** For a slot whose grant has never been given. */
+  takeBack(id: string): void {
+    for (const { slot } of this.#where("id = ? AND state = 'issued'", id)) this.#discard(slot);
+    this.#db.run("UPDATE slots SET client = NULL, key = NULL WHERE id = ?", id);
   }
 
   ready(model: PublishedModel): Entry[] {
@@ -253,7 +272,7 @@ export class Stock {
     }
     const plan = nextPlan(model.program, model.settings, available, last);
     if (plan !== last) versions.setPlan(model.id, plan);
-    const missing = target - this.#usable(model, "stocking", "ready").length;
+    const missing = target - this.#usable(model, "stocking", "ready").length - this.unfinished(model);
     for (let made = 0; made < missing; made++) this.#start(model, plan);
   }
 

@@ -116,6 +116,10 @@ export class Versions {
     this.#db.run("UPDATE versions SET problem = ?1 WHERE id = ?2 AND problem IS NOT ?1", problem, id);
   }
 
+  hasProblem(id: string): boolean {
+    return this.#db.first("SELECT 1 FROM versions WHERE id = ? AND problem IS NOT NULL", id) !== undefined;
+  }
+
   delete(id: string): void {
     this.#db.run("DELETE FROM versions WHERE id = ?", id);
     this.#models.delete(id);

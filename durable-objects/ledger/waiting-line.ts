@@ -122,6 +122,11 @@ export class WaitingLine {
     }
   }
 
+  isAlone(name: string): boolean {
+    this.#forget();
+    return [...this.#clients].every(([other, { requests }]) => other === name || requests.size === 0);
+  }
+
   get isHolding(): boolean {
     return this.#held > 0;
   }

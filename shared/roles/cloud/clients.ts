@@ -73,6 +73,10 @@ export function cloudForClients(cloud: Cloud): Handlers<typeof CLOUD_FOR_CLIENTS
       throw new PrivateMdiError("out-of-stock", whyWaiting(name, rows, problem), details);
     },
 
+    headStart: async ({ params: { name }, body: { keys, rows = 1 }, caller }) => ({
+      slots: await ledger.headStart(clientName(caller), { name, rows }, keys),
+    }),
+
     admit: (request) => admitClient(cloud, clientName(request.caller), request),
 
     async multiply({ params, body: { slots, key, request }, caller }) {

@@ -3,7 +3,8 @@ import { Cache } from "../../base/cache.ts";
 import type { Span } from "../../base/counting.ts";
 import { discard } from "../../base/ring.ts";
 import { itemAt } from "../../base/schema.ts";
-import { type Conv, fanIn, weightTiles } from "../../model/conv.ts";
+import { type Conv, fanIn, outputSize, weightCount, weightTiles } from "../../model/conv.ts";
+import { rowsOf } from "../../model/descriptor.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { widenBias } from "../../model/widen.ts";
 import type { ListedBlobs } from "../../storage/blobs.ts";
@@ -39,18 +40,28 @@ export const convsOf = ({ program }: PublishedModel): (Conv | null)[] =>
 
 export const convAt = (model: PublishedModel, stage: number): Conv => itemAt(convsOf(model), stage, "linear stage");
 
-async function loadWords({ store }: Cloud, key: string): Promise<Uint32Array> {
-  return (await load(store, key, WordsSchema)).words;
+/** For a small layer, fetching its weights takes longer than multiplying by them. */
+const SMALL_BYTES = 2 ** 18;
+const recentWords = new Cache<Uint32Array>(2 * 2 ** 20, (words) => words.byteLength + 1024);
+
+/** The caller may free them. */
+async function loadWords({ store }: Cloud, key: string, count: number): Promise<Uint32Array> {
+  const read = async (): Promise<Uint32Array> => (await load(store, key, WordsSchema)).words;
+  return 4 * count > SMALL_BYTES ? read() : (await recentWords.get(key, read)).slice();
 }
 
 /** A version for batches has no weights of its own. */
 const holderOf = ({ id, batch }: PublishedModel): string => batch?.of ?? id;
 
 export const loadTile = (cloud: Cloud, model: PublishedModel, stage: number, tile: number): Promise<Uint32Array> =>
-  loadWords(cloud, weightsKey(holderOf(model), stage, tile));
+  loadWords(cloud, weightsKey(holderOf(model), stage, tile), weightCount(convAt(model, stage)));
 
 export async function loadBias(cloud: Cloud, model: PublishedModel, stage: number): Promise<Uint32Array> {
-  const bias = await loadWords(cloud, biasKey(holderOf(model), stage));
+  const bias = await loadWords(
+    cloud,
+    biasKey(holderOf(model), stage),
+    outputSize(convAt(model, stage)) / rowsOf(model),
+  );
   return model.batch ? widenBias(bias, model.batch.rows) : bias;
 }
 

@@ -3,7 +3,7 @@ import { allFinished } from "../../base/concurrency.ts";
 import { range } from "../../base/counting.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { clusterNamed, type Member } from "../../wire/roster.ts";
-import { legAt, type Slot } from "../../wire/slot.ts";
+import type { Slot } from "../../wire/slot.ts";
 import { EDGE_AT_ENDPOINT, EDGE_AT_GARBLER, type Offer } from "../common/edge-routes.ts";
 import { type Cloud, versionOf } from "./cloud.ts";
 
@@ -11,7 +11,7 @@ const garblerOf = ({ roster }: Cloud, cluster: string): Member => clusterNamed(r
 
 /**
  * It runs beside the engines' stock. Step 0 has each cluster take over from the one before: in order, since a tensor
- * may cross several, and the first cluster last. Step `k + 1` prepares stage `k`.
+ * may cross several, and the first cluster last. Step `k + 1` has every cluster prepare its stage `k`.
  */
 export async function maskStep(
   cloud: Cloud,
@@ -28,10 +28,15 @@ export async function maskStep(
       await peers.call(garblerOf(cloud, legs[k].cluster), EDGE_AT_GARBLER.join, { slot: id });
     }
   } else {
-    const [stage, { he }] = [step - 1, model.settings];
-    await peers.call(garblerOf(cloud, legAt(slot, stage).cluster), EDGE_AT_GARBLER.mask, { slot: id, stage }, { he });
+    const { he } = model.settings;
+    const busy = legs.filter(({ from, to }) => from + step <= to);
+    await allFinished(
+      busy.map(({ cluster, from }) =>
+        peers.call(garblerOf(cloud, cluster), EDGE_AT_GARBLER.mask, { slot: id, stage: from + step - 1 }, { he }),
+      ),
+    );
   }
-  return step < model.program.stages.length ? step + 1 : undefined;
+  return legs.some(({ from, to }) => from + step < to) ? step + 1 : undefined;
 }
 
 export async function offerSlot(cloud: Cloud, { slot, stocked }: Offer, peers: Caller): Promise<void> {

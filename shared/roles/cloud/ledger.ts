@@ -113,6 +113,8 @@ export interface LedgerCalls {
 
   /** Issues a ready slot to each key, as far as the client's share goes. A repeated request gets the same slots again. */
   claim(client: string, wanted: Wanted, keys: string[]): Claim;
+  /** The same with slots that are still being made, if nobody else waits. A claim gets nothing until they are made. */
+  headStart(client: string, wanted: Wanted, keys: string[]): Slot[];
   /** Waits up to `ms` for the turn of a claim that got nothing, named by its first key. Gives false if it cannot wait. */
   awaitTurn(client: string, wanted: Wanted, key: string, ms: number): Promise<boolean>;
   /** Ties a step of each of a client's slots to one request. */

@@ -7,7 +7,7 @@ import { DraftSchema, ModelSchema } from "../../model/published.ts";
 import { SettingsSchema } from "../../model/settings.ts";
 import { KeySchema, parseRoster } from "../../wire/roster.ts";
 import { MAX_BODY, PROGRAM_BODY, type Route, SMALL_BODY } from "../../wire/route.ts";
-import { SlotIdSchema } from "../../wire/slot.ts";
+import { SlotIdSchema, SlotSchema } from "../../wire/slot.ts";
 import { TrafficSchema } from "../../wire/traffic.ts";
 import { admit, listModels, waitSeconds } from "../common/client-routes.ts";
 import { LinkSchema } from "../common/routes.ts";
@@ -90,6 +90,12 @@ const StatusSchema = v.object({
 /** What a cloud reports to its owner. */
 export type Status = v.InferOutput<typeof StatusSchema>;
 
+const WantedSchema = v.object({
+  keys: batchOf(KeySchema),
+  /** One of the model's `widths`, for slots that each answer so many inputs. */
+  rows: v.optional(RowsSchema),
+});
+
 export const CLOUD_FOR_CLIENTS = {
   roster: {
     method: "GET",
@@ -128,9 +134,7 @@ export const CLOUD_FOR_CLIENTS = {
     callers: ["client"],
     json: true,
     body: v.object({
-      keys: batchOf(KeySchema),
-      /** One of the model's `widths`, for slots that each answer so many inputs. */
-      rows: v.optional(RowsSchema),
+      ...WantedSchema.entries,
       /** With no slot to give, the cloud may delay its refusal by this many seconds, until it is worth asking again. */
       wait: v.optional(waitSeconds),
     }),
@@ -139,6 +143,17 @@ export const CLOUD_FOR_CLIENTS = {
       /** One BFV request may serve several of these slots. A cloud on the first release does not say so. */
       together: v.optional(v.boolean()),
     }),
+  },
+  headStart: {
+    method: "POST",
+    path: "/v1/models/:name/head-starts",
+    summary:
+      "Issues slots that are still being made, if any, for HE alone. The same keys claim them once they are made",
+    phase: "prepare",
+    callers: ["client"],
+    json: true,
+    body: WantedSchema,
+    reply: v.object({ slots: v.pipe(v.array(SlotSchema), v.maxLength(MAX_TICKETS_PER_REQUEST)) }),
   },
   multiply: {
     method: "POST",

@@ -29,6 +29,8 @@ export interface Preparation {
   seed?: Uint8Array;
   /** How many requests may be under way at once. */
   inFlight?: number;
+  /** Whether later stages go on while hand-overs wait, at the cost of holding every stage's `y`. */
+  runsAhead?: boolean;
   onProgress?(done: number, total: number): void;
 }
 
@@ -42,7 +44,17 @@ function viewOf(masks: Tensors, apply: (read: Tensors) => Uint32Array): Uint32Ar
 
 /** Prepares some stages of as many slots as one HE request can carry. */
 export async function prepareStages(
-  { program, stages: span, scheme, he, multiply, seed, inFlight = REQUESTS_IN_FLIGHT, onProgress }: Preparation,
+  {
+    program,
+    stages: span,
+    scheme,
+    he,
+    multiply,
+    seed,
+    inFlight = REQUESTS_IN_FLIGHT,
+    runsAhead,
+    onProgress,
+  }: Preparation,
   holders: MaskHolder[],
 ): Promise<void> {
   const stages = range(span.from, span.to);
@@ -72,7 +84,7 @@ export async function prepareStages(
     return products;
   }
 
-  await inParallel(stages, REQUESTS_IN_FLIGHT, async (stage) => {
+  await inParallel(stages, runsAhead ? stages.length : REQUESTS_IN_FLIGHT, async (stage) => {
     const products = await encryptedProducts(stage);
     await inParallel([...holders.entries()], 2, async ([k, holder]) => {
       const y = viewOf(holder.masks, (read) => stageOperands(program.stages[stage], read, products[k]));

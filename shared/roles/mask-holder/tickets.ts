@@ -21,8 +21,8 @@ import { maskSeed, ticketMasks } from "./ticket-masks.ts";
 export interface Claimed {
   secret: Uint8Array;
   slot: Slot;
-  /** Signs with the ticket's key. */
-  edge: Caller;
+  /** Signs with the ticket's key, once the slot is made. */
+  edge(): Promise<Caller>;
 }
 
 export interface TicketOrder extends Pick<Preparation, "onProgress"> {
@@ -36,6 +36,8 @@ export interface TicketOrder extends Pick<Preparation, "onProgress"> {
   sendKey(): Promise<void>;
   /** Whether the cloud takes as many slots in a request as `ticketsTogether` allows. */
   together?: boolean;
+  /** Whether the slots are still being made. */
+  areComing?: boolean;
 }
 
 /** How many of a model's tickets can be prepared by the same requests. */
@@ -73,25 +75,27 @@ export async function prepareTickets(order: TicketOrder, claimed: Claimed[]): Pr
       order.together ? ticketsTogether(model) : scheme.ticketsPerRequest,
     )) {
       const together = claimed.slice(from, to);
-      const holders = await allFinished(together.map((each) => holdMasks(order, each)));
+      const holders = together.map((each) => holdMasks(order, each));
       const multiply = multiplyFor(together.map(({ slot }) => slot.id));
       const stages = { from: 0, to: program.stages.length };
-      await prepareStages({ program, stages, scheme, he, multiply, onProgress }, holders);
+      await prepareStages({ program, stages, scheme, he, multiply, runsAhead: order.areComing, onProgress }, holders);
     }
   } finally {
     he.close();
   }
 }
 
-async function holdMasks(order: TicketOrder, claimed: Claimed): Promise<MaskHolder> {
+/** The seeds travel while the first stages are encrypted. */
+function holdMasks(order: TicketOrder, claimed: Claimed): MaskHolder {
   const { program, settings } = order.model;
   const { secret, slot } = claimed;
-  const handings = await allFinished(slot.legs.map(({ cluster }) => exchangeSeeds(order, claimed, cluster)));
+  const handings = allFinished(slot.legs.map(({ cluster }) => exchangeSeeds(order, claimed, cluster)));
+  handings.catch(() => undefined);
   const masks = ticketMasks(secret, program, slot);
   return {
     masks,
-    handOver(stage, y) {
-      const handing = handings[slot.legs.indexOf(legAt(slot, stage))];
+    async handOver(stage, y) {
+      const handing = (await handings)[slot.legs.indexOf(legAt(slot, stage))];
       if (program.stages[stage].circuit) return handOverFor(settings)(handing, stage, y);
       return handing.sendOffset(stage, subtractInto(y.slice(), masks(stage + 1)));
     },
@@ -101,10 +105,10 @@ async function holdMasks(order: TicketOrder, claimed: Claimed): Promise<MaskHold
 /** Gives a cluster the seeds of `f` and `h`, and gets that of `e`. */
 async function exchangeSeeds(
   { roster, model }: TicketOrder,
-  { secret, slot: { id: slot }, edge }: Claimed,
+  { secret, slot: { id: slot }, edge: granted }: Claimed,
   name: string,
 ): Promise<Handing> {
-  const cluster = clusterNamed(roster, name);
+  const [cluster, edge] = [clusterNamed(roster, name), await granted()];
   const [{ choiceSeed }] = await Promise.all([
     edge.call(cluster.evaluator, EVALUATOR.prepare, { slot }, { maskSeed: maskSeed(secret, "f", name) }),
     edge.call(cluster.garbler, GARBLER.prepare, { slot }, { maskSeed: maskSeed(secret, "h", name) }),

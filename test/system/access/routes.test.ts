@@ -66,6 +66,8 @@ async function liveThrough() {
   await owner.status();
   const [wallet, outputs] = [memoryWallet(), []];
   for (const ot of OT_NAMES) outputs.push((await (await clientOf(network, ot, { wallet })).infer(input)).output);
+  // Its one slot is gone, so this waits for the next.
+  await (await clientOf(network, "extension", { wallet })).prepare();
   await owner.withdraw("three-party");
   await owner.publish("edge", model, { masks: "edge", engine: "shares", stock: 2, split: "fixed" });
   await network.stock();
