@@ -26,18 +26,26 @@ interface Conversation extends Omit<Turn, "round"> {
   answers: Promise<Answer>[];
 }
 
+const keyOf = ({ slot, name }: Pick<Turn, "slot" | "name">): string => `${slot}/${name}`;
+
 export class Conversations {
   /** Oldest first. */
   readonly #all = new Map<string, Conversation>();
 
+  /** Does the work before a chunk's first round, unless that has been done. A failure leaves it to be done again. */
+  open(turn: Omit<Turn, "round">, begin: () => Promise<Answering>): void {
+    const key = keyOf(turn);
+    if (this.#all.has(key)) return;
+    this.#makeRoom(turn.bytes);
+    const conversation = { ...turn, answering: begin(), answers: [] };
+    this.#all.set(key, conversation);
+    conversation.answering.catch(() => this.#drop(conversation));
+  }
+
   /** The caller has made sure that a round has only one request. `begin` is called for a chunk's first. */
   answer({ round, ...turn }: Turn, planes: Uint8Array, begin: () => Promise<Answering>): Promise<Answer> {
-    const key = `${turn.slot}/${turn.name}`;
-    if (round === 0 && !this.#all.has(key)) {
-      this.#makeRoom(turn.bytes);
-      this.#all.set(key, { ...turn, answering: begin(), answers: [] });
-    }
-    const conversation = this.#all.get(key);
+    if (round === 0) this.open(turn, begin);
+    const conversation = this.#all.get(keyOf(turn));
     if (!conversation || round > conversation.answers.length) {
       throw new PrivateMdiError("busy", `the rounds before round ${round} are not in memory; start the run again`);
     }
@@ -45,7 +53,7 @@ export class Conversations {
     answers[round] ??= answering
       .then((next) => next(planes))
       .catch((error: unknown) => {
-        if (this.#all.get(key) === conversation) this.#all.delete(key);
+        this.#drop(conversation);
         throw error;
       });
     return answers[round];
@@ -53,6 +61,10 @@ export class Conversations {
 
   forget(slot: string): void {
     for (const [key, conversation] of this.#all) if (conversation.slot === slot) this.#all.delete(key);
+  }
+
+  #drop(conversation: Conversation): void {
+    if (this.#all.get(keyOf(conversation)) === conversation) this.#all.delete(keyOf(conversation));
   }
 
   #makeRoom(bytes: number): void {

@@ -1,5 +1,7 @@
 // The evaluator's half. It answers the garbler, and sees only bits and words under masks that it does not know.
+
 import * as v from "valibot";
+import { sleep } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { derive, fingerprinter, freshSeed } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
@@ -13,7 +15,7 @@ import type { EvaluatorEngine, EvaluatorHalf, EvaluatorPorts, EvaluatorSlot, Slo
 import { chunkAt, stepOf } from "../naming.ts";
 import { type Chunk, chunksIn } from "./chunks.ts";
 import { type Row, rowsOf } from "./circuits/recipes.ts";
-import { Conversations } from "./conversations.ts";
+import { Conversations, type Turn } from "./conversations.ts";
 import { evaluatorStock } from "./correlations.ts";
 import { chunkMemory, stockMemory } from "./figures.ts";
 import { evaluatorRounds } from "./rounds.ts";
@@ -84,6 +86,24 @@ function evaluatorHalf(
   });
   let transfers: ReturnType<typeof openTransfers> | undefined;
 
+  const turnOf = (chunk: Chunk): Omit<Turn, "round"> => {
+    return { slot: id, name: stepOf("chunk", chunk), rounds: chunk.rounds, bytes: chunkMemory(chunk) };
+  };
+
+  async function begin(chunk: Chunk): ReturnType<typeof evaluatorRounds> {
+    const f = await maskRows(chunk, stageBlocks(program, chunk.stage), outputMask);
+    const operands = await operandsOf(chunk);
+    return evaluatorRounds({ chunk, secret, operands, stock: await held.take(chunk) }, f);
+  }
+
+  /** Uses the time in which the garbler multiplies. The reply that is due leaves first, and the slot may end meanwhile. */
+  function beginSoon(chunk: Chunk): void {
+    void sleep(0)
+      .then(() => slots.checkOpen(id))
+      .then(() => conversations.open(turnOf(chunk), () => begin(chunk)))
+      .catch(() => undefined);
+  }
+
   const handlers: Handlers<typeof SHARES_AT_EVALUATOR> = {
     async correlate({ params, body }) {
       const chunk = chunkAt(chunks, params);
@@ -101,12 +121,10 @@ function evaluatorHalf(
       const [chunk, { round }] = [chunkAt(chunks, params), params];
       if (round >= chunk.rounds) throw new PrivateMdiError("not-found", `this chunk has no round ${round}`);
       slots.bindInRun(id, `${stepOf("round", chunk)}/${round}`, await fingerprintOf(body.planes));
-      const turn = { slot: id, name: stepOf("chunk", chunk), rounds: chunk.rounds, bytes: chunkMemory(chunk), round };
-      return conversations.answer(turn, body.planes, async () => {
-        const f = await maskRows(chunk, stageBlocks(program, chunk.stage), outputMask);
-        const operands = await operandsOf(chunk);
-        return evaluatorRounds({ chunk, secret, operands, stock: await held.take(chunk) }, f);
-      });
+      const answer = await conversations.answer({ ...turnOf(chunk), round }, body.planes, () => begin(chunk));
+      const next = chunks[chunks.indexOf(chunk) + 1];
+      if (round + 1 === chunk.rounds && next?.stage > chunk.stage) beginSoon(next);
+      return answer;
     },
 
     memoryFor: async (route, params) => (route === "correlate" ? stockMemory(chunkAt(chunks, params)) : 0),

@@ -96,9 +96,10 @@ export async function evaluatorRounds(holding: Holding, f: Row[]): Promise<(plan
   function* answers(): Generator<Answer, void, Uint8Array> {
     const recipe = chunk.recipe(scratch.addAll(holding.operands), 0);
     let asked = recipe.next();
-    let received = yield { planes: new Uint8Array(0), shares: NOTHING };
+    let received: Uint8Array | undefined;
     for (let step = 0; !asked.done; step++) {
       const advance = startStep(step, asked.value.operands);
+      received ??= yield { planes: new Uint8Array(0), shares: NOTHING };
       for (const _ of range(1, chunk.steps[step].outline.rounds)) {
         received = yield { planes: advance(received).sent, shares: NOTHING };
       }

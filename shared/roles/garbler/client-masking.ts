@@ -1,7 +1,7 @@
 // The paper's masks: the client knows each tensor's `r`, and every cluster holds the same `m = x - r`.
 import { discard, subtractInto } from "../../base/ring.ts";
 import { blockColumns, placeColumns, stageBlocks } from "../../model/mask-blocks.ts";
-import { outputMask } from "../../model/masks.ts";
+import { drawOutputMask } from "../../model/masks.ts";
 import { decodeStored } from "../../storage/blobs.ts";
 import { checkPrepared } from "../../storage/held-slot.ts";
 import type { Masking, MaskingPorts } from "./masking.ts";
@@ -20,9 +20,9 @@ export function clientMasking({ slot: { id, program }, slots }: MaskingPorts): M
     blind: (_stage, masked) => masked,
 
     /** Less `h`, that is `x' - r'`. */
-    afterCircuit(stage, output) {
+    async afterCircuit(stage, output) {
       for (const block of stageBlocks(program, stage)) {
-        const [columns, h] = [blockColumns(block, output), outputMask(maskSeed, block)];
+        const [columns, h] = [blockColumns(block, output), await drawOutputMask(maskSeed, block)];
         placeColumns(block, subtractInto(columns, h), output);
         discard(columns, h);
       }

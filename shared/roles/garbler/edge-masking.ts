@@ -56,7 +56,7 @@ export function edgeMasking({ slot, cluster, slots, peers }: MaskingPorts): Mask
       return masked;
     },
 
-    afterCircuit: (_stage, output) => output,
+    afterCircuit: async (_stage, output) => output,
 
     async leave(shares) {
       if (!hasCuts(slot)) return { tensors: shares, closing };

@@ -30,6 +30,6 @@ export interface Masking {
   /** Gives what the weight shares multiply, for this garbler's share of a linear map's input. */
   blind(stage: number, share: Uint32Array): Uint32Array;
   /** Turns the engine's `x' - f` into this garbler's share, in place. */
-  afterCircuit(stage: number, output: Uint32Array): Uint32Array;
+  afterCircuit(stage: number, output: Uint32Array): Promise<Uint32Array>;
   leave(shares: Uint32Array[]): Promise<Passing>;
 }

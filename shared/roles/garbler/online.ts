@@ -82,7 +82,7 @@ export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
     freeUnused([read, masked, g, operands], a);
     tiles = tilesOf(l + 1);
     // Algorithm 4: garbler and evaluator turn A and B into `x' - f`.
-    live.set(l + 1, stage.circuit ? masking.afterCircuit(l, await engine.evaluate(l, a, peers)) : a);
+    live.set(l + 1, stage.circuit ? await masking.afterCircuit(l, await engine.evaluate(l, a, peers)) : a);
     const before = [...live.values()];
     live = new Map(liveTensors(program, l + 1).map((tensor) => [tensor, m(tensor)]));
     freeUnused([a, ...before]);

@@ -49,7 +49,10 @@ export const MUTANTS = [
     inferences: 1,
     bugs: {
       "h is zero": {
-        edits: [zeroed(TICKET, "stageOutputMask(h, program, stage)"), zeroed(MASKING, "outputMask(maskSeed, block)")],
+        edits: [
+          zeroed(TICKET, "stageOutputMask(h, program, stage)"),
+          zeroedLater(MASKING, "drawOutputMask(maskSeed, block)"),
+        ],
         pads: ["mask h is not uniform"],
       },
       "rho is zero": {
