@@ -28,8 +28,13 @@ export interface GarblerPorts {
 
 /** An engine in one garbler object. */
 export interface GarblerEngine {
-  /** Draws a new slot's secrets. */
-  start(slot: string, choice: EngineChoice, peers: Caller): Promise<EngineFields>;
+  /** Draws a new slot's secrets. `evaluatorHas` asks the evaluator, which may be of an older release, for a feature. */
+  start(
+    slot: string,
+    choice: EngineChoice,
+    peers: Caller,
+    evaluatorHas: (feature: string) => Promise<boolean>,
+  ): Promise<EngineFields>;
   /** Takes a slot up from its record. A half may be dropped and resumed at any time, so it must not hold state. */
   resume(slot: HeldSlot, record: SlotRecord): GarblerHalf;
   /** Frees the memory that is held for a slot, which need not be one of this engine's. */
@@ -102,7 +107,7 @@ export type HandOver = (handing: Handing, stage: number, y: Uint32Array) => Prom
 export interface CircuitFigures {
   /** Without `y - e` and the framing of messages. */
   bytes: Record<(typeof PHASES)[number], Traffic>;
-  /** What the evaluator stores in each phase. */
+  /** What garbler and evaluator store in each phase. */
   storedBytes: Record<"stock" | "prepare", number>;
   /** Processor time on the machine of docs/benchmarks.md. */
   seconds: Record<"stock" | "prepare", number>;

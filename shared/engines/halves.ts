@@ -34,7 +34,7 @@ export function garblerEngines(
     shares: sharesGarbler(ports, pairing),
   };
   return {
-    start: (slot, choice, peers) => engines[engineOf(choice)].start(slot, choice, peers),
+    start: (slot, choice, ...rest) => engines[engineOf(choice)].start(slot, choice, ...rest),
     resume: (slot, record) => engines[engineOf(record)].resume(slot, record),
     forget(slot) {
       for (const engine of Object.values(engines)) engine.forget(slot);

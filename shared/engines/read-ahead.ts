@@ -38,8 +38,8 @@ function evict(key: string): void {
 }
 
 /** Evicts others, newest first, until this fits: stale ones, and for a running slot those of slots that only wait. */
-function makeRoom({ bytes, running, since }: Reservation): boolean {
-  let free = [...reservations.values()].reduce((left, reservation) => left - reservation.bytes, READ_AHEAD_BYTES);
+function makeRoom({ bytes, running, since }: Reservation, capacity: number): boolean {
+  let free = [...reservations.values()].reduce((left, reservation) => left - reservation.bytes, capacity);
   for (const [key, other] of [...reservations].reverse()) {
     if (free >= bytes) break;
     if (since - other.since < STALE_MS && (other.running || !running)) continue;
@@ -55,11 +55,17 @@ export class ReadAhead<
 > {
   readonly #bytesOf: (chunk: Chunk) => number;
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
+  readonly #capacity: number;
   readonly #reading = new Map<string, Promise<void>>();
   /** Prepared or running slots, each with the index of the first chunk that has not been taken yet. */
   readonly #queue = new Map<string, { slot: Slot; next: number; filling: boolean }>();
 
-  constructor(bytesOf: (chunk: Chunk) => number, read: (slot: Slot, chunk: Chunk) => Promise<Material>) {
+  constructor(
+    bytesOf: (chunk: Chunk) => number,
+    read: (slot: Slot, chunk: Chunk) => Promise<Material>,
+    capacity = READ_AHEAD_BYTES,
+  ) {
+    this.#capacity = capacity;
     this.#bytesOf = bytesOf;
     this.#read = read;
   }
@@ -112,7 +118,7 @@ export class ReadAhead<
         return;
       const bytes = this.#bytesOf(chunk);
       const reservation: Reservation = { slot: id, bytes, running: cursor.next > 0, since: Date.now() };
-      stopped = !makeRoom(reservation);
+      stopped = !makeRoom(reservation, this.#capacity);
       if (stopped) return;
       reservations.set(key, reservation);
       const reading = this.#read(cursor.slot, chunk).then(

@@ -3,8 +3,11 @@
 import * as v from "valibot";
 import { pair } from "../ot/routes.ts";
 import { openLine } from "../wire/line.ts";
-import { GARBLED_AT_EVALUATOR, GARBLED_AT_GARBLER, GarbledOpeningSchema } from "./garbled/routes.ts";
+import { FOLDED_FEATURE, GARBLED_AT_EVALUATOR, GARBLED_AT_GARBLER, GarbledOpeningSchema } from "./garbled/routes.ts";
 import { SHARES_AT_EVALUATOR, SharesOpeningSchema } from "./shares/routes.ts";
+
+/** What an evaluator can do that no setting asks for. Its garbler uses each one that is listed. */
+export const ENGINE_FEATURES = [FOLDED_FEATURE];
 
 /** Each of these names a slot in its path, and is answered by the engine of that slot. */
 export const SLOT_ROUTES = {

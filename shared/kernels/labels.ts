@@ -12,6 +12,12 @@ export function spreadOffset(delta: Uint8Array, bits: Uint8Array, count: number)
   return at.heap.subarray(at.out, at.out + count * LABEL_BYTES);
 }
 
+/** Valid until the next kernel runs. */
+export function zeros(length: number): Uint8Array {
+  const { heap, out } = workspace({ out: length });
+  return heap.subarray(out, out + length).fill(0);
+}
+
 /** The XOR of arrays of one length, a multiple of 16 bytes. Valid until the next kernel runs. */
 export function xorOf(first: Uint8Array, ...others: Uint8Array[]): Uint8Array {
   const at = workspace({ sum: first.length, next: first.length });

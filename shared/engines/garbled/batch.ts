@@ -5,8 +5,9 @@ import { derive } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { type Workspace, workspace } from "../../kernels/wasm.ts";
-import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
+import type { Circuit } from "../../model/circuits/builder.ts";
 import type { Chunk } from "./chunks.ts";
+import type { Folds } from "./folding.ts";
 
 /** Gives the AES-128 encryption of each block, in a buffer of its own. */
 export type BlockCipher = (key: Uint8Array) => (blocks: Uint8Array) => Uint8Array;
@@ -29,6 +30,7 @@ type Region = "registers" | "table" | "plain" | "cipher" | "shares" | "branches"
 
 export class Batch {
   readonly circuit: Circuit;
+  readonly folds: Folds;
   readonly lanes: number;
   /** The size of one register. */
   readonly bytes: number;
@@ -43,8 +45,9 @@ export class Batch {
     const { circuit } = chunk;
     const lanes = span.to - span.from;
     const bytes = lanes * LABEL_BYTES;
-    const perLane = tableBytes(circuit);
+    const perLane = chunk.tableBytes / chunk.lanes;
     this.circuit = circuit;
+    this.folds = chunk.folds;
     this.lanes = lanes;
     this.bytes = bytes;
     this.tableSpan = { from: span.from * perLane, to: span.to * perLane };
@@ -81,11 +84,11 @@ export class Batch {
     return row;
   }
 
-  /** Runs AES on the first `registers` registers at `plain`. */
-  encrypt(registers: number): void {
+  /** Runs AES on some of the registers at `plain`. */
+  encrypt(registers: number, first = 0): void {
     const { heap, plain, cipher } = this.at;
-    const blocks = this.#encrypt(heap.subarray(plain, plain + registers * this.bytes));
-    heap.set(blocks, cipher);
+    const blocks = this.#encrypt(heap.subarray(plain + first * this.bytes, plain + (first + registers) * this.bytes));
+    heap.set(blocks, cipher + first * this.bytes);
     discard(blocks);
   }
 

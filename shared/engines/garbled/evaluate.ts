@@ -40,7 +40,8 @@ function evaluateGates(batch: Batch): void {
     const out = batch.register(gates[g + 3]);
     if (gates[g] === AND) {
       hashLabels(batch, gates[g + 1], gates[g + 2]);
-      kernels.evaluateAnd(out, batch.nextRow(32), x, y, plain, cipher, batch.bytes);
+      if (batch.folds.has(g)) kernels.evaluateFolded(out, batch.nextRow(16), x, y, plain, cipher, batch.bytes);
+      else kernels.evaluateAnd(out, batch.nextRow(32), x, y, plain, cipher, batch.bytes);
     } else kernels.xorRegisters(out, x, y, batch.bytes);
   }
 }

@@ -3,7 +3,6 @@ import * as v from "valibot";
 import { derive, fingerprint } from "../../base/random.ts";
 import { discard, subtractInto } from "../../base/ring.ts";
 import { bytes, checkLength, parse } from "../../base/schema.ts";
-import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { MAX_LABEL_BYTES } from "../../model/mask-blocks.ts";
 import type { EvaluatorPairing } from "../../ot/pairing.ts";
 import { load, save, slotPrefix } from "../../storage/blobs.ts";
@@ -12,10 +11,11 @@ import type { Handlers } from "../../wire/handlers.ts";
 import type { EvaluatorEngine, EvaluatorHalf, EvaluatorPorts, EvaluatorSlot } from "../engine.ts";
 import { chunkAt, stepOf } from "../naming.ts";
 import { ReadAhead } from "../read-ahead.ts";
-import { type Chunk, chunksIn } from "./chunks.ts";
+import { type Chunk, chunksIn, labelBytes } from "./chunks.ts";
 import { evaluate } from "./evaluate.ts";
 import { type OtReceiver, openReceiver, ReceiverStateSchema, startReceiver } from "./ot-receiver.ts";
-import { GARBLED_AT_EVALUATOR, GarbledOpeningSchema } from "./routes.ts";
+import { GARBLED_AT_EVALUATOR, GarbledOpeningSchema, isFolded } from "./routes.ts";
+import { storeOnce } from "./store-once.ts";
 
 const FieldsSchema = v.object({ hashSeed: bytes, ot: ReceiverStateSchema });
 
@@ -27,7 +27,7 @@ interface GarbledSlot extends EvaluatorSlot {
 
 const tableKey = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("tables", chunk);
 
-const materialBytes = (chunk: Chunk): number => chunk.tableBytes + LABEL_BYTES * chunk.wires;
+const materialBytes = (chunk: Chunk): number => chunk.tableBytes + labelBytes(chunk);
 
 export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairing): EvaluatorEngine {
   const ahead = new ReadAhead<Chunk, GarbledSlot>(materialBytes, async ({ id, receiver }, chunk) => {
@@ -47,7 +47,8 @@ export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairin
     async resume(slot, record) {
       const { hashSeed, ot } = parse(FieldsSchema, record, `slot ${slot.id}`, "damaged");
       const receiver = await openReceiver(ot, slot.id, slot.choiceSeed, ports.blobs);
-      return evaluatorHalf(ports, ahead, { ...slot, chunks: chunksIn(slot.program, slot.leg), hashSeed, receiver });
+      const chunks = chunksIn(slot.program, slot.leg, isFolded(ot));
+      return evaluatorHalf(ports, ahead, { ...slot, chunks, hashSeed, receiver });
     },
 
     forget: (slot) => ahead.forget(slot),
@@ -61,33 +62,26 @@ function evaluatorHalf(
 ): EvaluatorHalf {
   const { id, chunks, hashSeed, receiver } = slot;
 
-  /** A retry must not write again: R2 takes only one write per key and second. */
-  async function storeOnce(step: string, write: () => Promise<void>): Promise<void> {
-    if (slots.has(id, step)) return;
-    await write();
-    slots.write(id, step, new Uint8Array(0));
-  }
-
   const handlers: Handlers<typeof GARBLED_AT_EVALUATOR> = {
-    extend: async ({ params }) => ({ matrix: await receiver.matrix(chunkAt(chunks, params)) }),
+    extend: async ({ params }) => receiver.extend(chunkAt(chunks, params)),
 
     async putTable({ params, body }) {
       const chunk = chunkAt(chunks, params);
       checkLength(body.table, chunk.tableBytes, "the table");
-      await storeOnce(stepOf("tables", chunk), () => save(blobs, tableKey(id, chunk), body));
+      await storeOnce(slots, id, stepOf("tables", chunk), () => save(blobs, tableKey(id, chunk), body));
     },
 
     async putLabels({ params, body, caller }) {
       const chunk = chunkAt(chunks, params);
-      checkLength(body.padded, LABEL_BYTES * chunk.wires, "the list of labels");
+      checkLength(body.padded, labelBytes(chunk), "the list of labels");
       bindClient(slots, id, caller);
       slots.bind(id, stepOf("labels", chunk), body.padded);
-      await storeOnce(stepOf("labels", chunk), () => receiver.receive(chunk, body.padded));
+      await storeOnce(slots, id, stepOf("labels", chunk), () => receiver.receive(chunk, body.padded));
     },
 
     async evaluate({ params, body }) {
       const chunk = chunkAt(chunks, params);
-      checkLength(body.labels, LABEL_BYTES * chunk.wires, "the list of labels");
+      checkLength(body.labels, labelBytes(chunk), "the list of labels");
       const f = await slot.outputMask(chunk);
       const [table, b] = await ahead.take(slot, chunk);
       const shares = evaluate({ chunk, a: body.labels, b, hashSeed }, table);
@@ -103,7 +97,7 @@ function evaluatorHalf(
       if (route === "putTable") return 0;
       if (route === "putLabels") return 4 * MAX_LABEL_BYTES;
       const chunk = chunkAt(chunks, params);
-      return 2 * LABEL_BYTES * chunk.wires + (route === "evaluate" ? chunk.tableBytes : 0);
+      return route === "evaluate" ? 2 * labelBytes(chunk) + chunk.tableBytes : 4 * labelBytes(chunk);
     },
   };
   return { handlers, expectRun: () => ahead.expect(slot) };

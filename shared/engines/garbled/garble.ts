@@ -6,7 +6,8 @@ import { Batch, type BlockCipher, type ChunkInputs, nativeAes } from "./batch.ts
 
 /**
  * A chunk's table. Evaluating it gives the circuit's [output word, lane] plus `rho`.
- * `delta` is the offset between each wire's two labels; its lowest bit is 1.
+ * `delta` is the offset between each wire's two labels; its lowest bit is 1. The labels of A take the folded rows,
+ * in place.
  */
 export function garble(
   inputs: ChunkInputs,
@@ -21,7 +22,7 @@ export function garble(
     const { at, tableSpan } = batch;
     at.heap.set(delta, at.delta);
     at.heap.fill(0, at.zero, at.zero + delta.length);
-    garbleGates(batch);
+    garbleGates(batch, inputs.a.subarray((span.from * inputs.a.length) / chunk.lanes));
     for (const [word, { constant, sums }] of chunk.circuit.outputs.entries()) {
       const excess = batch.words(at.shares).fill(-constant);
       for (const sum of sums) garbleSum(batch, sum);
@@ -47,17 +48,48 @@ function hashBothLabels(batch: Batch, ...bits: Bit[]): void {
   batch.encrypt(2 * bits.length);
 }
 
-function garbleGates(batch: Batch): void {
+/** The labels of `x` follow from the hashes of `y`, so they are hashed last. `labels` are those of the folded wire. */
+function garbleFolded(batch: Batch, x: Bit, y: Bit, out: number, labels: Uint8Array): void {
+  const { bytes } = batch;
+  const { heap, delta, plain, cipher } = batch.at;
+  const [atX, atY, stepX, stepY] = [batch.register(x >> 1), batch.register(y >> 1), batch.nextStep(), batch.nextStep()];
+  kernels.hashInputPair(plain + 2 * bytes, atY, flipOf(batch, y), delta, bytes, stepY);
+  batch.encrypt(2, 2);
+  heap.set(labels, plain);
+  kernels.foldRow(atX, flipOf(batch, x), plain, cipher, bytes);
+  labels.set(heap.subarray(plain, plain + bytes));
+  kernels.hashInputPair(plain, atX, flipOf(batch, x), delta, bytes, stepX);
+  batch.encrypt(2);
+  kernels.garbleAnd(
+    out,
+    batch.nextRow(16),
+    16,
+    atX,
+    flipOf(batch, x),
+    atY,
+    flipOf(batch, y),
+    delta,
+    plain,
+    cipher,
+    bytes,
+  );
+}
+
+/** `a` starts with the batch's labels of A. */
+function garbleGates(batch: Batch, a: Uint8Array): void {
   const { gates } = batch.circuit;
   const { delta, plain, cipher } = batch.at;
   for (let g = 0; g < gates.length; g += 4) {
     const x = batch.register(gates[g + 1] >> 1);
     const y = batch.register(gates[g + 2] >> 1);
     const out = batch.register(gates[g + 3]);
-    if (gates[g] === AND) {
+    const wire = batch.folds.get(g);
+    if (wire !== undefined) {
+      garbleFolded(batch, gates[g + 1], gates[g + 2], out, a.subarray(wire * batch.bytes, (wire + 1) * batch.bytes));
+    } else if (gates[g] === AND) {
       hashBothLabels(batch, gates[g + 1], gates[g + 2]);
       const [flipX, flipY] = [flipOf(batch, gates[g + 1]), flipOf(batch, gates[g + 2])];
-      kernels.garbleAnd(out, batch.nextRow(32), x, flipX, y, flipY, delta, plain, cipher, batch.bytes);
+      kernels.garbleAnd(out, batch.nextRow(32), 32, x, flipX, y, flipY, delta, plain, cipher, batch.bytes);
     } else kernels.xorRegisters(out, x, y, batch.bytes);
   }
 }

@@ -1,12 +1,10 @@
-// The garbler's half: it garbles at stock time, and online sends the labels of input A. It stores only seeds, and
-// expands labels again when it needs them.
+// The garbler's half: it garbles at stock time, and online sends the labels of input A.
 import * as v from "valibot";
-import { inParallel } from "../../base/concurrency.ts";
+import { allFinished, inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";
 import { derive, freshSeed } from "../../base/random.ts";
 import { asBytes, discard, subtractInto } from "../../base/ring.ts";
 import { bytes, checkLength, parse } from "../../base/schema.ts";
-import { LABEL_BYTES } from "../../kernels/labels.ts";
 import { blockColumns, MAX_LABEL_BYTES, placeColumns } from "../../model/mask-blocks.ts";
 import { outputMask } from "../../model/masks.ts";
 import { stageSizes } from "../../model/program.ts";
@@ -16,11 +14,12 @@ import type { Caller } from "../../wire/caller.ts";
 import type { Handlers } from "../../wire/handlers.ts";
 import type { GarblerEngine, GarblerHalf, GarblerPorts, SlotRecord } from "../engine.ts";
 import { chunkAt, paramsOf } from "../naming.ts";
-import { type Chunk, chunksIn, wireBits } from "./chunks.ts";
+import { type Chunk, chunksIn, labelBytes } from "./chunks.ts";
 import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
 import { garble } from "./garble.ts";
 import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
-import { GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER } from "./routes.ts";
+import { type LabelStore, labelsFromSeed, openLabelStore } from "./own-labels.ts";
+import { FOLDED_FEATURE, GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER, isFolded } from "./routes.ts";
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
 const CHUNKS_PER_STEP = 6;
@@ -37,19 +36,22 @@ function deltaOf(secret: Uint8Array): Uint8Array {
 }
 
 export function garbledGarbler(ports: GarblerPorts, pairing: GarblerPairing): GarblerEngine {
+  const store = openLabelStore(ports);
   return {
-    async start(slot, { ot: mode }, peers) {
+    async start(slot, { ot }, peers, evaluatorHas) {
+      const mode = ot === "extension" && (await evaluatorHas(FOLDED_FEATURE)) ? "folded" : ot;
       const secret = freshSeed();
       return { secret, ot: await startSender(mode, pairing, { slot, delta: deltaOf(secret) }, peers) };
     },
-    resume: (slot, record) => garblerHalf(ports, pairing, slot, record),
-    forget() {},
+    resume: (slot, record) => garblerHalf(ports, pairing, store, slot, record),
+    forget: (slot) => store.forget(slot),
   };
 }
 
 function garblerHalf(
   { slots, evaluator }: GarblerPorts,
   pairing: GarblerPairing,
+  store: LabelStore,
   { id: slot, program, leg }: HeldSlot,
   record: SlotRecord,
 ): GarblerHalf {
@@ -57,7 +59,9 @@ function garblerHalf(
   const delta = deltaOf(secret);
   const [labelSeed, rhoSeed, hashSeed] = [derive(secret, "labels"), derive(secret, "rho"), derive(secret, "hash")];
   const sender = openSender(ot, { slots, evaluator, slot, delta });
-  const chunks = chunksIn(program, leg);
+  const folded = isFolded(ot.setup);
+  const chunks = chunksIn(program, leg, folded);
+  const own = folded ? store.of({ id: slot, chunks }, delta) : labelsFromSeed(labelSeed, delta);
   const rhoOf = (chunk: Chunk): Uint32Array => outputMask(rhoSeed, chunk);
 
   /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
@@ -65,14 +69,17 @@ function garblerHalf(
     const b = await sender.falseLabels(chunk, peers);
     const a = await seededLabels(labelSeed, delta, chunk, false);
     const table = garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
-    discard(a, b);
-    await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table });
-    discard(table);
+    discard(b);
+    await allFinished([
+      peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table }),
+      own.keep(chunk, a),
+    ]);
+    discard(a, table);
   }
 
   /** The paper's Algorithm 4, for one chunk: the labels of A go out, and `x' + rho - f` comes back. */
   async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
-    const labels = await seededLabels(labelSeed, delta, chunk, wireBits(chunk, blockColumns(chunk, a)));
+    const labels = await own.of(chunk, blockColumns(chunk, a));
     const { shares } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.evaluate, paramsOf(slot, chunk), { labels });
     discard(labels);
     checkLength(shares, chunk.lanes * chunk.circuit.outputs.length, "the evaluator's answer");
@@ -83,7 +90,7 @@ function garblerHalf(
     introduce: (send) =>
       send({ hashSeed, ot: ot.setup }).catch(async (error: unknown) => {
         // The evaluator has lost the base OTs, or is a new one. This slot is lost; the next pairs afresh.
-        if (hasCode(error, "unknown-key") && ot.setup.mode === "extension") await pairing.forget(ot.setup.pairing);
+        if (hasCode(error, "unknown-key") && ot.setup.mode !== "three-party") await pairing.forget(ot.setup.pairing);
         throw error;
       }),
 
@@ -94,13 +101,14 @@ function garblerHalf(
     },
 
     stockMemory:
-      TABLES_IN_FLIGHT * Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + LABEL_BYTES * chunk.wires)),
+      TABLES_IN_FLIGHT *
+      Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + (folded ? 3 : 1) * labelBytes(chunk))),
 
     onlineMemory: labelMemory(chunks),
 
     takesOffset: sender.takesOffset,
 
-    expectRun() {},
+    expectRun: own.expectRun,
 
     async evaluate(stage, a, peers) {
       // Labels for two values of A would differ by `delta` wherever the values do.

@@ -2,10 +2,9 @@
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { freshSeed, openStreams } from "../../base/random.ts";
-import { discard } from "../../base/ring.ts";
-import { bytes } from "../../base/schema.ts";
+import { discard, xorInto } from "../../base/ring.ts";
+import { bytes, checkLength } from "../../base/schema.ts";
 import { spreadOffset } from "../../kernels/labels.ts";
-import type { OtName } from "../../model/settings.ts";
 import { falseLabels, openColumns } from "../../ot/extension.ts";
 import type { GarblerPairing } from "../../ot/pairing.ts";
 import { type LabelPairs, padLabels } from "../../ot/three-party.ts";
@@ -13,7 +12,7 @@ import type { Caller } from "../../wire/caller.ts";
 import type { GarblerPorts } from "../engine.ts";
 import { paramsOf, stepOf } from "../naming.ts";
 import type { Chunk } from "./chunks.ts";
-import { GARBLED_AT_EVALUATOR, OtSetupSchema } from "./routes.ts";
+import { GARBLED_AT_EVALUATOR, isFolded, type OtSetup, OtSetupSchema } from "./routes.ts";
 
 /** `setup` goes to the evaluator. `seeds` stay: the chosen seeds of extension, or the one seed of three-party labels. */
 export const SenderStateSchema = v.object({ setup: OtSetupSchema, seeds: bytes });
@@ -34,7 +33,7 @@ export interface OtContext extends Omit<GarblerPorts, "blobs"> {
 }
 
 export async function startSender(
-  mode: OtName,
+  mode: OtSetup["mode"],
   pairing: GarblerPairing,
   { slot, delta }: Pick<OtContext, "slot" | "delta">,
   peers: Caller,
@@ -57,14 +56,23 @@ export async function seededLabels(
 }
 
 export function openSender({ setup, seeds }: SenderState, { slots, evaluator, slot, delta }: OtContext): OtSender {
-  if (setup.mode === "extension") {
+  if (setup.mode !== "three-party") {
     return {
       takesOffset: true,
       async falseLabels(chunk, peers) {
-        const { matrix } = await peers.call(evaluator, GARBLED_AT_EVALUATOR.extend, paramsOf(slot, chunk));
+        const { matrix, corrections = new Uint8Array(0) } = await peers.call(
+          evaluator,
+          GARBLED_AT_EVALUATOR.extend,
+          paramsOf(slot, chunk),
+        );
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Another matrix would shift these labels by `delta`, and two tables on such labels would reveal it.
         slots.bind(slot, stepOf("ot", chunk), matrix);
+        if (isFolded(setup)) {
+          checkLength(corrections, labels.length, "the list of corrections");
+          slots.bind(slot, stepOf("corrections", chunk), corrections);
+          xorInto(labels, corrections);
+        }
         discard(matrix);
         return labels;
       },

@@ -6,12 +6,20 @@ import { MAX_BODY, type Route } from "../../wire/route.ts";
 
 const LABELS_BODY = 2.25 * 2 ** 20;
 
-/** What the garbler gives the evaluator for one slot's oblivious transfers. */
+/** What an evaluator lists among its features if it takes the mode `folded`. */
+export const FOLDED_FEATURE = "folded tables";
+
+/**
+ * What the garbler gives the evaluator for one slot's oblivious transfers. `folded` is `extension` with
+ * folded gates, and with labels of B from one seed. It is a mode, and no flag, so that the first release refuses it.
+ */
 export const OtSetupSchema = v.variant("mode", [
-  v.object({ mode: v.literal("extension"), ...StretchSchema.entries }),
+  v.object({ mode: v.picklist(["extension", "folded"]), ...StretchSchema.entries }),
   v.object({ mode: v.literal("three-party"), padSeed: SeedSchema }),
 ]);
 export type OtSetup = v.InferOutput<typeof OtSetupSchema>;
+
+export const isFolded = ({ mode }: Pick<OtSetup, "mode">): boolean => mode === "folded";
 
 export const GarbledOpeningSchema = v.object({
   engine: v.optional(v.literal("garbled")),
@@ -36,10 +44,10 @@ export const GARBLED_AT_EVALUATOR = {
   extend: {
     method: "POST",
     path: "/v1/slots/:slot/ot/:stage/:chunk",
-    summary: "Gives the OT extension matrix for the labels of e",
+    summary: "Gives the OT extension matrix for the labels of e and, on a folded slot, a correction for each label",
     phase: "stock",
     callers: ["garbler"],
-    reply: v.object({ matrix: bytes }),
+    reply: v.object({ matrix: bytes, corrections: v.optional(bytes) }),
     freshReply: true,
   },
   putTable: {

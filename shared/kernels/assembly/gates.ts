@@ -42,10 +42,24 @@ function hash(plain: usize, cipher: usize, at: usize): v128 {
   return v128.xor(v128.load(plain + at), v128.load(cipher + at));
 }
 
-/** The labels of false are `x xor flipX` and `y xor flipY`. Writes two rows per lane to `table`. */
+/**
+ * Adds the gate's second row to `x`, which makes that row zero, and to the labels in the first register at `plain`.
+ * The hashes of `y` are in the third and the fourth.
+ */
+export function foldRow(x: usize, flipX: usize, plain: usize, cipher: usize, bytes: usize): void {
+  const flipped = v128.load(flipX);
+  for (let i: usize = 0; i < bytes; i += 16) {
+    const folded = v128.xor(v128.xor(hash(plain, cipher, 2 * bytes + i), hash(plain, cipher, 3 * bytes + i)), flipped);
+    v128.store(plain + i, v128.xor(v128.load(plain + i), v128.xor(folded, v128.load(x + i))));
+    v128.store(x + i, folded);
+  }
+}
+
+/** The labels of false are `x xor flipX` and `y xor flipY`. Writes two rows per lane, or the first if `perLane` is 16. */
 export function garbleAnd(
   out: usize,
   table: usize,
+  perLane: usize,
   x: usize,
   flipX: usize,
   y: usize,
@@ -65,8 +79,9 @@ export function garbleAnd(
     const hashY = hash(plain, cipher, 2 * bytes + i);
     const bothY = v128.xor(hashY, hash(plain, cipher, 3 * bytes + i));
     const garblerRow = v128.xor(v128.xor(hashX, hash(plain, cipher, bytes + i)), v128.and(colourY, offset));
-    v128.store(table + 2 * i, garblerRow);
-    v128.store(table + 2 * i, v128.xor(bothY, x0), 16);
+    v128.store(table, garblerRow);
+    if (perLane > 16) v128.store(table, v128.xor(bothY, x0), 16);
+    table += perLane;
     const garblerHalf = v128.xor(hashX, v128.and(colourMask(x0), garblerRow));
     v128.store(out + i, v128.xor(garblerHalf, v128.xor(hashY, v128.and(colourY, bothY))));
   }
@@ -87,5 +102,25 @@ export function evaluateAnd(
     const evaluatorRow = v128.and(colourMask(v128.load(y + i)), v128.xor(v128.load(table + 2 * i, 16), labelX));
     const hashes = v128.xor(hash(plain, cipher, i), hash(plain, cipher, bytes + i));
     v128.store(out + i, v128.xor(hashes, v128.xor(garblerRow, evaluatorRow)));
+  }
+}
+
+/** The same where the second row is zero, and left out. */
+export function evaluateFolded(
+  out: usize,
+  table: usize,
+  x: usize,
+  y: usize,
+  plain: usize,
+  cipher: usize,
+  bytes: usize,
+): void {
+  for (let i: usize = 0; i < bytes; i += 16) {
+    const labelX = v128.load(x + i);
+    const rows = v128.xor(
+      v128.and(colourMask(labelX), v128.load(table + i)),
+      v128.and(colourMask(v128.load(y + i)), labelX),
+    );
+    v128.store(out + i, v128.xor(v128.xor(hash(plain, cipher, i), hash(plain, cipher, bytes + i)), rows));
   }
 }

@@ -2,6 +2,7 @@
 // asked before anything is made that needs more.
 import { allFinished } from "../../base/concurrency.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
+import { ENGINE_FEATURES } from "../../engines/routes.ts";
 import { ENGINE_NAMES, engineOf, masksOf, type Settings } from "../../model/settings.ts";
 import type { Caller } from "../../wire/caller.ts";
 import type { Peer } from "../../wire/roster.ts";
@@ -18,6 +19,7 @@ export function featuresOf(choice: Pick<Settings, "engine" | "masks">): string[]
 export const FEATURES: string[] = [
   ...ENGINE_NAMES.flatMap((engine) => featuresOf({ engine })),
   ...featuresOf({ masks: "edge" }),
+  ...ENGINE_FEATURES,
 ];
 
 /** Throws `unknown-version`, naming each member that lacks any of `needed`. */
@@ -33,6 +35,11 @@ function refuseOlder(members: { id: string; features?: string[] }[], needed: str
     `${names.join(", ")} ${runs} an older release, without ${missing}; upgrade ${it} first`,
     { role: names[0] },
   );
+}
+
+export async function hasFeature(peers: Caller, member: Peer, feature: string): Promise<boolean> {
+  const { features = [] } = await peers.call(member, health, {});
+  return features.includes(feature);
 }
 
 export async function checkFeatures(peers: Caller, members: Peer[], needed: string[]): Promise<void> {

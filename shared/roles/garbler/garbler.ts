@@ -20,7 +20,7 @@ import { clusterNamed } from "../../wire/roster.ts";
 import type { BodyOf, ReplyOf } from "../../wire/route.ts";
 import { isSharingOf } from "../../wire/slot.ts";
 import { EDGE_AT_GARBLER } from "../common/edge-routes.ts";
-import { checkFeatures, featuresOf } from "../common/features.ts";
+import { checkFeatures, featuresOf, hasFeature } from "../common/features.ts";
 import { EVALUATOR } from "../evaluator/routes.ts";
 import { clientMasking } from "./client-masking.ts";
 import { edgeMasking, edgeStocking } from "./edge-masking.ts";
@@ -52,7 +52,7 @@ export function garblerRole(identity: Identity, slots: SlotStore, blobs: Blobs):
   async function drawSecrets(body: BodyOf<typeof GARBLER.open>, peers: Caller): Promise<void> {
     const slot = body.slot.id;
     if (slots.has(slot, "record")) return;
-    const fields = await engines.start(slot, body, peers);
+    const fields = await engines.start(slot, body, peers, (feature) => hasFeature(peers, evaluator, feature));
     slots.write(slot, "record", await encode({ ...body, ...fields }));
   }
 
