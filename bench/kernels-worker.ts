@@ -4,11 +4,12 @@ import { readWhole } from "../cloudflare/body.ts";
 import { range } from "../shared/base/counting.ts";
 import { expandBytes, expandWords, freshSeed } from "../shared/base/random.ts";
 import { discard } from "../shared/base/ring.ts";
-import { type BlockCipher, nativeAes } from "../shared/engines/garbled/batch.ts";
 import { cutIntoChunks } from "../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../shared/engines/garbled/evaluate.ts";
 import { garble } from "../shared/engines/garbled/garble.ts";
+import { decryptingHash, encryptingHash, type Hash } from "../shared/engines/garbled/hash.ts";
 import { LABEL_BYTES } from "../shared/kernels/labels.ts";
+import { newMachine } from "../shared/kernels/wasm.ts";
 import { Builder, type Circuit } from "../shared/model/circuits/builder.ts";
 import { circuitFor } from "../shared/model/circuits/catalogue.ts";
 import { binary, operands } from "../shared/model/circuits/gadgets.ts";
@@ -24,7 +25,7 @@ interface Env {
 /** Sets up, and gives a step that says how much it did. */
 type Task = (env: Env) => Promise<() => number | Promise<number>>;
 
-const nobleAes: BlockCipher = (key) => (blocks) => ecb(key, { disablePadding: true }).encrypt(blocks);
+const nobleHash = encryptingHash((key) => (blocks) => ecb(key, { disablePadding: true }).encrypt(blocks));
 
 /** Nothing but gates: a chain of 32-bit additions. */
 function adders(): Circuit {
@@ -36,15 +37,15 @@ function adders(): Circuit {
 /** Its outputs become additive shares, which takes hashing that no AND gate accounts for. */
 const relu = (): Circuit => circuitFor({ kind: "relu", bits: 32, shift: 14, width: 14 });
 
-function gates(circuit: () => Circuit, side: "garble" | "evaluate", aes: BlockCipher): Task {
+function gates(circuit: () => Circuit, side: "garble" | "evaluate", hash: Hash): Task {
   return async () => {
-    const [chunk] = cutIntoChunks(circuit(), 2 ** 20, 0);
+    const [chunk] = cutIntoChunks(circuit(), 2 ** 20, 0, "folded");
     const [a, b] = [0, 1].map(() => expandBytes(freshSeed(), LABEL_BYTES * chunk.wires));
-    const inputs = { chunk, a, b, hashSeed: freshSeed() };
+    const inputs = { chunk, a, b, hashSeed: freshSeed(), hash };
     const [delta, rho] = [freshSeed().fill(1, 0, 1), expandWords(freshSeed(), chunk.lanes)];
-    const table = garble(inputs, delta, rho);
-    return () => {
-      discard(side === "garble" ? garble(inputs, delta, rho, aes) : evaluate(inputs, table, aes));
+    const table = await garble(inputs, delta, rho);
+    return async () => {
+      discard(await (side === "garble" ? garble(inputs, delta, rho) : evaluate(inputs, table)));
       return chunk.lanes * chunk.circuit.ands;
     };
   };
@@ -52,10 +53,13 @@ function gates(circuit: () => Circuit, side: "garble" | "evaluate", aes: BlockCi
 
 const TASKS: Record<string, Task> = {
   async aes() {
-    const [encrypt, blocks] = [nativeAes(freshSeed()), new Uint8Array(2 ** 16)];
-    return () => {
-      discard(encrypt(blocks));
-      return blocks.length;
+    const { kernels, workspace } = newMachine();
+    const bytes = 2 ** 16;
+    const { heap, inputs, out } = workspace({ inputs: bytes, out: bytes });
+    const hash = await decryptingHash(freshSeed(), kernels, heap);
+    return async () => {
+      await hash(out, inputs, bytes);
+      return bytes;
     };
   },
   async matrix() {
@@ -88,8 +92,8 @@ const TASKS: Record<string, Task> = {
 };
 for (const [name, circuit] of Object.entries({ adders, relu })) {
   for (const side of ["garble", "evaluate"] as const) {
-    TASKS[`${name}-${side}-native`] = gates(circuit, side, nativeAes);
-    TASKS[`${name}-${side}-noble`] = gates(circuit, side, nobleAes);
+    TASKS[`${name}-${side}-native`] = gates(circuit, side, decryptingHash);
+    TASKS[`${name}-${side}-noble`] = gates(circuit, side, nobleHash);
   }
 }
 

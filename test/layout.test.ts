@@ -142,7 +142,7 @@ test("shared/ reaches the platform only through the twins in package.json, and t
     ({ file, target }) => file.startsWith("shared/") && /^(node:|cloudflare:|hono|miniflare)/.test(target),
   );
   expect(platform.filter(({ file }) => !twins.includes(file))).toEqual([
-    { file: "shared/engines/garbled/batch.ts", target: "node:crypto" },
+    { file: "shared/engines/garbled/hash.ts", target: "node:crypto" },
   ]);
 });
 

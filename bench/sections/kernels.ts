@@ -70,7 +70,7 @@ export const kernels: Section<Rates> = {
       rows: columns(CASES, {
         Circuit: ({ circuit }) => (circuit === "relu" ? "ReLU with its output shares" : "32-bit adders"),
         Side: ({ side }) => side,
-        "AES from node:crypto": ({ task }) => millions(one.rates[`${task}-native`]),
+        "AES from WebCrypto": ({ task }) => millions(one.rates[`${task}-native`]),
         "AES from @noble/ciphers": ({ task }) => millions(one.rates[`${task}-noble`]),
         Ratio: ({ task }) => times(speedUp(one, task)),
       }),

@@ -23,26 +23,48 @@ type KernelName =
   | "gatherWords"
   | "multiply";
 
-const { exports } = new WebAssembly.Instance(kernelModule);
-const memory = exports.memory as WebAssembly.Memory;
-export const kernels = exports as Record<KernelName, (...words: number[]) => void>;
+export type Kernels = Record<KernelName, (...words: number[]) => void>;
+export type Workspace<Name extends string> = Record<Name, number> & { heap: Uint8Array };
 
-const kernelMemoryBytes = (): number => memory.buffer.byteLength;
+/** The kernels, on one memory. */
+export interface Machine {
+  kernels: Kernels;
+  /** Lays out regions of the given sizes, in place of the last ones. */
+  workspace<Name extends string>(sizes: Record<Name, number>): Workspace<Name>;
+}
 
 const PAGE = 65536;
 const CACHE_LINE = 64;
 
-export type Workspace<Name extends string> = Record<Name, number> & { heap: Uint8Array };
-
-/** Lays out regions of the given sizes. There is one memory, so a workspace lasts only until the next `await`. */
-export function workspace<Name extends string>(sizes: Record<Name, number>): Workspace<Name> {
-  const addresses = {} as Record<Name, number>;
-  let end = CACHE_LINE;
-  for (const name in sizes) {
-    addresses[name] = end;
-    // The spare line absorbs vector loads that run past a region's end.
-    end += (Math.ceil(sizes[name] / CACHE_LINE) + 1) * CACHE_LINE;
+export function newMachine(): Machine {
+  const { exports } = new WebAssembly.Instance(kernelModule);
+  const memory = exports.memory as WebAssembly.Memory;
+  function workspace<Name extends string>(sizes: Record<Name, number>): Workspace<Name> {
+    const addresses = {} as Record<Name, number>;
+    let end = CACHE_LINE;
+    for (const name in sizes) {
+      addresses[name] = end;
+      // The spare line absorbs vector loads that run past a region's end.
+      end += (Math.ceil(sizes[name] / CACHE_LINE) + 1) * CACHE_LINE;
+    }
+    const lacking = end - memory.buffer.byteLength;
+    if (lacking > 0) memory.grow(Math.ceil(lacking / PAGE));
+    return { ...addresses, heap: new Uint8Array(memory.buffer) };
   }
-  if (end > kernelMemoryBytes()) memory.grow(Math.ceil((end - kernelMemoryBytes()) / PAGE));
-  return { ...addresses, heap: new Uint8Array(memory.buffer) };
+  return { kernels: exports as Kernels, workspace };
+}
+
+/** All work shares this machine, so its workspace lasts only until the next `await`. */
+export const { kernels, workspace } = newMachine();
+
+const idle: Machine[] = [];
+
+/** For work that keeps its workspace while it awaits WebCrypto. workerd answers at once, so few machines are made. */
+export async function withOwnMachine<T>(work: (machine: Machine) => Promise<T>): Promise<T> {
+  const machine = idle.pop() ?? newMachine();
+  try {
+    return await work(machine);
+  } finally {
+    idle.push(machine);
+  }
 }

@@ -1,5 +1,5 @@
 // How the lanes of a stage are cut up. A chunk is one block of masks, one message and one stored table. Within it, a
-// batch is garbled gate by gate under an AES key of its own. Labels are ordered [batch, operand, bit, lane], and tables
+// batch is garbled gate by gate under AES keys of its own. Labels are ordered [batch, operand, bit, lane], and tables
 // [batch, gate, lane].
 import { range, type Span } from "../../base/counting.ts";
 import { asWords } from "../../base/ring.ts";
@@ -12,17 +12,28 @@ import { type Folds, foldsOf, NO_FOLDS } from "./folding.ts";
 
 /** The hash's concrete security is about 127 bits less the logarithm of this. */
 const MAX_TWEAKS_PER_KEY = 2 ** 17;
-const MAX_BATCH_LANES = 1024;
 const MAX_BATCH_REGISTER_BYTES = 4 * 2 ** 20;
+/** The garbler has to store labels that take rows. For fewer, that would cost more time than the shorter table saves. */
+const MIN_FOLDED_WIRES = 2 ** 14;
+
+/**
+ * How a slot is garbled. `first` is the first release's way, and that of three-party OT. `folded` has folded gates,
+ * hashes by decryption, and has wider batches, in which the key changes.
+ */
+export type TableFormat = "first" | "folded";
 
 /** It has `wires` input wires on each side, over all its lanes. */
 export interface Chunk extends MaskBlock, Transfers {
   /** Counted from the chunk's first lane. */
   batches: Span[];
+  format: TableFormat;
+  /** After this many hashes in each lane, a batch takes a new AES key. No gate has two keys. */
+  stepsPerKey: number;
   folds: Folds;
   tableBytes: number;
 }
 
+export const isFolded = (chunk: Chunk): boolean => chunk.folds.size > 0;
 export const labelBytes = (chunk: Chunk): number => LABEL_BYTES * chunk.wires;
 
 /** How many times the evaluator hashes in one lane. */
@@ -31,30 +42,37 @@ export function hashesPerLane({ ands, outputs }: Circuit): number {
   return sums.reduce((hashes, sum) => hashes + sum.terms.length + (sum.when === undefined ? 0 : 1), 2 * ands);
 }
 
-function chunkOf(block: MaskBlock, folded: boolean): Chunk {
+function chunkOf(block: MaskBlock, format: TableFormat): Chunk {
   const { stage, index, circuit, lanes } = block;
-  const folds = folded ? foldsOf(circuit) : NO_FOLDS;
-  const fitKey = MAX_TWEAKS_PER_KEY / hashesPerLane(circuit);
-  const fitBatch = Math.min(MAX_BATCH_LANES, fitKey, MAX_BATCH_REGISTER_BYTES / (16 * circuit.registers));
+  const wires = lanes * circuit.arity * circuit.bits;
+  const widest = format === "first" ? Math.min(1024, MAX_TWEAKS_PER_KEY / hashesPerLane(circuit)) : 2048;
+  const batches = cutLanes(block, lanes, Math.min(widest, MAX_BATCH_REGISTER_BYTES / (16 * circuit.registers)));
+  const folds = format === "folded" && wires >= MIN_FOLDED_WIRES ? foldsOf(circuit) : NO_FOLDS;
   return {
     ...block,
-    batches: cutLanes(block, lanes, fitBatch),
-    wires: lanes * circuit.arity * circuit.bits,
-    stream: stage * 2 ** 32 + index,
+    batches,
+    format,
+    stepsPerKey: format === "first" ? Infinity : 2 * Math.floor(MAX_TWEAKS_PER_KEY / (2 * batches[0].to)),
     folds,
+    wires,
+    stream: stage * 2 ** 32 + index,
     tableBytes: lanes * (tableBytes(circuit) - LABEL_BYTES * folds.size),
   };
 }
 
-export const cutIntoChunks = (circuit: Circuit, stageLanes: number, stage: number, folded = false): Chunk[] =>
-  cutIntoBlocks(circuit, stageLanes, stage).map((block) => chunkOf(block, folded));
+export const cutIntoChunks = (
+  circuit: Circuit,
+  stageLanes: number,
+  stage: number,
+  format: TableFormat = "first",
+): Chunk[] => cutIntoBlocks(circuit, stageLanes, stage).map((block) => chunkOf(block, format));
 
-export const stageChunks = (program: Program, stage: number, folded = false): Chunk[] =>
-  stageBlocks(program, stage).map((block) => chunkOf(block, folded));
+export const stageChunks = (program: Program, stage: number, format: TableFormat = "first"): Chunk[] =>
+  stageBlocks(program, stage).map((block) => chunkOf(block, format));
 
 /** The chunks of some stages, in the order in which they are evaluated. */
-export const chunksIn = (program: Program, { from, to }: Span, folded = false): Chunk[] =>
-  range(from, to).flatMap((stage) => stageChunks(program, stage, folded));
+export const chunksIn = (program: Program, { from, to }: Span, format: TableFormat = "first"): Chunk[] =>
+  range(from, to).flatMap((stage) => stageChunks(program, stage, format));
 
 /** The bits of a chunk's [operand, lane] words in the order of their labels, padded to whole 128-bit blocks. */
 export function wireBits({ circuit, batches, lanes, wires }: Chunk, words: Uint32Array): Uint8Array {

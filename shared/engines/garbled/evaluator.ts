@@ -14,7 +14,7 @@ import { ReadAhead } from "../read-ahead.ts";
 import { type Chunk, chunksIn, labelBytes } from "./chunks.ts";
 import { evaluate } from "./evaluate.ts";
 import { type OtReceiver, openReceiver, ReceiverStateSchema, startReceiver } from "./ot-receiver.ts";
-import { GARBLED_AT_EVALUATOR, GarbledOpeningSchema, isFolded } from "./routes.ts";
+import { formatOf, GARBLED_AT_EVALUATOR, GarbledOpeningSchema } from "./routes.ts";
 import { storeOnce } from "./store-once.ts";
 
 const FieldsSchema = v.object({ hashSeed: bytes, ot: ReceiverStateSchema });
@@ -47,7 +47,7 @@ export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairin
     async resume(slot, record) {
       const { hashSeed, ot } = parse(FieldsSchema, record, `slot ${slot.id}`, "damaged");
       const receiver = await openReceiver(ot, slot.id, slot.choiceSeed, ports.blobs);
-      const chunks = chunksIn(slot.program, slot.leg, isFolded(ot));
+      const chunks = chunksIn(slot.program, slot.leg, formatOf(ot));
       return evaluatorHalf(ports, ahead, { ...slot, chunks, hashSeed, receiver });
     },
 
@@ -84,7 +84,7 @@ function evaluatorHalf(
       checkLength(body.labels, labelBytes(chunk), "the list of labels");
       const f = await slot.outputMask(chunk);
       const [table, b] = await ahead.take(slot, chunk);
-      const shares = evaluate({ chunk, a: body.labels, b, hashSeed }, table);
+      const shares = await evaluate({ chunk, a: body.labels, b, hashSeed }, table);
       discard(table, b);
       // The step is bound to its labels. Were it bound to its answer, a garbler could send other labels, and learn
       // from being refused or not whether they change the activations.

@@ -1,7 +1,7 @@
 import { total } from "../../base/counting.ts";
 import { MAX_LABEL_BYTES } from "../../model/mask-blocks.ts";
 import type { EngineFigures } from "../engine.ts";
-import { type Chunk, hashesPerLane, labelBytes, stageChunks } from "./chunks.ts";
+import { type Chunk, hashesPerLane, isFolded, labelBytes, stageChunks } from "./chunks.ts";
 
 /** Online, enough that the evaluator always finds the next chunk's labels waiting. */
 export const CHUNKS_IN_FLIGHT = 3;
@@ -16,25 +16,26 @@ const ONLINE_MICROSECONDS = { call: 3000, hash: 0.045, wire: 0.08 };
 export const labelMemory = (chunks: Chunk[]): number => 2 * CHUNKS_IN_FLIGHT * Math.max(0, ...chunks.map(labelBytes));
 
 export const garbledFigures: EngineFigures = (program, stage, { ot }) => {
-  const folded = ot !== "three-party";
-  const chunks = stageChunks(program, stage, folded);
+  const extended = ot !== "three-party";
+  const chunks = stageChunks(program, stage, extended ? "folded" : "first");
   const tables = total(chunks.map((chunk) => chunk.tableBytes));
   const labels = total(chunks.map(labelBytes));
   const outputs = total(chunks.map(({ lanes, circuit }) => 4 * lanes * circuit.outputs.length));
-  const [kept, carried] = folded ? [labels, 0] : [0, labels];
+  const folded = chunks.filter(isFolded);
+  const [kept, carried] = [total(folded.map(labelBytes)), extended ? 0 : labels];
   const { call, hash, wire } = ONLINE_MICROSECONDS;
   const evaluating = chunks.map(({ lanes, circuit, wires }) => hash * lanes * hashesPerLane(circuit) + wire * wires);
   return {
     bytes: {
-      stock: { "garbler>evaluator": tables, "evaluator>garbler": 2 * kept },
+      stock: { "garbler>evaluator": tables, "evaluator>garbler": 2 * (labels - carried) },
       prepare: { "client>garbler": carried / 128, "garbler>client": 2 * carried, "client>evaluator": carried },
       online: { "garbler>evaluator": labels, "evaluator>garbler": outputs },
     },
     storedBytes: { stock: tables + kept, prepare: carried },
     seconds: { stock: SECONDS_PER_STORED_BYTE * (tables + kept), prepare: SECONDS_PER_STORED_BYTE * carried },
     onlineMicroseconds: chunks.length > 0 ? call + total(evaluating) : 0,
-    onlineCalls: (folded ? 2 : 1) * chunks.length,
+    onlineCalls: chunks.length + folded.length,
     onlineMemory: labelMemory(chunks),
-    takesOffset: folded,
+    takesOffset: extended,
   };
 };

@@ -2,6 +2,7 @@
 // another wire, the garbler may pick that bit's labels so that the row is zero. Then the row is folded into the label
 // that it sends online in any case, and the gate's table is half as long. Every gate of an adder is of this kind.
 import { AND, type Circuit, XOR } from "../../model/circuits/builder.ts";
+import { readersOf } from "./readers.ts";
 
 /** For each folded gate, by its place in `gates`, the input wire of A that takes its row. */
 export type Folds = ReadonlyMap<number, number>;
@@ -15,23 +16,6 @@ export function foldsOf(circuit: Circuit): Folds {
   const folds = known.get(circuit) ?? findFolds(circuit);
   known.set(circuit, folds);
   return folds;
-}
-
-/** For each value that a register holds in turn, the gates that read it. Outputs read at `gates.length`. */
-function readersOf({ registers, gates, outputs }: Circuit): { ofInput: number[][]; ofGate: Map<number, number[]> } {
-  const ofInput = Array.from({ length: registers }, (): number[] => []);
-  const [current, ofGate] = [[...ofInput], new Map<number, number[]>()];
-  for (let g = 0; g < gates.length; g += 4) {
-    current[gates[g + 1] >> 1].push(g);
-    current[gates[g + 2] >> 1].push(g);
-    current[gates[g + 3]] = [];
-    ofGate.set(g, current[gates[g + 3]]);
-  }
-  for (const { terms, when } of outputs.flatMap((word) => word.sums)) {
-    for (const { bit } of terms) current[bit >> 1].push(gates.length);
-    if (when !== undefined) current[when >> 1].push(gates.length);
-  }
-  return { ofInput, ofGate };
 }
 
 /** A row may change only labels that nothing has read before its gate, and of which no other copy lives on. */

@@ -1,110 +1,93 @@
 // GS.Garble of the paper: free-XOR and half-gates, with outputs turned into additive shares.
 import { subtractInto } from "../../base/ring.ts";
-import { kernels } from "../../kernels/wasm.ts";
 import { AND, type Bit, type Sum } from "../../model/circuits/builder.ts";
-import { Batch, type BlockCipher, type ChunkInputs, nativeAes } from "./batch.ts";
+import { type Batch, type ChunkInputs, eachBatch } from "./batch.ts";
+import type { Folds } from "./folding.ts";
 
 /**
- * A chunk's table. Evaluating it gives the circuit's [output word, lane] plus `rho`.
- * `delta` is the offset between each wire's two labels; its lowest bit is 1. The labels of A take the folded rows,
- * in place.
+ * A chunk's table. Evaluating it gives the circuit's [output word, lane] plus `rho`. The labels of A take the folded
+ * rows, in place. `delta` is the offset between each wire's two labels; its lowest bit is 1.
  */
-export function garble(
-  inputs: ChunkInputs,
-  delta: Uint8Array,
-  rho: Uint32Array,
-  aes: BlockCipher = nativeAes,
-): Uint8Array {
+export async function garble(inputs: ChunkInputs, delta: Uint8Array, rho: Uint32Array): Promise<Uint8Array> {
   const { chunk } = inputs;
   const table = new Uint8Array(chunk.tableBytes);
-  for (const span of chunk.batches) {
-    const batch = new Batch(inputs, span, aes);
-    const { at, tableSpan } = batch;
+  await eachBatch(inputs, table, async (batch) => {
+    const { at, span } = batch;
     at.heap.set(delta, at.delta);
-    at.heap.fill(0, at.zero, at.zero + delta.length);
-    garbleGates(batch, inputs.a.subarray((span.from * inputs.a.length) / chunk.lanes));
-    for (const [word, { constant, sums }] of chunk.circuit.outputs.entries()) {
+    await garbleGates(batch, chunk.folds);
+    for (const [word, { constant, sums }] of batch.circuit.outputs.entries()) {
       const excess = batch.words(at.shares).fill(-constant);
-      for (const sum of sums) garbleSum(batch, sum);
-      // A last entry swaps the excess for `rho`, which comes from a seed: so the garbler stores nothing per lane.
-      const entries = batch.words(batch.nextRow(4));
+      for (const sum of sums) await garbleSum(batch, sum);
+      // A last entry swaps the excess for `rho`, which comes from a seed: so the garbler stores no share.
+      const entries = batch.words(at.row);
       entries.set(rho.subarray(word * chunk.lanes + span.from, word * chunk.lanes + span.to));
       subtractInto(entries, excess);
+      batch.writeRow(4);
     }
-    table.set(at.heap.subarray(at.table, at.table + tableSpan.to - tableSpan.from), tableSpan.from);
-  }
+  });
   return table;
 }
 
 /** An inverted bit has its wire's labels the other way round. */
 const flipOf = ({ at }: Batch, bit: Bit): number => (bit & 1 ? at.delta : at.zero);
 
-function hashBothLabels(batch: Batch, ...bits: Bit[]): void {
-  const { at, bytes } = batch;
+/** Hashes both labels of each bit, the first under the tweak `step`. */
+function hashBothLabels(batch: Batch, out: number, step: number, ...bits: Bit[]): Promise<void> {
+  const { kernels, at, bytes } = batch;
   for (const [k, bit] of bits.entries()) {
     const plain = at.plain + 2 * k * bytes;
-    kernels.hashInputPair(plain, batch.register(bit >> 1), flipOf(batch, bit), at.delta, bytes, batch.nextStep());
+    kernels.hashInputPair(plain, batch.register(bit >> 1), flipOf(batch, bit), at.delta, bytes, step + k);
   }
-  batch.encrypt(2 * bits.length);
+  return batch.hash(out, 2 * bits.length, step);
 }
 
-/** The labels of `x` follow from the hashes of `y`, so they are hashed last. `labels` are those of the folded wire. */
-function garbleFolded(batch: Batch, x: Bit, y: Bit, out: number, labels: Uint8Array): void {
-  const { bytes } = batch;
-  const { heap, delta, plain, cipher } = batch.at;
-  const [atX, atY, stepX, stepY] = [batch.register(x >> 1), batch.register(y >> 1), batch.nextStep(), batch.nextStep()];
-  kernels.hashInputPair(plain + 2 * bytes, atY, flipOf(batch, y), delta, bytes, stepY);
-  batch.encrypt(2, 2);
-  heap.set(labels, plain);
-  kernels.foldRow(atX, flipOf(batch, x), plain, cipher, bytes);
-  labels.set(heap.subarray(plain, plain + bytes));
-  kernels.hashInputPair(plain, atX, flipOf(batch, x), delta, bytes, stepX);
-  batch.encrypt(2);
-  kernels.garbleAnd(
-    out,
-    batch.nextRow(16),
-    16,
-    atX,
-    flipOf(batch, x),
-    atY,
-    flipOf(batch, y),
-    delta,
-    plain,
-    cipher,
-    bytes,
-  );
+/** The labels of `x` follow from the hashes of `y`, so they are hashed last. `labels` are those of the wire of A. */
+async function fold(batch: Batch, x: Bit, y: Bit, labels: Uint8Array): Promise<void> {
+  const { kernels, bytes } = batch;
+  const { heap, row, hashes } = batch.at;
+  const step = batch.nextSteps(2);
+  await hashBothLabels(batch, hashes + 2 * bytes, step + 1, y);
+  heap.set(labels, row);
+  kernels.foldRow(row, batch.register(x >> 1), flipOf(batch, x), hashes + 2 * bytes, bytes);
+  labels.set(heap.subarray(row, row + bytes));
+  await hashBothLabels(batch, hashes, step, x);
 }
 
-/** `a` starts with the batch's labels of A. */
-function garbleGates(batch: Batch, a: Uint8Array): void {
+async function garbleGates(batch: Batch, folds: Folds): Promise<void> {
+  const { kernels, bytes } = batch;
   const { gates } = batch.circuit;
-  const { delta, plain, cipher } = batch.at;
+  const { delta, row, hashes } = batch.at;
+  const operand = (bit: Bit): number[] => [batch.register(bit >> 1), flipOf(batch, bit)];
   for (let g = 0; g < gates.length; g += 4) {
-    const x = batch.register(gates[g + 1] >> 1);
-    const y = batch.register(gates[g + 2] >> 1);
-    const out = batch.register(gates[g + 3]);
-    const wire = batch.folds.get(g);
-    if (wire !== undefined) {
-      garbleFolded(batch, gates[g + 1], gates[g + 2], out, a.subarray(wire * batch.bytes, (wire + 1) * batch.bytes));
-    } else if (gates[g] === AND) {
-      hashBothLabels(batch, gates[g + 1], gates[g + 2]);
-      const [flipX, flipY] = [flipOf(batch, gates[g + 1]), flipOf(batch, gates[g + 2])];
-      kernels.garbleAnd(out, batch.nextRow(32), 32, x, flipX, y, flipY, delta, plain, cipher, batch.bytes);
-    } else kernels.xorRegisters(out, x, y, batch.bytes);
+    batch.loadFor(g);
+    const [x, y, out] = [gates[g + 1], gates[g + 2], batch.register(gates[g + 3])];
+    if (gates[g] !== AND) {
+      kernels.xorRegisters(out, batch.register(x >> 1), batch.register(y >> 1), bytes);
+      continue;
+    }
+    const wire = folds.get(g);
+    if (wire === undefined) await hashBothLabels(batch, hashes, batch.nextSteps(2), x, y);
+    else await fold(batch, x, y, batch.labelsOf(wire));
+    const perLane = wire === undefined ? 32 : 16;
+    kernels.garbleAnd(out, row, perLane, ...operand(x), ...operand(y), delta, hashes, bytes);
+    batch.writeRow(perLane);
   }
+  batch.loadFor(gates.length);
 }
 
-function garbleSum(batch: Batch, { terms, when }: Sum): void {
-  const { shares, branches, plain, cipher } = batch.at;
-  const hashes = [plain, cipher, batch.bytes];
+async function garbleSum(batch: Batch, { terms, when }: Sum): Promise<void> {
+  const { kernels, bytes } = batch;
+  const { shares, branches, row, hashes } = batch.at;
   const wire = (bit: Bit): number[] => [batch.register(bit >> 1), bit & 1];
   batch.words(branches, 2).fill(0);
   for (const { bit, weight } of terms) {
-    hashBothLabels(batch, bit);
-    if (when === undefined) kernels.garbleTerm(shares, batch.nextRow(4), ...wire(bit), weight, ...hashes);
-    else kernels.garbleBranchTerm(branches, batch.nextRow(8), ...wire(bit), weight, ...wire(when), ...hashes);
+    await hashBothLabels(batch, hashes, batch.nextSteps(1), bit);
+    if (when === undefined) kernels.garbleTerm(shares, row, ...wire(bit), weight, hashes, bytes);
+    else kernels.garbleBranchTerm(branches, row, ...wire(bit), weight, ...wire(when), hashes, bytes);
+    batch.writeRow(when === undefined ? 4 : 8);
   }
   if (when === undefined) return;
-  hashBothLabels(batch, when);
-  kernels.garbleChoice(shares, batch.nextRow(4), branches, ...wire(when), ...hashes);
+  await hashBothLabels(batch, hashes, batch.nextSteps(1), when);
+  kernels.garbleChoice(shares, row, branches, ...wire(when), hashes, bytes);
+  batch.writeRow(4);
 }

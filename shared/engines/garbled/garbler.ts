@@ -18,8 +18,8 @@ import { type Chunk, chunksIn, labelBytes } from "./chunks.ts";
 import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
 import { garble } from "./garble.ts";
 import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
-import { type LabelStore, labelsFromSeed, openLabelStore } from "./own-labels.ts";
-import { FOLDED_FEATURE, GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER, isFolded } from "./routes.ts";
+import { type LabelStore, openLabelStore } from "./own-labels.ts";
+import { FOLDED_FEATURE, formatOf, GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER } from "./routes.ts";
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
 const CHUNKS_PER_STEP = 6;
@@ -59,16 +59,15 @@ function garblerHalf(
   const delta = deltaOf(secret);
   const [labelSeed, rhoSeed, hashSeed] = [derive(secret, "labels"), derive(secret, "rho"), derive(secret, "hash")];
   const sender = openSender(ot, { slots, evaluator, slot, delta });
-  const folded = isFolded(ot.setup);
-  const chunks = chunksIn(program, leg, folded);
-  const own = folded ? store.of({ id: slot, chunks }, delta) : labelsFromSeed(labelSeed, delta);
+  const chunks = chunksIn(program, leg, formatOf(ot.setup));
+  const own = store.of(slot, chunks, { labelSeed, delta });
   const rhoOf = (chunk: Chunk): Uint32Array => outputMask(rhoSeed, chunk);
 
   /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
   async function garbleChunk(chunk: Chunk, peers: Caller): Promise<void> {
     const b = await sender.falseLabels(chunk, peers);
     const a = await seededLabels(labelSeed, delta, chunk, false);
-    const table = garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
+    const table = await garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
     discard(b);
     await allFinished([
       peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table }),
@@ -100,9 +99,7 @@ function garblerHalf(
       return next < chunks.length ? next : undefined;
     },
 
-    stockMemory:
-      TABLES_IN_FLIGHT *
-      Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + (folded ? 3 : 1) * labelBytes(chunk))),
+    stockMemory: TABLES_IN_FLIGHT * Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + 3 * labelBytes(chunk))),
 
     onlineMemory: labelMemory(chunks),
 

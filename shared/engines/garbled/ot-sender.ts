@@ -12,7 +12,7 @@ import type { Caller } from "../../wire/caller.ts";
 import type { GarblerPorts } from "../engine.ts";
 import { paramsOf, stepOf } from "../naming.ts";
 import type { Chunk } from "./chunks.ts";
-import { GARBLED_AT_EVALUATOR, isFolded, type OtSetup, OtSetupSchema } from "./routes.ts";
+import { GARBLED_AT_EVALUATOR, type OtSetup, OtSetupSchema } from "./routes.ts";
 
 /** `setup` goes to the evaluator. `seeds` stay: the chosen seeds of extension, or the one seed of three-party labels. */
 export const SenderStateSchema = v.object({ setup: OtSetupSchema, seeds: bytes });
@@ -68,7 +68,7 @@ export function openSender({ setup, seeds }: SenderState, { slots, evaluator, sl
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Another matrix would shift these labels by `delta`, and two tables on such labels would reveal it.
         slots.bind(slot, stepOf("ot", chunk), matrix);
-        if (isFolded(setup)) {
+        if (setup.mode === "folded") {
           checkLength(corrections, labels.length, "the list of corrections");
           slots.bind(slot, stepOf("corrections", chunk), corrections);
           xorInto(labels, corrections);

@@ -5,7 +5,7 @@ import { load, save, slotPrefix } from "../../storage/blobs.ts";
 import type { GarblerPorts } from "../engine.ts";
 import { stepOf } from "../naming.ts";
 import { ReadAhead } from "../read-ahead.ts";
-import { type Chunk, labelBytes, offsetLabels, wireBits } from "./chunks.ts";
+import { type Chunk, isFolded, labelBytes, offsetLabels, wireBits } from "./chunks.ts";
 import { LABELS_READ_AHEAD } from "./figures.ts";
 import { seededLabels } from "./ot-sender.ts";
 import { storeOnce } from "./store-once.ts";
@@ -20,19 +20,15 @@ export interface OwnLabels {
   of(chunk: Chunk, words: Uint32Array): Promise<Uint8Array>;
 }
 
-/** Without folded gates, the labels are still those of their seed. */
-export const labelsFromSeed = (seed: Uint8Array, delta: Uint8Array): OwnLabels => ({
-  async keep() {},
-  expectRun() {},
-  of: (chunk, words) => seededLabels(seed, delta, chunk, wireBits(chunk, words)),
-});
-
 export interface LabelStore {
-  of(slot: { id: string; chunks: Chunk[] }, delta: Uint8Array): OwnLabels;
+  of(slot: string, chunks: Chunk[], secrets: { labelSeed: Uint8Array; delta: Uint8Array }): OwnLabels;
   forget(slot: string): void;
 }
 
-/** A label that has taken a row could be made again only by garbling again, and reading it is quicker. */
+/**
+ * Without folded gates, a chunk's labels are still those of their seed. Labels that have taken rows could be made again
+ * only by garbling again, so they are stored.
+ */
 export function openLabelStore({ slots, blobs }: GarblerPorts): LabelStore {
   const keyOf = (slot: string, chunk: Chunk): string => slotPrefix(slot) + stepOf("labels", chunk);
   const ahead = new ReadAhead<Chunk>(
@@ -41,15 +37,23 @@ export function openLabelStore({ slots, blobs }: GarblerPorts): LabelStore {
     LABELS_READ_AHEAD,
   );
   return {
-    of: (slot, delta) => ({
-      keep: (chunk, labels) =>
-        storeOnce(slots, slot.id, stepOf("labels", chunk), () => save(blobs, keyOf(slot.id, chunk), { labels })),
-      expectRun: () => ahead.expect(slot),
-      async of(chunk, words) {
-        const [labels] = await ahead.take(slot, chunk);
-        return offsetLabels(chunk, labels, delta, words);
-      },
-    }),
+    of(id, chunks, { labelSeed, delta }) {
+      const stored = { id, chunks: chunks.filter(isFolded) };
+      return {
+        async keep(chunk, labels) {
+          if (!isFolded(chunk)) return;
+          await storeOnce(slots, id, stepOf("labels", chunk), () => save(blobs, keyOf(id, chunk), { labels }));
+        },
+        expectRun() {
+          if (stored.chunks.length > 0) ahead.expect(stored);
+        },
+        async of(chunk, words) {
+          if (!isFolded(chunk)) return seededLabels(labelSeed, delta, chunk, wireBits(chunk, words));
+          const [labels] = await ahead.take(stored, chunk);
+          return offsetLabels(chunk, labels, delta, words);
+        },
+      };
+    },
     forget: (slot) => ahead.forget(slot),
   };
 }

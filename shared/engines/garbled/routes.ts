@@ -3,6 +3,7 @@ import { SeedSchema } from "../../base/random.ts";
 import { bytes, words } from "../../base/schema.ts";
 import { StretchSchema } from "../../ot/routes.ts";
 import { MAX_BODY, type Route } from "../../wire/route.ts";
+import type { TableFormat } from "./chunks.ts";
 
 const LABELS_BODY = 2.25 * 2 ** 20;
 
@@ -19,7 +20,7 @@ export const OtSetupSchema = v.variant("mode", [
 ]);
 export type OtSetup = v.InferOutput<typeof OtSetupSchema>;
 
-export const isFolded = ({ mode }: Pick<OtSetup, "mode">): boolean => mode === "folded";
+export const formatOf = ({ mode }: Pick<OtSetup, "mode">): TableFormat => (mode === "folded" ? mode : "first");
 
 export const GarbledOpeningSchema = v.object({
   engine: v.optional(v.literal("garbled")),

@@ -1,11 +1,11 @@
 // Hashes the rows of an OT extension into pads. The hash is H(x) = P(x) xor x, which is correlation robust (Guo, Katz,
-// Wang and Yu 2020). P is AES-128 decryption under a public key, as that is what WebCrypto does to many blocks at once,
-// in CBC mode; the chaining is undone afterwards.
+// Wang and Yu 2020). P is AES-128 decryption under a public key.
 import { spans } from "../../base/counting.ts";
 import { derive } from "../../base/random.ts";
 import { discard, unshared } from "../../base/ring.ts";
 import { transposeColumns } from "../../kernels/labels.ts";
 import { kernels, workspace } from "../../kernels/wasm.ts";
+import { type CbcKey, cbcKey } from "../cbc-key.ts";
 import { WORD_PLANES } from "./script/routine.ts";
 import type { Quarter } from "./script/schedule.ts";
 
@@ -21,19 +21,8 @@ export interface OtLayout {
   stride: number;
 }
 
-async function hashKey(seed: Uint8Array): Promise<{ key: CryptoKey; padding: Uint8Array }> {
-  const key = await crypto.subtle.importKey("raw", unshared(seed), "AES-CBC", false, ["encrypt", "decrypt"]);
-  // Decryption wants padding at the end. This block, after one of zeros, decrypts to it.
-  const padding = await crypto.subtle.encrypt({ name: "AES-CBC", iv: new Uint8Array(BLOCK) }, key, new Uint8Array(0));
-  return { key, padding: new Uint8Array(padding) };
-}
-
 /** With the offset as the IV too, the chaining is the same as without an offset. */
-async function decrypt(
-  { key, padding }: Awaited<ReturnType<typeof hashKey>>,
-  rows: Uint8Array,
-  offset: Uint8Array,
-): Promise<Uint8Array> {
+async function decrypt({ key, padding }: CbcKey, rows: Uint8Array, offset: Uint8Array): Promise<Uint8Array> {
   const at = workspace({ offset: BLOCK, rows: rows.length + 2 * BLOCK });
   const blocks = at.heap.subarray(at.rows, at.rows + rows.length + 2 * BLOCK);
   at.heap.set(offset, at.offset);
@@ -74,7 +63,7 @@ export async function padsOf(
 ): Promise<Uint8Array[]> {
   const pads = offsets.map(() => new Uint8Array(WORD_PLANES * stride * quarters.flat().length));
   for (const { from, to } of spans(quarters.length, Math.ceil(BATCH_ROWS / (8 * stride)))) {
-    const key = await hashKey(derive(hashSeed, from));
+    const key = await cbcKey(derive(hashSeed, from));
     const parts = columns.map((column) => column.subarray(from * stride, to * stride));
     const rows = transposeColumns(parts, 8 * stride * (to - from));
     const first = WORD_PLANES * stride * quarters.slice(0, from).flat().length;

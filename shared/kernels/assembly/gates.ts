@@ -1,6 +1,6 @@
 // Half-gates (Zahur, Rosulek and Evans 2015) over many lanes. A register is one 16-byte label per lane.
-// The hash is H(x) = AES(y) xor y with y = sigma(x) xor tweak. A `hashInput` kernel writes y, the caller runs AES on
-// it, and the kernel that follows finds y at `plain` and AES(y) at `cipher`.
+// The hash is H(x) = P(z) xor z with z = sigma(x) xor tweak. A `hashInput` kernel writes z, the caller hashes it, and
+// the kernel that follows finds H(x) at `hashes`.
 
 /** The linear orthomorphism of Guo, Katz, Wang and Yu (2020): (low, high) becomes (high, high xor low). */
 function sigma(x: v128): v128 {
@@ -38,19 +38,12 @@ export function hashInputPair(plain: usize, x: usize, flip: usize, delta: usize,
   }
 }
 
-function hash(plain: usize, cipher: usize, at: usize): v128 {
-  return v128.xor(v128.load(plain + at), v128.load(cipher + at));
-}
-
-/**
- * Adds the gate's second row to `x`, which makes that row zero, and to the labels in the first register at `plain`.
- * The hashes of `y` are in the third and the fourth.
- */
-export function foldRow(x: usize, flipX: usize, plain: usize, cipher: usize, bytes: usize): void {
+/** Adds the second row of the gate `x and y` to `x`, which makes that row zero, and to `labels`. */
+export function foldRow(labels: usize, x: usize, flipX: usize, hashesOfY: usize, bytes: usize): void {
   const flipped = v128.load(flipX);
   for (let i: usize = 0; i < bytes; i += 16) {
-    const folded = v128.xor(v128.xor(hash(plain, cipher, 2 * bytes + i), hash(plain, cipher, 3 * bytes + i)), flipped);
-    v128.store(plain + i, v128.xor(v128.load(plain + i), v128.xor(folded, v128.load(x + i))));
+    const folded = v128.xor(v128.xor(v128.load(hashesOfY + i), v128.load(hashesOfY + bytes + i)), flipped);
+    v128.store(labels + i, v128.xor(v128.load(labels + i), v128.xor(folded, v128.load(x + i))));
     v128.store(x + i, folded);
   }
 }
@@ -65,8 +58,7 @@ export function garbleAnd(
   y: usize,
   flipY: usize,
   delta: usize,
-  plain: usize,
-  cipher: usize,
+  hashes: usize,
   bytes: usize,
 ): void {
   const offset = v128.load(delta);
@@ -75,10 +67,10 @@ export function garbleAnd(
   for (let i: usize = 0; i < bytes; i += 16) {
     const x0 = v128.xor(v128.load(x + i), flippedX);
     const colourY = colourMask(v128.xor(v128.load(y + i), flippedY));
-    const hashX = hash(plain, cipher, i);
-    const hashY = hash(plain, cipher, 2 * bytes + i);
-    const bothY = v128.xor(hashY, hash(plain, cipher, 3 * bytes + i));
-    const garblerRow = v128.xor(v128.xor(hashX, hash(plain, cipher, bytes + i)), v128.and(colourY, offset));
+    const hashX = v128.load(hashes + i);
+    const hashY = v128.load(hashes + 2 * bytes + i);
+    const bothY = v128.xor(hashY, v128.load(hashes + 3 * bytes + i));
+    const garblerRow = v128.xor(v128.xor(hashX, v128.load(hashes + bytes + i)), v128.and(colourY, offset));
     v128.store(table, garblerRow);
     if (perLane > 16) v128.store(table, v128.xor(bothY, x0), 16);
     table += perLane;
@@ -87,40 +79,24 @@ export function garbleAnd(
   }
 }
 
-export function evaluateAnd(
-  out: usize,
-  table: usize,
-  x: usize,
-  y: usize,
-  plain: usize,
-  cipher: usize,
-  bytes: usize,
-): void {
+export function evaluateAnd(out: usize, table: usize, x: usize, y: usize, hashes: usize, bytes: usize): void {
   for (let i: usize = 0; i < bytes; i += 16) {
     const labelX = v128.load(x + i);
     const garblerRow = v128.and(colourMask(labelX), v128.load(table + 2 * i));
     const evaluatorRow = v128.and(colourMask(v128.load(y + i)), v128.xor(v128.load(table + 2 * i, 16), labelX));
-    const hashes = v128.xor(hash(plain, cipher, i), hash(plain, cipher, bytes + i));
-    v128.store(out + i, v128.xor(hashes, v128.xor(garblerRow, evaluatorRow)));
+    const both = v128.xor(v128.load(hashes + i), v128.load(hashes + bytes + i));
+    v128.store(out + i, v128.xor(both, v128.xor(garblerRow, evaluatorRow)));
   }
 }
 
 /** The same where the second row is zero, and left out. */
-export function evaluateFolded(
-  out: usize,
-  table: usize,
-  x: usize,
-  y: usize,
-  plain: usize,
-  cipher: usize,
-  bytes: usize,
-): void {
+export function evaluateFolded(out: usize, table: usize, x: usize, y: usize, hashes: usize, bytes: usize): void {
   for (let i: usize = 0; i < bytes; i += 16) {
     const labelX = v128.load(x + i);
     const rows = v128.xor(
       v128.and(colourMask(labelX), v128.load(table + i)),
       v128.and(colourMask(v128.load(y + i)), labelX),
     );
-    v128.store(out + i, v128.xor(v128.xor(hash(plain, cipher, i), hash(plain, cipher, bytes + i)), rows));
+    v128.store(out + i, v128.xor(v128.xor(v128.load(hashes + i), v128.load(hashes + bytes + i)), rows));
   }
 }
