@@ -2,10 +2,13 @@ import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
 import { bitAt, subtractInto, xorInto } from "../../../../shared/base/ring.ts";
-import { cutIntoChunks, hashesPerLane, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
+import { cutIntoChunks, offsetLabels, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../../../../shared/engines/garbled/evaluate.ts";
+import { foldsOf } from "../../../../shared/engines/garbled/folding.ts";
 import { garble } from "../../../../shared/engines/garbled/garble.ts";
+import { decryptingHash, encryptingHash } from "../../../../shared/engines/garbled/hash.ts";
 import { spreadOffset, transposeColumns } from "../../../../shared/kernels/labels.ts";
+import { tableBytes } from "../../../../shared/model/circuits/builder.ts";
 import { circuitFor } from "../../../../shared/model/circuits/catalogue.ts";
 import { runPlain } from "../../../../shared/model/circuits/plain.ts";
 import { blockColumns, placeColumns } from "../../../../shared/model/mask-blocks.ts";
@@ -15,38 +18,53 @@ import { slowEvaluate, slowGarble, toBig } from "./twins.ts";
 const seed = (...path) => derive(new Uint8Array(16), ...path);
 const range = (min, max) => fc.integer({ min, max });
 
+const FORMATS = ["first", "folded"];
+
+/** As on a slot, but that even a few lanes are folded, and that the key changes early. */
+function smallFolded(chunk) {
+  const folds = foldsOf(chunk.circuit);
+  return { ...chunk, folds, stepsPerKey: 6, tableBytes: chunk.lanes * (tableBytes(chunk.circuit) - 16 * folds.size) };
+}
+
 /** Garbles and evaluates every chunk. `inspect` sees each one's material. */
-function runGarbled(circuit, a, b, inspect = () => {}) {
+async function runGarbled(circuit, a, b, { format = "folded", adjust = (chunk) => chunk, hash, inspect } = {}) {
   const lanes = a.length / circuit.arity;
   const output = new Uint32Array(lanes * circuit.outputs.length);
   const delta = seed("delta", lanes);
   delta[0] |= 1;
-  for (const chunk of cutIntoChunks(circuit, lanes, 3)) {
+  for (const chunk of cutIntoChunks(circuit, lanes, 3, format).map(adjust)) {
     const zero = (side) => expandBytes(seed(side, chunk.index), 16 * chunk.wires);
-    const active = (side, words) =>
-      xorInto(zero(side), spreadOffset(delta, wireBits(chunk, blockColumns(chunk, words)), chunk.wires));
     const garbler = { chunk, a: zero("a"), b: zero("b"), hashSeed: seed("hash") };
-    const evaluator = { ...garbler, a: active("a", a), b: active("b", b) };
     const rho = expandWords(seed("rho", chunk.index), chunk.lanes * circuit.outputs.length);
-    const table = garble(garbler, delta, rho);
-    const shares = evaluate(evaluator, table);
-    inspect({ garbler, evaluator, delta, rho, table, shares });
+    const table = await garble(garbler, delta, rho);
+    const evaluator = {
+      ...garbler,
+      a: offsetLabels(chunk, garbler.a.slice(), delta, blockColumns(chunk, a)),
+      b: xorInto(zero("b"), spreadOffset(delta, wireBits(chunk, blockColumns(chunk, b)), chunk.wires)),
+      hash,
+    };
+    const shares = await evaluate(evaluator, table);
+    inspect?.({ garbler, evaluator, delta, rho, table, shares });
     placeColumns(chunk, subtractInto(shares, rho), output);
   }
   return output;
 }
 
 describe("each fast kernel agrees with its slow twin", () => {
-  test("garbling and evaluation, on random circuits", () => {
-    const property = fc.property(randomCircuit, range(1, 5), (circuit, lanes) => {
+  test.for(FORMATS)("garbling and evaluation, on random circuits: %s", async (format) => {
+    let folded = 0;
+    const property = fc.asyncProperty(randomCircuit, range(1, 5), async (circuit, lanes) => {
       const [a, b] = ["a", "b"].map((side) => expandWords(seed(side, circuit.ands), circuit.arity * lanes));
-      const output = runGarbled(circuit, a, b, ({ garbler, evaluator, delta, rho, table, shares }) => {
+      function inspect({ garbler, evaluator, delta, rho, table, shares }) {
+        folded += garbler.chunk.folds.size;
         expect(table).toEqual(slowGarble(garbler, delta, rho));
         expect(shares).toEqual(slowEvaluate(evaluator, table));
-      });
-      expect(output).toEqual(runPlain(circuit, a, b));
+      }
+      const adjust = format === "folded" ? smallFolded : undefined;
+      expect(await runGarbled(circuit, a, b, { format, adjust, inspect })).toEqual(runPlain(circuit, a, b));
     });
-    fc.assert(property, { seed: 1, numRuns: 80 });
+    await fc.assert(property, { seed: 1, numRuns: 80 });
+    expect(folded > 0).toBe(format === "folded");
   });
 
   test.each([1, 128, 300])("transposing and spreading %i labels", (count) => {
@@ -61,14 +79,38 @@ describe("each fast kernel agrees with its slow twin", () => {
   });
 });
 
-test("a ReLU over several chunks gives the plain result, with at most 2^17 tweaks per key", () => {
-  const circuit = circuitFor({ kind: "relu", bits: 32, shift: 13, width: 15 });
-  const [a, b] = ["a", "b"].map((side) => expandWords(seed(side), 9001));
-  const batches = [];
-  const output = runGarbled(circuit, a, b, ({ garbler }) => batches.push(garbler.chunk.batches));
-  expect(output).toEqual(a.map((_, i) => Math.max(0, Math.min(2 ** 15 - 1, (a[i] + b[i]) >> 13))));
-  expect(batches.length).toBeGreaterThan(2);
-  for (const { from, to } of batches.flat()) expect((to - from) * hashesPerLane(circuit)).toBeLessThanOrEqual(2 ** 17);
+const RELU = { kind: "relu", bits: 32, shift: 13, width: 15 };
+
+test.for(FORMATS)(
+  "a ReLU over several chunks gives the plain result, with at most 2^17 tweaks per key: %s",
+  async (format) => {
+    const [a, b] = ["a", "b"].map((side) => expandWords(seed(side), 7001));
+    const tweaks = new Map();
+    async function counting(key, ...rest) {
+      const keyed = await (format === "first" ? encryptingHash() : decryptingHash)(key, ...rest);
+      return (out, inputs, bytes) => {
+        tweaks.set(String(key), (tweaks.get(String(key)) ?? 0) + bytes / 16);
+        return keyed(out, inputs, bytes);
+      };
+    }
+    const output = await runGarbled(circuitFor(RELU), a, b, { format, hash: counting });
+    expect(output).toEqual(a.map((_, i) => Math.max(0, Math.min(2 ** 15 - 1, (a[i] + b[i]) >> 13))));
+    expect(tweaks.size).toBeGreaterThan(4);
+    expect(Math.max(...tweaks.values())).toBeLessThanOrEqual(2 ** 17);
+  },
+);
+
+test.for([
+  [RELU, 31],
+  [{ ...RELU, shift: 0 }, 31],
+  [{ ...RELU, kind: "halves", taps: 4 }, 124],
+  [{ kind: "argmax", bits: 20, taps: 5 }, 95],
+  [{ kind: "clamp", width: 9 }, 51],
+])("every gate of an adder is folded: %j", async ([spec, gates]) => {
+  const circuit = circuitFor(spec);
+  expect(foldsOf(circuit).size).toBe(gates);
+  const [a, b] = ["a", "b"].map((side) => expandWords(seed(side), 9 * circuit.arity));
+  expect(await runGarbled(circuit, a, b, { adjust: smallFolded })).toEqual(runPlain(circuit, a, b));
 });
 
-testBristol(runGarbled);
+testBristol((circuit, a, b) => runGarbled(circuit, a, b, { adjust: smallFolded }));

@@ -14,14 +14,16 @@ function openLane({ chunk, a, b, hashSeed }, batch, lane) {
       const at = 16 * (batch.from * side + wire * (batch.to - batch.from) + lane);
       return toBig(bytes.subarray(at, at + 16));
     });
-  const key = derive(hashSeed, chunk.stage, chunk.index, batch.from);
   let step = 0n;
   const hash = (...labels) => {
+    const turn = Math.floor(Number(step) / chunk.stepsPerKey);
+    const aes = () =>
+      ecb(derive(hashSeed, chunk.stage, chunk.index, batch.from, ...(turn ? [turn] : [])), { disablePadding: true });
     const tweak = (step++ << 32n) | BigInt(lane);
     return labels.map((label) => {
       const [high, low] = [label >> 64n, BigInt.asUintN(64, label)];
       const input = (((high ^ low) << 64n) | high) ^ tweak;
-      return toBig(ecb(key, { disablePadding: true }).encrypt(Uint8Array.from(toBytes(input)))) ^ input;
+      return toBig(aes()[chunk.format === "first" ? "encrypt" : "decrypt"](Uint8Array.from(toBytes(input)))) ^ input;
     });
   };
   return { labels: [...labelsOf(a), ...labelsOf(b)], hash };
@@ -30,7 +32,8 @@ function openLane({ chunk, a, b, hashSeed }, batch, lane) {
 const word = (big, index = 0n) => BigInt.asUintN(32, big >> (32n * index));
 const entry = (big) => toBytes(word(big), 4);
 
-function garbleLane(circuit, { labels, hash }, delta, rho) {
+/** Garbles every gate in full. A folded gate's second row must then turn out to be zero. */
+function garbleLane({ circuit, folds }, { labels, hash }, delta, rho) {
   const rows = [];
   const ofFalse = (bit) => labels[bit >> 1] ^ (bit & 1 ? delta : 0n);
   for (let g = 0; g < circuit.gates.length; g += 4) {
@@ -44,7 +47,8 @@ function garbleLane(circuit, { labels, hash }, delta, rho) {
     const [hy0, hy1] = hash(y0, y0 ^ delta);
     const garblerRow = hx0 ^ hx1 ^ ((y0 & 1n) * delta);
     const evaluatorRow = hy0 ^ hy1 ^ x0;
-    rows.push(Buffer.concat([toBytes(garblerRow), toBytes(evaluatorRow)]));
+    if (folds.has(g) && evaluatorRow !== 0n) throw new Error("a folded row is not zero");
+    rows.push(toBytes(garblerRow | (evaluatorRow << 128n), folds.has(g) ? 16 : 32));
     labels[out] = hx0 ^ ((x0 & 1n) * garblerRow) ^ hy0 ^ ((y0 & 1n) * (evaluatorRow ^ x0));
   }
   /** The meaning of the label with colour 0, and the hashes of colours 0 and 1. */
@@ -85,7 +89,7 @@ export function slowGarble(inputs, delta, rho) {
   const parts = batches.flatMap((batch) => {
     const tables = Array.from({ length: batch.to - batch.from }, (_, lane) => {
       const laneRho = circuit.outputs.map((_, index) => rho[index * lanes + batch.from + lane]);
-      return garbleLane(circuit, openLane(inputs, batch, lane), toBig(delta), laneRho);
+      return garbleLane(inputs.chunk, openLane(inputs, batch, lane), toBig(delta), laneRho);
     });
     return tables[0].flatMap((_, row) => tables.map((rows) => rows[row]));
   });
@@ -93,12 +97,12 @@ export function slowGarble(inputs, delta, rho) {
 }
 
 /** `nextRow(size)` gives this lane's part of the next row of the table. */
-function evaluateLane(circuit, { labels, hash }, nextRow) {
+function evaluateLane({ circuit, folds }, { labels, hash }, nextRow) {
   for (let g = 0; g < circuit.gates.length; g += 4) {
     const [op, left, right, out] = circuit.gates.subarray(g, g + 4);
     const [x, y] = [labels[left >> 1], labels[right >> 1]];
     if (op === AND) {
-      const row = nextRow(32);
+      const row = nextRow(folds.has(g) ? 16 : 32);
       const [garblerRow, evaluatorRow] = [BigInt.asUintN(128, row), row >> 128n];
       labels[out] = hash(x)[0] ^ ((x & 1n) * garblerRow) ^ hash(y)[0] ^ ((y & 1n) * (evaluatorRow ^ x));
     } else labels[out] = x ^ y;
@@ -129,7 +133,7 @@ export function slowEvaluate(inputs, table) {
         start += size * (batch.to - batch.from);
         return toBig(table.subarray(at, at + size));
       };
-      const words = evaluateLane(circuit, openLane(inputs, batch, lane), nextRow);
+      const words = evaluateLane(inputs.chunk, openLane(inputs, batch, lane), nextRow);
       for (const [index, value] of words.entries()) result[index * lanes + batch.from + lane] = value;
     }
   }
