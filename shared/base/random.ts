@@ -2,6 +2,7 @@
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { aesCtr, sha256 } from "#primitives";
 import { asWords, discard, unshared } from "./ring.ts";
+import { isWorker } from "./runtime.ts";
 import { bytesOf } from "./schema.ts";
 
 export const SEED_BYTES = 16;
@@ -37,10 +38,11 @@ export function expandWords(seed: Uint8Array, length: number): Uint32Array {
 }
 
 /**
- * `expandWords` through WebCrypto, for a role that expands megabytes. In workerd, `expandWords` leaves a copy of its
- * result that only the garbage collector can free.
+ * `expandWords`, for a role that expands megabytes. In workerd that leaves a copy of its result which only the garbage
+ * collector can free, so there this takes WebCrypto.
  */
 export async function drawWords(seed: Uint8Array, length: number): Promise<Uint32Array> {
+  if (!isWorker()) return expandWords(seed, length);
   const streams = await openStreams(seed);
   const isShort = 4 * length <= ZEROS.length;
   const zeros = isShort ? ZEROS.subarray(0, 4 * length) : new Uint8Array(4 * length);

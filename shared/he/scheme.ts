@@ -35,7 +35,7 @@ export interface HeClient {
    * `masks` holds the stage's whole `r` for each ticket. `seed` is the secret source of all the randomness, so that a
    * request can be made again to the byte. It is fresh unless given, and must never serve other masks.
    */
-  encrypt(job: Job, masks: Uint32Array[], seed?: Uint8Array): Uint8Array;
+  encrypt(job: Job, masks: Uint32Array[], seed?: Uint8Array): Promise<Uint8Array>;
   /** Writes the job's part of `y` into each ticket's whole output. The jobs of a stage cover every output once. */
   decrypt(job: Job, reply: Uint8Array, outputs: Uint32Array[]): void;
   close(): void;

@@ -11,7 +11,7 @@ import { AT, type Kernel, loadKernel, rowAt, tableAt } from "./kernel.ts";
 import { layoutOf, ticketsTogether } from "./layout.ts";
 import { DEGREE, MODULUS_LOW_WORD, PRIMES } from "./parameters.ts";
 import { planOf } from "./plan.ts";
-import { row } from "./residues.ts";
+import { moveRows, row } from "./residues.ts";
 import { sampleError, sampleTernary, sampleUniform } from "./sample.ts";
 import { FRESH_BYTES, PUBLIC_KEY_BYTES, readResult, resultBytes, writeFresh } from "./wire.ts";
 
@@ -22,8 +22,9 @@ export async function generateKeys(): Promise<HeKeys> {
   const kernel = await loadKernel();
   const [secretKey, publicKey] = [new Uint8Array(SECRET_KEY_BYTES), new Uint8Array(PUBLIC_KEY_BYTES)];
   bodyOf(secretKey).set(freshSeed());
-  transformSecret(kernel, bodyOf(secretKey));
-  encrypt(kernel, new Int32Array(DEGREE), freshSeed(), bodyOf(publicKey));
+  const secret = await secretOf(kernel, bodyOf(secretKey));
+  await encrypt(kernel, () => kernel.put("secret", secret), new Int32Array(DEGREE), freshSeed(), bodyOf(publicKey));
+  discard(secret);
   return { secretKey: closeFrame("BFV secret key", secretKey), publicKey: closeFrame("BFV public key", publicKey) };
 }
 
@@ -31,15 +32,13 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
   const secretSeed = openFrame("BFV secret key", keys.secretKey, SECRET_KEY_BYTES);
   openFrame("BFV public key", keys.publicKey, PUBLIC_KEY_BYTES);
   const kernel = await loadKernel();
-  transformSecret(kernel, secretSeed);
-  let secret: Uint32Array | undefined = kernel.words("secret").slice();
+  let secret: Uint32Array | undefined = await secretOf(kernel, secretSeed);
   const useSecret = (): void => {
     if (!secret) throw new PrivateMdiError("bad-usage", "The BFV client is closed.");
     kernel.put("secret", secret);
   };
   return {
-    encrypt({ conv, index }, masks, seed = freshSeed()) {
-      useSecret();
+    async encrypt({ conv, index }, masks, seed = freshSeed()) {
       const plan = planOf(conv);
       checkTensors("masks", masks, inputSize(conv), ticketsTogether(plan));
       const { tiles, inputBlocks, requestBytes } = layoutOf(plan, index, masks.length);
@@ -48,7 +47,7 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
       for (const block of integersIn(inputBlocks)) {
         for (const [k, tile] of tiles.entries()) {
           const message = inputCoefficients(plan, block, tile, masks[tile.ticket]);
-          encrypt(kernel, message, derive(seed, block, k), take(FRESH_BYTES));
+          await encrypt(kernel, useSecret, message, derive(seed, block, k), take(FRESH_BYTES));
         }
       }
       return closeFrame("BFV request", request);
@@ -79,22 +78,31 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
   };
 }
 
-/** Leaves the secret in the kernel, in NTT form. */
-function transformSecret(kernel: Kernel, seed: Uint8Array): void {
-  sampleTernary(seed, kernel.small(0));
-  for (const prime of PRIMES.keys()) kernel.run.transformSmall(rowAt("secret", prime), AT.small, tableAt(prime));
+/** The secret polynomial, in NTT form. */
+async function secretOf(kernel: Kernel, seed: Uint8Array): Promise<Uint32Array> {
+  const small = kernel.put("small", await sampleTernary(seed));
+  for (const prime of PRIMES.keys()) kernel.run.transformSmall(rowAt("secret", prime), small, tableAt(prime));
+  return kernel.words("secret").slice();
 }
 
-/** Writes (c0, c1) = (round(Q message / 2^32) + error - a secret, a), in NTT form, under the secret in the kernel. */
-function encrypt(kernel: Kernel, message: Int32Array, seed: Uint8Array, bytes: Uint8Array): void {
+/** Writes (c0, c1) = (round(Q message / 2^32) + error - a secret, a), in NTT form, and frees the message. */
+async function encrypt(
+  kernel: Kernel,
+  useSecret: () => unknown,
+  message: Int32Array,
+  seed: Uint8Array,
+  bytes: Uint8Array,
+): Promise<void> {
   const publicSeed = derive(seed, "public");
-  sampleUniform(publicSeed, kernel.words("c1"));
-  sampleError(derive(seed, "error"), kernel.small(0));
-  const messageAt = kernel.put("small", message, DEGREE);
+  const [a, error] = await Promise.all([sampleUniform(publicSeed), sampleError(derive(seed, "error"))]);
+  // Only now, since another client may have used the kernel meanwhile.
+  useSecret();
+  moveRows(a, kernel.words("c1"));
+  const smalls = [kernel.put("small", message, DEGREE), kernel.put("small", error)];
   for (const prime of PRIMES.keys()) {
     const rows = (["c0", "c1", "secret"] as const).map((region) => rowAt(region, prime));
-    kernel.run.encryptRow(...rows, messageAt, AT.small, MODULUS_LOW_WORD, tableAt(prime));
+    kernel.run.encryptRow(...rows, ...smalls, MODULUS_LOW_WORD, tableAt(prime));
   }
   writeFresh(bytes, publicSeed, kernel.words("c0"));
-  discard(message);
+  discard(message, error);
 }

@@ -7,7 +7,7 @@ import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, integersIn, readFilters, size } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
 import { outputsOf, tapsOf, weightCoefficients } from "./coefficients.ts";
-import { drawBlinding, FINISH, type Result } from "./hide.ts";
+import { sampleBlinding, FINISH, type Result } from "./hide.ts";
 import { loadKernel } from "./kernel.ts";
 import { inputBlocksRead, joined, layoutOf, outputCount, ticketsTogether } from "./layout.ts";
 import { planOf } from "./plan.ts";
@@ -47,7 +47,7 @@ export async function evaluate(evaluation: Evaluation): Promise<Uint8Array> {
     return async (columns) => ({
       inputs: { from: from - inputBlocks.from, to: to - inputBlocks.from },
       weights: (input) => (coefficients) => weightCoefficients(plan, taps[input], channels, filterOf, coefficients),
-      blindings: await Promise.all(tilesOf(columns).map((tile) => drawBlinding(results[tile]))),
+      blindings: await Promise.all(tilesOf(columns).map((tile) => sampleBlinding(results[tile]))),
       finishes: await Promise.all(columns.map(({ tile, part }) => FINISH[part](kernel, results[tile]))),
     });
   }

@@ -6,7 +6,7 @@ import type { Outputs } from "./coefficients.ts";
 import { AT, type Kernel, rowAt, tableAt } from "./kernel.ts";
 import { DEGREE, FLOOD_BITS, MODULUS_LOW_WORD, PRIMES } from "./parameters.ts";
 import { row } from "./residues.ts";
-import { drawError, drawFlood, drawTernary } from "./sample.ts";
+import { sampleError, sampleFlood, sampleTernary } from "./sample.ts";
 import { writeResultC0, writeResultC1 } from "./wire.ts";
 
 export interface Result {
@@ -21,7 +21,7 @@ export interface Result {
 const EVERYWHERE = Int32Array.from({ length: DEGREE }, (_, i) => i);
 
 /** The public key times this, with the errors that are added below, is a fresh encryption of zero. */
-export const drawBlinding = ({ seed }: Result): Promise<Int32Array> => drawTernary(derive(seed, "blinding"));
+export const sampleBlinding = ({ seed }: Result): Promise<Int32Array> => sampleTernary(derive(seed, "blinding"));
 
 /**
  * Each draws the randomness for one polynomial of a result. What it gives then takes that polynomial of a blinded sum
@@ -31,7 +31,7 @@ export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => Pro
   // The rest of c0 is never sent, so it needs no error.
   async c0(kernel, { outputs, addend, seed, bytes }) {
     const { positions, indices } = outputs();
-    const flood = await drawFlood(derive(seed, "flood"), positions.length);
+    const flood = await sampleFlood(derive(seed, "flood"), positions.length);
     return () => {
       const message = kernel.small(0);
       for (let i = 0; i < indices.length; i++) message[i] = addend[indices[i]];
@@ -45,7 +45,7 @@ export const FINISH: Record<"c0" | "c1", (kernel: Kernel, result: Result) => Pro
   },
 
   async c1(kernel, { seed, bytes }) {
-    const error = await drawError(derive(seed, "error"));
+    const error = await sampleError(derive(seed, "error"));
     return () => {
       for (const prime of PRIMES.keys()) kernel.run.addSmall(rowAt("c0", prime), kernel.put("small", error));
       writeResultC1(bytes, switchToReply(kernel, EVERYWHERE));

@@ -1,4 +1,5 @@
 // Polynomials as the kernel holds them: DEGREE residues for each prime in turn, each residue a low and a high word.
+import { discard } from "../../base/ring.ts";
 import { DEGREE, PRIMES, type Prime } from "./parameters.ts";
 
 const WORD = 2 ** 32;
@@ -8,6 +9,12 @@ export const POLYNOMIAL_WORDS = PRIMES.length * ROW_WORDS;
 /** The residues of a polynomial modulo one prime. */
 export const row = (polynomial: Uint32Array, prime: number): Uint32Array =>
   polynomial.subarray(prime * ROW_WORDS, (prime + 1) * ROW_WORDS);
+
+/** Writes a row for each prime, and frees them. */
+export function moveRows(rows: Uint32Array[], polynomial: Uint32Array): void {
+  for (const [prime, residues] of rows.entries()) row(polynomial, prime).set(residues);
+  discard(...rows);
+}
 
 export const residueAt = (residues: Uint32Array, i: number): number => residues[2 * i] + residues[2 * i + 1] * WORD;
 

@@ -3,8 +3,8 @@ import { SEED_BYTES } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { cursor, FRAME_BYTES, type Kind, malformed, viewOf } from "../frame.ts";
 import { DEGREE, DROPPED_BITS, PRIMES, type Prime } from "./parameters.ts";
-import { findUnreduced, residueAt, row, setResidue } from "./residues.ts";
-import { drawUniform } from "./sample.ts";
+import { findUnreduced, moveRows, residueAt, row, setResidue } from "./residues.ts";
+import { sampleUniform } from "./sample.ts";
 
 const runBytes = (count: number, bits: number): number => Math.ceil((count * bits) / 8);
 
@@ -35,11 +35,8 @@ export const READ_FRESH: Record<"c0" | "c1", (bytes: Uint8Array, kind: Kind) => 
     for (const [i, prime] of PRIMES.entries()) readRow(kind, take(runBytes(DEGREE, prime.bits)), row(c0, i), prime);
   },
   async c1(bytes) {
-    const rows = await drawUniform(bytes.subarray(0, SEED_BYTES));
-    return (c1) => {
-      for (const [i, residues] of rows.entries()) row(c1, i).set(residues);
-      discard(...rows);
-    };
+    const rows = await sampleUniform(bytes.subarray(0, SEED_BYTES));
+    return (c1) => moveRows(rows, c1);
   },
 };
 

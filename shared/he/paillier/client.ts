@@ -42,7 +42,7 @@ export async function openClient(keys: HeKeys): Promise<HeClient> {
   };
 
   return {
-    encrypt({ conv, index }, masks, seed = freshSeed()) {
+    async encrypt({ conv, index }, masks, seed = freshSeed()) {
       checkTensors("masks", masks, inputSize(conv), SLOTS);
       const indices = indicesOf(boxesOf(conv, index).inputs, conv.rows.input, conv.columns.input);
       const ciphertexts = indices.map((at) =>

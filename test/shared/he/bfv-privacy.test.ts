@@ -6,12 +6,11 @@ import { layoutOf } from "../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../shared/he/bfv/plan.ts";
 import { residueAt, row } from "../../../shared/he/bfv/residues.ts";
-import { drawError, drawFlood, drawTernary, sampleTernary } from "../../../shared/he/bfv/sample.ts";
+import { sampleError, sampleFlood, sampleTernary } from "../../../shared/he/bfv/sample.ts";
 import { READ_FRESH, readResult } from "../../../shared/he/bfv/wire.ts";
 import { bodyOf } from "../../../shared/he/frame.ts";
 import { inverse } from "../../../shared/he/paillier/numbers.ts";
 import { heScheme } from "../../../shared/he/schemes.ts";
-import { sampled } from "./bfv/reference.ts";
 import { scoped, seal } from "./bfv/seal.ts";
 import { evaluationOf, expectedOutputs, seedOf, square, stageOf } from "./helpers.ts";
 
@@ -30,9 +29,9 @@ const Q = PRIMES.reduce((product, { value }) => product * BigInt(value), 1n);
 
 const kernel = await loadKernel();
 const keys = await bfv.generateKeys();
-const secret = sampled(sampleTernary, bodyOf(keys.secretKey));
+const secret = await sampleTernary(bodyOf(keys.secretKey));
 const client = await bfv.openClient(keys);
-const request = client.encrypt({ conv, index: 0 }, light.masks);
+const request = await client.encrypt({ conv, index: 0 }, light.masks);
 client.close();
 afterEach(() => {
   vi.restoreAllMocks();
@@ -126,7 +125,7 @@ test("the noise does not depend on the weights, even before the modulus switch b
   expect(await gap()).toBeLessThan(0.2);
   expect(await noiseBits(light)).toBeCloseTo(FLOOD_BITS - Math.log2(12) / 2, 0);
 
-  vi.mocked(drawFlood).mockImplementation(noFlood);
+  vi.mocked(sampleFlood).mockImplementation(noFlood);
   expect(await gap()).toBeGreaterThan(15);
 });
 
@@ -138,7 +137,7 @@ test("the noise that a client measures is the flood's, and leaves a margin", asy
     expect(Math.max(...measured.map(Math.abs))).toBeLessThan(0.4);
   }
 
-  vi.mocked(drawFlood).mockImplementation(noFlood);
+  vi.mocked(sampleFlood).mockImplementation(noFlood);
   expect(rms(await noise(heavy))).toBeLessThan(0.05);
 });
 
@@ -170,13 +169,13 @@ test("c1 is re-randomised, so a client cannot test a guess of the weights agains
   };
   expect(await agreement()).toBe(0);
 
-  vi.mocked(drawTernary).mockImplementation(clear);
+  vi.mocked(sampleTernary).mockImplementation(clear);
   expect(await agreement()).toBe(DEGREE);
 });
 
 test("the blinding of c1 has an error of its own, which makes it a ring-LWE sample", async () => {
   const [, real] = (await replyTo(heavy)).unswitched;
-  vi.mocked(drawError).mockImplementation(clear);
+  vi.mocked(sampleError).mockImplementation(clear);
   const [, bare] = (await replyTo(heavy)).unswitched;
   const errors = Array.from(EVERYWHERE, (i) => residueAt(real, i) - residueAt(bare, i)).map(centred);
   expect(Math.abs(rms(errors) - 3.24)).toBeLessThan(0.2);
@@ -185,11 +184,11 @@ test("the blinding of c1 has an error of its own, which makes it a ring-LWE samp
 test("no two results share their randomness", async () => {
   const stage = stageOf(square(1, 4, 100, 3));
   const client = await bfv.openClient(keys);
-  const evaluation = evaluationOf(stage, keys, client.encrypt({ conv: stage.conv, index: 0 }, stage.masks));
+  const evaluation = evaluationOf(stage, keys, await client.encrypt({ conv: stage.conv, index: 0 }, stage.masks));
   client.close();
   vi.clearAllMocks();
   await bfv.evaluate(evaluation);
-  const seeds = [drawTernary, drawError, drawFlood].flatMap((sample) => sample.mock.calls.map(([seed]) => `${seed}`));
+  const seeds = [sampleTernary, sampleError, sampleFlood].flatMap((sample) => sample.mock.calls.map(([seed]) => `${seed}`));
   expect(seeds.length).toBeGreaterThanOrEqual(3 * 5);
   expect(new Set(seeds).size).toBe(seeds.length);
 });

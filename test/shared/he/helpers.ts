@@ -76,7 +76,7 @@ export async function runStage(scheme, keys, client, stage) {
   const { conv, masks, addends } = stage;
   const outputs = addends.map((addend) => new Uint32Array(addend.length));
   const jobs = scheme.jobs(conv, masks.length).map(async (cost, index) => {
-    const request = client.encrypt({ conv, index }, masks);
+    const request = await client.encrypt({ conv, index }, masks);
     const reply = await scheme.evaluate(evaluationOf(stage, keys, request, index));
     assert.deepEqual([request.length, reply.length], [cost.requestBytes, cost.replyBytes]);
     client.decrypt({ conv, index }, reply, outputs);

@@ -31,22 +31,30 @@ test.each([
   ["weights in digits", stageOf(dense(1, 96), { weights: alternating(96, 2 ** 31 - 1) })],
 ])("a request and a reply have SEAL's bytes: %s", async (_, stage) => {
   const job = { conv: stage.conv, index: 0 };
-  const request = client.encrypt(job, stage.masks, seedOf("client"));
-  expect(Buffer.compare(request, sealEncrypt(keys, job, stage.masks, seedOf("client")))).toBe(0);
+  const request = await client.encrypt(job, stage.masks, seedOf("client"));
+  expect(Buffer.compare(request, await sealEncrypt(keys, job, stage.masks, seedOf("client")))).toBe(0);
   const evaluation = evaluationOf(stage, keys, request);
   expect(Buffer.compare(await bfv.evaluate(evaluation), await sealEvaluate(evaluation, stage.weights))).toBe(0);
 });
 
 test("a stored key gives the request and the reply that it gave when SEAL did the work", async () => {
   const stored = await bfv.openClient({ ...keys, secretKey: closeFrame("BFV secret key", new Uint8Array(21).fill(7)) });
-  const zero = stored.encrypt({ conv: dense(1, 1), index: 0 }, [new Uint32Array(1)], seedOf("key"));
+  const zero = await stored.encrypt({ conv: dense(1, 1), index: 0 }, [new Uint32Array(1)], seedOf("key"));
   const stage = stageOf(square(16, 32, 32, 3, { stride: 2, pad: 1 }));
-  const request = stored.encrypt({ conv: stage.conv, index: 0 }, stage.masks, seedOf("client"));
+  const request = await stored.encrypt({ conv: stage.conv, index: 0 }, stage.masks, seedOf("client"));
   const reply = await bfv.evaluate(evaluationOf(stage, { publicKey: closeFrame("BFV public key", zero) }, request));
   expect([request, reply].map((bytes) => createHash("sha256").update(bytes).digest("hex").slice(0, 32))).toEqual([
     "7fecd08e23c6209ac65ceb3a7fe24457",
     "828c06c9e403afccbe5ac2d880914948",
   ]);
+});
+
+test("clients that encrypt at the same time each use their own secret", async () => {
+  const stage = stageOf(dense(3 * DEGREE, 1));
+  const otherKeys = await bfv.generateKeys();
+  const other = await bfv.openClient(otherKeys);
+  const outputs = await Promise.all([runStage(bfv, keys, client, stage), runStage(bfv, otherKeys, other, stage)]);
+  assert.deepEqual(outputs, [expectedOutputs(stage), expectedOutputs(stage)]);
 });
 
 /** Passes each distance from an integer that the kernel reports through `see`. */
@@ -93,7 +101,7 @@ test("tickets that are made together share each transform of weights, and no ran
   const twice = (tensors) => [tensors[0], tensors[0]];
   const one = stageOf(dense(2, 1));
   const twins = { ...one, masks: twice(one.masks), addends: twice(one.addends) };
-  const request = client.encrypt({ conv: one.conv, index: 0 }, twins.masks);
+  const request = await client.encrypt({ conv: one.conv, index: 0 }, twins.masks);
   const halves = (message) =>
     [0, 1].map((k) => Buffer.from(bodyOf(message)).subarray((k * bodyOf(message).length) / 2));
   expect(halves(request)[0].compare(halves(request)[1], 0, 16, 0, 16)).not.toBe(0);
@@ -109,9 +117,9 @@ test("a sum that rounds badly is not sent", async () => {
 
 test("a ciphertext that resonates with the weights is answered exactly or not at all", async () => {
   const conv = dense(DEGREE, 1);
-  const forged = (weight) => {
+  const forged = async (weight) => {
     const stage = stageOf(conv, { weights: tone(DEGREE, weight) });
-    const body = client.encrypt({ conv, index: 0 }, stage.masks);
+    const body = await client.encrypt({ conv, index: 0 }, stage.masks);
     for (const prime of PRIMES.keys()) {
       kernel.run.transformSmall(rowAt("c0", prime), kernel.put("small", tone(DEGREE, 2 ** 22)), tableAt(prime));
       const residues = new BigInt64Array(kernel.words("c0").buffer, rowAt("c0", prime), DEGREE);
@@ -120,7 +128,7 @@ test("a ciphertext that resonates with the weights is answered exactly or not at
     writeFresh(bodyOf(body), seedOf("c1"), kernel.words("c0"));
     return [evaluationOf(stage, keys, closeFrame("BFV request", body)), stage.weights];
   };
-  const [light, heavy] = [forged(1000), forged(Math.floor(MAX_NORM / Math.sqrt(DEGREE)))];
+  const [light, heavy] = [await forged(1000), await forged(Math.floor(MAX_NORM / Math.sqrt(DEGREE)))];
   expect(Buffer.compare(await bfv.evaluate(light[0]), await sealEvaluate(...light))).toBe(0);
   await expect(bfv.evaluate(heavy[0])).rejects.toMatchObject({ code: "malformed" });
 });

@@ -24,7 +24,7 @@ describe.each(HE_NAMES)("%s", async (name) => {
   const job = { conv: stage.conv, index: 0 };
   const keys = await quickKeys(name);
   const client = await scheme.openClient(keys);
-  const evaluation = evaluationOf(stage, keys, client.encrypt(job, stage.masks));
+  const evaluation = evaluationOf(stage, keys, await client.encrypt(job, stage.masks));
   const messages = {
     "public key": keys.publicKey,
     "secret key": keys.secretKey,

@@ -21,7 +21,7 @@ const n = readPublicKey(keys.publicKey);
 const [p, q] = readSecretKey(keys.secretKey, n);
 const lambda = (p - 1n) * (q - 1n);
 const privateKey = new PrivateKey(lambda, inverse(lambda, n), new PublicKey(n, n + 1n), p, q);
-const request = (await paillier.openClient(keys)).encrypt({ conv: stage.conv, index: 0 }, stage.masks);
+const request = await (await paillier.openClient(keys)).encrypt({ conv: stage.conv, index: 0 }, stage.masks);
 afterEach(() => vi.resetAllMocks());
 
 async function reply(addends = stage.addends) {

@@ -11,7 +11,7 @@ export async function roundTrip(name) {
   const reply = await scheme.evaluate({
     publicKey,
     job,
-    request: client.encrypt(job, [Uint32Array.of(7, 2)]),
+    request: await client.encrypt(job, [Uint32Array.of(7, 2)]),
     weights: async () => Int32Array.of(3, -5),
     addends: [Uint32Array.of(100)],
     seed: new Uint8Array(16),

@@ -1,0 +1,1 @@
+export const isWorker = (): boolean => Reflect.get(globalThis, "navigator")?.userAgent === "Cloudflare-Workers";
