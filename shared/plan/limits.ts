@@ -37,8 +37,11 @@ export type LimitName = keyof typeof CLOUDFLARE;
 /** Memory and processor time vary with the machine, so we keep well below those two. */
 export const OUR_CEILING = { memoryBytes: 100e6, cpuMs: CLOUDFLARE.cpuMs / 2 };
 
-/** What an isolate holds apart from a request: code, caches, garbage, and the Wasm memory of garbling or of BFV. */
+/** What a role frees is gone at once. This is the rest, mostly small objects, which V8 collects when it sees fit. */
+const GARBAGE_BYTES = 28e6;
+/** What an isolate holds apart from a request: code, caches, stock that is read ahead, and Wasm memory. */
 const RESIDENT_BYTES = { garbler: 40e6, cloud: 40e6, evaluator: 60e6 };
+type Holder = keyof typeof RESIDENT_BYTES;
 /** Well inside the time that the cloud waits for one stage's edge masks. */
 const MASKING_MS = 50_000;
 
@@ -51,6 +54,14 @@ interface Need {
   fixed?: number;
   format(value: number): string;
   help: string;
+  /** Whose memory it is. */
+  holder?: Holder;
+}
+
+function memoryNeed(holder: Holder, when: string, bytes: number, help: string): Need {
+  const fixed = RESIDENT_BYTES[holder] + GARBAGE_BYTES;
+  const what = `memory per isolate: ${when} the ${holder} would hold`;
+  return { what, needed: fixed + bytes, fixed, allowed: CLOUDFLARE.memoryBytes, format: size, help, holder };
 }
 
 const convsOf = ({ stages }: Program): [stage: number, conv: Conv][] =>
@@ -99,24 +110,19 @@ function kernelBytes(conv: Conv): number {
 
 /**
  * The limits on the online phase, for one cluster that runs the whole model, as it must if the others are down. Memory
- * is checked for the garbler, which needs the most.
+ * is checked for the garbler, since the evaluator's does not grow with the model.
  */
 function* onlineNeeds(program: Program, choice: EngineChoice, computes: number): Generator<Need> {
   const convs = convsOf(program).map(([, conv]) => conv);
   const circuits = program.stages.map((_, stage) => circuitFigures(program, stage, choice));
-  const resident = RESIDENT_BYTES.garbler + Math.max(0, ...convs.map(kernelBytes)) + 8 * tensorSize(program, 0);
+  const throughout = Math.max(0, ...convs.map(kernelBytes)) + 8 * tensorSize(program, 0);
   const fewerComputes = computes > 1 ? ", or fewer compute Workers in a cluster" : "";
   const held = circuits.map(({ onlineMemory }, from) =>
     runMemory(program, { from, to: from + 1 }, computes, onlineMemory),
   );
-  yield {
-    what: `memory per isolate: at stage ${held.indexOf(Math.max(...held))} the garbler would hold`,
-    needed: resident + Math.max(...held),
-    fixed: RESIDENT_BYTES.garbler,
-    allowed: OUR_CEILING.memoryBytes,
-    format: size,
-    help: `Use a smaller input or fewer channels in that layer${fewerComputes}`,
-  };
+  const most = Math.max(...held);
+  const help = `Use a smaller input or fewer channels in that layer${fewerComputes}`;
+  yield memoryNeed("garbler", `at stage ${held.indexOf(most)}`, throughout + most, help);
   yield {
     what: "subrequests per invocation: one inference would make",
     needed:
@@ -135,6 +141,9 @@ function* onlineNeeds(program: Program, choice: EngineChoice, computes: number):
   };
 }
 
+const preparingHelp = (he: Settings["he"]): string =>
+  he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)";
+
 function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
   yield {
     what: "the outputs for which a ticket hides the weights: the layers have",
@@ -149,34 +158,21 @@ function* prepareNeeds(program: Program, he: Settings["he"]): Generator<Need> {
   const scheme = heScheme(he);
   for (const [stage, conv] of convsOf(program)) {
     const held = scheme.jobs(conv).map((job) => 2 * job.requestBytes + jobMemory(scheme, conv, job));
-    yield {
-      what: `memory per isolate: to prepare stage ${stage} the cloud would hold`,
-      needed: RESIDENT_BYTES.cloud + held.reduce((a, b) => Math.max(a, b)),
-      fixed: RESIDENT_BYTES.cloud,
-      allowed: OUR_CEILING.memoryBytes,
-      format: size,
-      help: he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)",
-    };
+    const most = held.reduce((a, b) => Math.max(a, b));
+    yield memoryNeed("cloud", `to prepare stage ${stage}`, most, preparingHelp(he));
   }
 }
 
 /** With edge masks, the evaluator prepares each stage within one request. */
 function* maskingNeeds(program: Program, he: Settings["he"]): Generator<Need> {
-  const help = he === "bfv" ? "Use a smaller input or fewer channels in that layer" : "Use BFV (--he bfv)";
+  const help = preparingHelp(he);
   for (const [stage, conv] of convsOf(program)) {
     const jobs = heScheme(he).jobs(conv);
     const [own, cloud] = (["clientSeconds", "cloudSeconds"] as const).map((side) =>
       total(jobs.map((job) => job[side])),
     );
     const what = (limit: string, who: string): string => `${limit}: to prepare stage ${stage} ${who}`;
-    yield {
-      what: what("memory per isolate", "the evaluator would hold"),
-      needed: RESIDENT_BYTES.evaluator + maskingMemory(program, stage),
-      fixed: RESIDENT_BYTES.evaluator,
-      allowed: OUR_CEILING.memoryBytes,
-      format: size,
-      help,
-    };
+    yield memoryNeed("evaluator", `to prepare stage ${stage}`, maskingMemory(program, stage), help);
     const time = { format: duration, help };
     yield {
       what: what("CPU per invocation", "the evaluator would take"),
@@ -191,6 +187,15 @@ function* maskingNeeds(program: Program, he: Settings["he"]): Generator<Need> {
       ...time,
     };
   }
+}
+
+/** The most memory that the limits expect of each role's isolate, garbage included. The benchmark holds them to it. */
+export function expectedMemory(program: Program, choice: ProtocolChoice, computes: number): Record<Holder, number> {
+  const masking = choice.masks === "edge" ? maskingNeeds(program, choice.he) : [];
+  const needs = [...onlineNeeds(program, choice, computes), ...prepareNeeds(program, choice.he), ...masking];
+  const mostOf = (holder: Holder): number =>
+    Math.max(RESIDENT_BYTES[holder] + GARBAGE_BYTES, ...needs.map((need) => (need.holder === holder ? need.needed : 0)));
+  return { cloud: mostOf("cloud"), garbler: mostOf("garbler"), evaluator: mostOf("evaluator") };
 }
 
 function exceeded(program: Program, choice: ProtocolChoice, computes: number): Need[] {

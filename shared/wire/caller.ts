@@ -4,6 +4,7 @@ import * as v from "valibot";
 import { limiter, sleep } from "../base/concurrency.ts";
 import { hasCode, PrivateMdiError } from "../base/errors.ts";
 import { discard, unshared } from "../base/ring.ts";
+import { isWorker } from "../base/runtime.ts";
 import { parse } from "../base/schema.ts";
 import { encode } from "./codec.ts";
 import type { Credential } from "./credentials.ts";
@@ -31,7 +32,6 @@ const CLIENT_WAITS = 60;
 
 /** A Worker sends none by itself, and Cloudflare refuses such calls to a custom domain. Others keep their own. */
 export const USER_AGENT = "privatemdi";
-const isWorker = (): boolean => Reflect.get(globalThis, "navigator")?.userAgent === "Cloudflare-Workers";
 
 /**
  * One invocation of a Worker may have six calls awaiting their headers, and Cloudflare queues the rest unseen. They

@@ -1,7 +1,7 @@
 import { total } from "../../base/counting.ts";
 import { MATRIX_COLUMNS, PUNCTURES_BYTES } from "../../ot/routes.ts";
 import type { EngineFigures } from "../engine.ts";
-import { bytesOf, type Chunk, stageChunks } from "./chunks.ts";
+import { bytesOf, type Chunk, PARCEL_BYTES, stageChunks } from "./chunks.ts";
 import { WORD_PLANES } from "./script/routine.ts";
 import { EVALUATOR, GARBLER, type Side } from "./script/script.ts";
 
@@ -46,7 +46,8 @@ export const sharesFigures: EngineFigures = (program, stage) => {
     storedBytes: { stock: stored, prepare: 0 },
     seconds: { stock: STOCK_SECONDS.chunk * chunks.length + STOCK_SECONDS.ot * total(chunks.map(otsIn)), prepare: 0 },
     onlineMicroseconds: calls && online.stage + online.round * calls + online.byte * (asked + answered + stored),
-    onlineCalls: calls,
+    // The garbler also reads its stock, in parcels that are at least half full.
+    onlineCalls: calls + Math.ceil((2 * inAll((outline) => outline.stored[GARBLER])) / PARCEL_BYTES),
     onlineMemory: onlineMemory(chunks),
     takesOffset: true,
   };

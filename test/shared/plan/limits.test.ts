@@ -45,7 +45,7 @@ describe("a refusal names the limit and what would help", () => {
       "a wide layer",
       chain([square(3, 128, 64), square(128, 512, 64), square(512, 512, 64)]),
       1,
-      /memory.*stage 2 the garbler.*100 MB.*fewer channels/,
+      /memory.*stage 2 the garbler.*128 MB.*fewer channels/,
     ],
     ["wide padding", chain([widelyPadded]), 1, /memory.*stage 0 the garbler/],
     ["many activations", chain(repeat(30, square(64, 64, 64))), 1, /CPU per invocation.*15 s.*fewer bits/],

@@ -43,14 +43,11 @@ describe.skipIf(!hasReference)("with ONNX Runtime's outputs", () => {
     expectNear("large-first-layer", outputOf(await on("large-first-layer", "run", "--engine", "shares", "--json")));
   });
 
-  test("a mobile network fits the shares engine, and its refusal on the other says so", {
+  test("a mobile network is answered on the shares engine with edge masks, and its refusal on the other says so", {
     timeout: 300_000,
   }, async () => {
     const name = "mobile-network-not-publishable";
     expect((await on(name, "inspect")).stderr).toMatch(/It would fit with --engine shares, or .* about \d+x\d+/);
-    const { stdout, stderr } = await on(name, "inspect", "--engine", "shares");
-    expect(stdout).toMatch("Input [");
-    expect(stderr).not.toMatch("cannot be published");
-    expectNear(name, outputOf(await on(name, "simulate", "--json")));
+    expectNear(name, outputOf(await on(name, "run", "--engine", "shares", "--masks", "edge", "--json")));
   });
 });
