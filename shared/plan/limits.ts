@@ -194,7 +194,10 @@ export function expectedMemory(program: Program, choice: ProtocolChoice, compute
   const masking = choice.masks === "edge" ? maskingNeeds(program, choice.he) : [];
   const needs = [...onlineNeeds(program, choice, computes), ...prepareNeeds(program, choice.he), ...masking];
   const mostOf = (holder: Holder): number =>
-    Math.max(RESIDENT_BYTES[holder] + GARBAGE_BYTES, ...needs.map((need) => (need.holder === holder ? need.needed : 0)));
+    Math.max(
+      RESIDENT_BYTES[holder] + GARBAGE_BYTES,
+      ...needs.map((need) => (need.holder === holder ? need.needed : 0)),
+    );
   return { cloud: mostOf("cloud"), garbler: mostOf("garbler"), evaluator: mostOf("evaluator") };
 }
 

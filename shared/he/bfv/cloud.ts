@@ -7,7 +7,7 @@ import { bodyOf, closeFrame, cursor, openFrame } from "../frame.ts";
 import { checkTensors, checkTicketOutputs, integersIn, readFilters, size } from "../jobs.ts";
 import type { Evaluation } from "../scheme.ts";
 import { outputsOf, tapsOf, weightCoefficients } from "./coefficients.ts";
-import { sampleBlinding, FINISH, type Result } from "./hide.ts";
+import { FINISH, type Result, sampleBlinding } from "./hide.ts";
 import { loadKernel } from "./kernel.ts";
 import { inputBlocksRead, joined, layoutOf, outputCount, ticketsTogether } from "./layout.ts";
 import { planOf } from "./plan.ts";

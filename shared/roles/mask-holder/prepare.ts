@@ -73,7 +73,7 @@ export async function prepareStages(
     await inParallel(range(0, jobCounts[stage]), REQUESTS_IN_FLIGHT, (index) =>
       inTurn(async () => {
         const job = { conv: linear.conv, index };
-        const request = he.encrypt(job, inputs, seed && derive(seed, stage, index));
+        const request = await he.encrypt(job, inputs, seed && derive(seed, stage, index));
         const reply = await multiply(stage, index, request);
         he.decrypt(job, reply, products);
         discard(request, reply);

@@ -188,7 +188,9 @@ test("no two results share their randomness", async () => {
   client.close();
   vi.clearAllMocks();
   await bfv.evaluate(evaluation);
-  const seeds = [sampleTernary, sampleError, sampleFlood].flatMap((sample) => sample.mock.calls.map(([seed]) => `${seed}`));
+  const seeds = [sampleTernary, sampleError, sampleFlood].flatMap((sample) =>
+    sample.mock.calls.map(([seed]) => `${seed}`),
+  );
   expect(seeds.length).toBeGreaterThanOrEqual(3 * 5);
   expect(new Set(seeds).size).toBe(seeds.length);
 });

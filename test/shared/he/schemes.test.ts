@@ -60,7 +60,9 @@ describe.each(HE_NAMES)("%s", async (name) => {
 
   test("encryption is fresh, and a reply depends only on the request and the seed", async () => {
     const stage = stageOf(dense(2, 1));
-    const [request, again] = await Promise.all([0, 1].map(() => client.encrypt({ conv: stage.conv, index: 0 }, stage.masks)));
+    const [request, again] = await Promise.all(
+      [0, 1].map(() => client.encrypt({ conv: stage.conv, index: 0 }, stage.masks)),
+    );
     expect(Buffer.compare(request, again)).not.toBe(0);
     const evaluation = evaluationOf(stage, keys, request);
     const reply = await scheme.evaluate(evaluation);

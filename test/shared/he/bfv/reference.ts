@@ -7,7 +7,7 @@ import { inputBlocksRead, layoutOf } from "../../../../shared/he/bfv/layout.ts";
 import { DEGREE, FLOOD_BITS, PRIMES } from "../../../../shared/he/bfv/parameters.ts";
 import { planOf } from "../../../../shared/he/bfv/plan.ts";
 import { row, setResidue } from "../../../../shared/he/bfv/residues.ts";
-import { sampleFlood, sampleError, sampleTernary, sampleUniform } from "../../../../shared/he/bfv/sample.ts";
+import { sampleError, sampleFlood, sampleTernary, sampleUniform } from "../../../../shared/he/bfv/sample.ts";
 import * as wire from "../../../../shared/he/bfv/wire.ts";
 import { bodyOf, closeFrame, cursor } from "../../../../shared/he/frame.ts";
 import { integersIn } from "../../../../shared/he/jobs.ts";
@@ -74,7 +74,10 @@ export async function sealEvaluate({ publicKey, job, request, addends, seed: sec
     for (const [k, tile] of tiles.entries()) {
       const seed = derive(secret, "bfv", job.index, channels.from, k);
       const { positions, indices } = outputsOf(plan, channels, tile);
-      const [blinding, error] = [await sampleTernary(derive(seed, "blinding")), await sampleError(derive(seed, "error"))];
+      const [blinding, error] = [
+        await sampleTernary(derive(seed, "blinding")),
+        await sampleError(derive(seed, "error")),
+      ];
       const floods = new BigUint64Array((await sampleFlood(derive(seed, "flood"), positions.length)).buffer);
       scoped((scope) => {
         const sum = timesKey(scope, blinding);
