@@ -12,6 +12,7 @@ import { endpointCalls } from "./ledger/endpoints.ts";
 import { HeadStarts } from "./ledger/head-starts.ts";
 import { Jobs } from "./ledger/jobs.ts";
 import { Stock } from "./ledger/stock.ts";
+import { useCalls } from "./ledger/uses.ts";
 import { Versions } from "./ledger/versions.ts";
 import { type Outcome, outcomeOf, resultOf } from "./outcome.ts";
 
@@ -37,6 +38,7 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
   const lease = (): string[] => jobs.lease((cluster) => clusters.stateOf(cluster));
   return {
     ...endpointCalls({ accounts, clusters, demand, stock, versions }),
+    ...useCalls(db),
     clientWithKey: (keyHash) => clients.withKey(keyHash),
     putClient: (name, quota, keyHash) => clients.put(name, quota, keyHash),
     rotateKey: (name, keyHash, overlap) => clients.rotate(name, keyHash, overlap),
@@ -60,8 +62,6 @@ function openLedger(db: Database, { roster, timeoutSeconds }: Site, queueId?: st
       return { ...claim, jobs: refills ? lease() : [] };
     },
     awaitTurn: (client, wanted, key, ms) => demand.awaitTurn(client, wanted, key, ms),
-    bind: (client, model, slots, step, digest) => slots.map((slot) => stock.bind(client, model, slot, step, digest)),
-    bindAtEdge: (cluster, path, step, digest) => stock.bindAtEdge(cluster, path, step, digest),
     pairs: () => Math.max(1, ...versions.inState("current", "replaced").map(({ model }) => model.settings.pairs)),
     observe(reports) {
       clusters.observe(reports);

@@ -8,6 +8,7 @@ import { floor, kernels } from "./kernels.ts";
 import { burst, growth, large, limits, sharesLimits } from "./limits.ts";
 import { links, production } from "./links.ts";
 import { networks, shares } from "./networks.ts";
+import { overlap } from "./overlap.ts";
 import { pictures } from "./pictures.ts";
 import { profile } from "./profile.ts";
 import { rounds } from "./rounds.ts";
@@ -18,7 +19,7 @@ import { trees } from "./trees.ts";
 
 export const SECTIONS: Record<string, Section> = {
   ...{ start, kernels, floor, networks, shares, profile, links, production, rounds, edge, trained, trees, paillier },
-  ...{ rows, clusters, adapt, cost },
+  ...{ rows, overlap, clusters, adapt, cost },
   ...{ limits, "shares-limits": sharesLimits, burst, growth, large, sequences },
   ...pictures,
 };

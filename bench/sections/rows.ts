@@ -13,7 +13,7 @@ import { withNetwork } from "../trial.ts";
 
 const ROWS = 1000;
 /** With a slot for each, the whole table would take minutes. */
-const SINGLE_ROWS = 24;
+const SINGLE_ROWS = 12;
 const TITLE = `${grouped(ROWS)} rows through a perceptron of 30, 64, 32 and 3 units, all phases included`;
 const GOAL_YARDSTICKS = 15;
 

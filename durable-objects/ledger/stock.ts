@@ -1,6 +1,6 @@
 // slots: each slot from its making until it expires: stocking, ready, then issued or discarded. None ever goes back.
+//        One that is given as a head start goes straight from stocking to issued.
 // needs: the jobs that a stocking slot waits for.
-// uses:  the hash of the one HE request that each step of an issued slot has answered.
 import { range } from "../../shared/base/counting.ts";
 import { PrivateMdiError } from "../../shared/base/errors.ts";
 import { rowsOf } from "../../shared/model/descriptor.ts";
@@ -8,7 +8,7 @@ import type { PublishedModel } from "../../shared/model/published.ts";
 import { nextPlan, type Plan } from "../../shared/plan/plan.ts";
 import { type Issued, type Job, type LedgerCalls, versionPrefix } from "../../shared/roles/cloud/ledger.ts";
 import type { Status } from "../../shared/roles/cloud/routes.ts";
-import { checkUnexpired, expiryOf, freshSlotId, legAt, pairOf, type Slot } from "../../shared/wire/slot.ts";
+import { expiryOf, freshSlotId, pairOf, type Slot } from "../../shared/wire/slot.ts";
 import { addTraffic, type Traffic } from "../../shared/wire/traffic.ts";
 import type { Database } from "../database.ts";
 import type { Clients } from "./clients.ts";
@@ -49,8 +49,7 @@ export class Stock {
       CREATE INDEX IF NOT EXISTS slots_by_model ON slots (model, state);
       CREATE INDEX IF NOT EXISTS slots_by_expiry ON slots (expires);
       CREATE TABLE IF NOT EXISTS needs (job TEXT, slot TEXT, PRIMARY KEY (job, slot)) WITHOUT ROWID;
-      CREATE INDEX IF NOT EXISTS needs_by_slot ON needs (slot);
-      CREATE TABLE IF NOT EXISTS uses (slot TEXT, step TEXT, digest TEXT, PRIMARY KEY (slot, step)) WITHOUT ROWID`);
+      CREATE INDEX IF NOT EXISTS needs_by_slot ON needs (slot)`);
   }
 
   /** What a request got before. It gets that again, and no more. Slots go to a request's keys from the first on. */
@@ -114,31 +113,6 @@ export class Stock {
     const issued = slots.filter(({ id }) => taken.includes(id));
     for (const { id } of issued) this.#db.run("UPDATE slots SET state = 'issued' WHERE id = ?", id);
     return issued.map(({ model }) => model);
-  }
-
-  bindAtEdge(...[cluster, { model, slot: id, stage }, step, digest]: Parameters<LedgerCalls["bindAtEdge"]>): Slot {
-    const [entry] = this.#where("id = ? AND model = ? AND state != 'discarded'", id, model);
-    if (!entry) throw new PrivateMdiError("not-found", `there is no slot ${id}`);
-    if (entry.slot.masks !== "edge" || legAt(entry.slot, stage).cluster !== cluster) {
-      throw new PrivateMdiError("forbidden", `the masks of this stage of slot ${id} are not this evaluator's`);
-    }
-    return this.#use(entry.slot, step, digest);
-  }
-
-  bind(client: string, model: string, id: string, step: string, digest: string): Slot {
-    checkUnexpired(id);
-    const [entry] = this.#where("id = ? AND client = ? AND model = ? AND state = 'issued'", id, client, model);
-    if (!entry) throw new PrivateMdiError("forbidden", `slot ${id} is not this client's, or has been withdrawn`);
-    return this.#use(entry.slot, step, digest);
-  }
-
-  #use(slot: Slot, step: string, digest: string): Slot {
-    const { id } = slot;
-    this.#db.run("INSERT OR IGNORE INTO uses VALUES (?, ?, ?)", id, step, digest);
-    if (!this.#db.first("SELECT 1 FROM uses WHERE slot = ? AND step = ? AND digest = ?", id, step, digest)) {
-      throw new PrivateMdiError("already-used", `slot ${id} has answered a different request for its step "${step}"`);
-    }
-    return slot;
   }
 
   tend(targetOf: (model: PublishedModel) => number): void {

@@ -158,6 +158,16 @@ describe.skipIf(noChromium)("in Chromium", () => {
     expect(await tabs[1].evaluate(spend, [options, inputs[1]])).toEqual([1, answer(model, inputs[1]).output, 0]);
   });
 
+  test("a table goes through the thread in one batch", async () => {
+    const table = async ([options, inputs]) => {
+      const model = await sdk.connect(options);
+      const results = await Array.fromAsync(model.inferAll(Array(32).fill(inputs).flat()));
+      return [results.map(({ output }) => output), new Set(results.map(({ ms }) => ms.online)).size];
+    };
+    const outputs = inputs.map((input) => answer(model, input).output);
+    expect(await tabs[0].evaluate(table, [options, inputs])).toEqual([Array(32).fill(outputs).flat(), 1]);
+  });
+
   test("a site that lacks the thread's script is told what to serve", async () => {
     await tabs[1].route("**/browser-thread.js", (route) => route.fulfill({ status: 404 }));
     await tabs[1].reload();

@@ -10,6 +10,7 @@ import {
   mixWithNewCloudAnswers,
   mixWithOldCloudAnswers,
   sharesWaitForUpgrade,
+  tablesNeedOnlyTheCloud,
   upgradeKeepsAnswering,
 } from "./mixed-deployment.ts";
 import { writeModels } from "./models.ts";
@@ -31,6 +32,7 @@ const CHECKS = [
   ["its members and today's answer together under today's cloud", mixWithNewCloudAnswers],
   ["its deployment keeps answering while one member at a time is upgraded", upgradeKeepsAnswering],
   ["its members are named until they can run the shares engine, and its client is then answered", sharesWaitForUpgrade],
+  ["its edge answers a table in batches, once the cloud is upgraded", tablesNeedOnlyTheCloud],
   ["its routes remain", routesRemain],
   ["its commands and options remain", commandsRemain],
   ["its exports remain", exportsRemain],

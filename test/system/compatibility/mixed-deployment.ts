@@ -3,6 +3,7 @@
 import { mkdirSync } from "node:fs";
 import { expect, vi } from "vitest";
 import { isFree } from "../../../local/layout.ts";
+import { outputsIn } from "./models.ts";
 import { clientOf, ownerOf, startDev, untilStocked } from "./running.ts";
 
 /** Every kind of call between roles goes from one of these sides to the other, in at least one cluster. */
@@ -152,4 +153,21 @@ export async function sharesWaitForUpgrade(scene) {
   };
   // A member that is down at publishing is not judged then, but before each slot.
   await expect.poll(problem, { timeout: 90_000, interval: 1000 }).toContain("c1-garbler runs an older release");
+}
+
+/** Today's client needs only the cloud to be upgraded for batches, and does without them and head starts before. */
+export async function tablesNeedOnlyTheCloud(scene) {
+  const { release, today, legacy, models, home } = scene;
+  const { url, adminKey, start, stop } = await startMembers(scene, () => release);
+  const { plain } = models;
+  const owner = ownerOf(release, { url, adminKey });
+  const variables = { PRIVATEMDI_URL: url, PRIVATEMDI_ADMIN_KEY: adminKey };
+  await release.cliIn(home, variables)("publish", ...plain.source, "--stock", 0, "--split", "fixed");
+  const cli = today.cliIn(home, { ...variables, PRIVATEMDI_API_KEY: await owner.issueKey("shop", 100) });
+  const infer = async (...args) => outputsIn(await cli("infer", plain.name, "--json", ...args));
+  expect(await infer(plain.inputsFile, "--limit", 1)).toEqual(legacy.answers.plain.slice(0, 1));
+
+  await stop("cloud").then(() => start("cloud", today));
+  expect(await infer(...Array(8).fill(plain.inputsFile))).toEqual(Array(8).fill(legacy.answers.plain).flat());
+  expect(await owner.status()).toMatchObject({ models: [{ slots: { issued: 1 } }], clients: [{ usedToday: 65 }] });
 }
