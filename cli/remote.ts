@@ -49,7 +49,7 @@ async function locate(flags: CloudFlags, kind: keyof typeof VARIABLES): Promise<
   if (!url) {
     throw new PrivateMdiError(
       "bad-usage",
-      "there is no deployment to talk to: give --url, or start `privatemdi dev` here",
+      "there is no deployment to talk to: set PRIVATEMDI_URL to its cloud or give --url, or start `privatemdi dev` here",
     );
   }
   const key = given ?? (url === local ? layout?.[kind] : undefined);

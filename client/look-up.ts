@@ -1,7 +1,7 @@
 // The first step of connecting: checking the options, and asking the cloud which kind of model it is.
 import { PrivateMdiError } from "../shared/base/errors.ts";
 import { NameSchema } from "../shared/base/names.ts";
-import { matching, parse } from "../shared/base/schema.ts";
+import { parse } from "../shared/base/schema.ts";
 import { listModels as LIST } from "../shared/roles/common/client-routes.ts";
 import { bearer } from "../shared/wire/credentials.ts";
 import { type Peer, parseRoster, type Roster } from "../shared/wire/roster.ts";
@@ -19,8 +19,12 @@ export interface Target extends Transport {
 
 export type Listed = ReplyOf<typeof LIST>["models"][number];
 
-export const checkedApiKey = (key: string, what: string): string =>
-  parse(matching(/^[!-~]+$/), key?.trim(), what, "bad-usage");
+export function checkedApiKey(key: string, what: string): string {
+  const text = typeof key === "string" ? key.trim() : "";
+  if (/^[!-~]+$/.test(text)) return text;
+  const problem = text ? "has a space or a character that no key has" : "is missing or empty";
+  throw new PrivateMdiError("bad-usage", `${what} ${problem}`);
+}
 
 export function targetOf(options: ConnectOptions): Target {
   const cloud = cloudAt(options.url);

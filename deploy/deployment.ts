@@ -42,7 +42,10 @@ export class Deployment {
     const found = all.filter(({ id, role }) => id === name || role === name);
     if (found.length === 1) return found[0];
     const problem = found.length > 1 ? `more than one ${name}` : `no ${name}`;
-    const help = all.length > 0 ? `its members are ${all.map(({ id }) => id).join(", ")}` : "run `privatemdi init`";
+    const help =
+      all.length > 0
+        ? `its members are ${all.map(({ id }) => id).join(", ")}`
+        : "give --dir if your keys are in another folder, or run `privatemdi init`";
     throw new PrivateMdiError("bad-usage", `${this.#folder} has ${problem}: ${help}`);
   }
 

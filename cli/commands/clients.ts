@@ -16,7 +16,15 @@ export function addClients(program: Command): void {
     .description("print a new API key; one that the client had stops working")
     .option("--quota <N>", "tickets per UTC day", wholeNumber(0), DEFAULT_QUOTA)
     .action(async (name: string, flags: CloudFlags & { quota: number }) => {
-      print(await (await ownerAt(flags)).issueKey(name, flags.quota));
+      const owner = await ownerAt(flags);
+      // Only the warning needs this. Any fault that matters stops the next call too.
+      const status = await owner.status().catch(() => undefined);
+      const before = status?.clients.find((client) => client.name === name);
+      print(await owner.issueKey(name, flags.quota));
+      if (before) {
+        const lost = `${name} had a key, for ${before.quota} tickets a day, and that key has stopped working`;
+        note(`warning: ${lost}. \`clients rotate\` gives a new key without a pause, and keeps the quota.`);
+      }
       note(`This key lets ${name} have ${flags.quota} tickets a day. The cloud keeps only its hash, so save it now.`);
     });
 

@@ -84,6 +84,10 @@ function refuseRegion({ region }: InitFlags): void {
   }
 }
 
+function remindOfFolder({ dir }: InitFlags): void {
+  if (dir !== (process.env.PRIVATEMDI_DIR || folderOption().defaultValue)) print(`Give each command --dir ${dir}.`);
+}
+
 async function initOperator(operator: Operator, flags: InitFlags): Promise<void> {
   const { subdomain, url = "", dir } = flags;
   refuseRegion(flags);
@@ -114,6 +118,7 @@ async function initOperator(operator: Operator, flags: InitFlags): Promise<void>
           `Then \`roster add\` with their entries and ${entries}, then ${start}.`
       : `Next: send the owner ${entries}. Then \`roster use\` with the owner's roster, then ${start}.`,
   );
+  remindOfFolder(flags);
 }
 
 async function initMember(id: string, flags: InitFlags): Promise<void> {
@@ -132,8 +137,10 @@ async function initMember(id: string, flags: InitFlags): Promise<void> {
   print(`  keep secret: ${member.file(SECRETS_FILE)}`);
   print(`  hand over:   ${member.entryFile}`);
   if (!member.isSelfHosted) print(`  settings:    ${member.file(CONFIG_FILE)}`);
-  const rosterStep = id === "cloud" ? "`roster add` with everyone's entries" : "`roster use` with the owner's roster";
+  const isOwner = deployment.members().some(({ role }) => role === "cloud");
+  const rosterStep = isOwner ? "`roster add` with everyone's entries" : "`roster use` with the owner's roster";
   print(`Next: ${rosterStep}, then \`${member.isSelfHosted ? `dev --role ${id}` : "deploy"}\`.`);
+  remindOfFolder(flags);
   const warning = deployment.pooledWarning();
   if (warning) note(warning);
 }
@@ -153,5 +160,6 @@ async function initTrial(flags: InitFlags): Promise<void> {
   await deployment.adopt(roster);
   print(`${flags.dir} has the cloud at ${roster.cloud.url}, and ${counted(roster.clusters.length, "cluster")}.`);
   print("Next: `deploy`.");
+  remindOfFolder(flags);
   note(deployment.pooledWarning() as string);
 }

@@ -86,7 +86,8 @@ async function publish(path: string, flags: PublishFlags): Promise<void> {
   const { storedBytes } = estimateCost(program, settings, 1);
   print(`Published ${name}, version ${version}.`);
   const growth = settings.maxStock ? `, and up to ${settings.maxStock} on demand` : "";
-  note(`The cron job will keep ${counted(settings.stock, "slot")} of ${size(storedBytes)} ready${growth}.`);
+  const each = storedBytes > 0 ? ` of ${size(storedBytes)}` : "";
+  note(`The cron job will keep ${counted(settings.stock, "slot")}${each} ready${growth}.`);
   forecastPrepare(program, settings, 1);
   for (const line of trustNotes(settings)) note(line);
 }

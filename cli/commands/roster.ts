@@ -61,10 +61,10 @@ export function addRoster(program: Command): void {
       adopt(new Deployment(dir), await readJson(path, parseRoster)),
     );
 
-  command("show")
-    .description("list the members, and the fingerprint that all operators should have")
-    .action(async ({ dir }: FolderFlags) => {
-      const current = await new Deployment(dir).roster();
+  command("show [file]")
+    .description("list the members of your roster or of this one, and the fingerprint that everyone should have")
+    .action(async (path: string | undefined, { dir }: FolderFlags) => {
+      const current = await (path === undefined ? new Deployment(dir).roster() : readJson(path, parseRoster));
       const rows = membersOf(current).map(({ id, url, cluster, region, keys }) => [
         id,
         url,

@@ -91,4 +91,7 @@ test("dev, publish, status, prepare and infer, with tickets that outlive every p
   expect(stdout).toMatch(/small-net.*\n.*6 issued\n.*c1 runs stages 0-1/);
   expect(stdout).toMatch(/All \d+ links between roles work/);
   expect(status).toBe(0);
+
+  expect((await here("clients", "add", "shop", "--quota", "500")).stderr).not.toContain("warning");
+  expect((await here("clients", "add", "shop")).stderr).toMatch(/warning: shop had a key, for 500 tickets a day/);
 });

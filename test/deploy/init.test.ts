@@ -134,6 +134,13 @@ describe("init", () => {
 });
 
 describe("roster", () => {
+  test("init gives the next step that suits the operator, and the folder to name", async () => {
+    const [owner, other] = [await ownerWithCluster(), operator()];
+    const init = (who) => who.run("init", "west-garbler", "--url", "https://west.example");
+    expect(await init(owner)).toContain(`Next: \`roster add\` with everyone's entries`);
+    expect(await init(other)).toMatch(new RegExp(`Next: \`roster use.*\\nGive each command --dir ${other.dir}`));
+  });
+
   test("the same entries make the same roster in any order", async () => {
     const entries = [entryOf("cloud"), ...cluster("c10"), ...cluster("c9"), entryOf("c9-compute2")];
     const [one, other] = [operator(), operator()];
@@ -142,6 +149,7 @@ describe("roster", () => {
     expect(idsIn(one).slice(0, 5)).toEqual(["cloud", "c9-garbler", "c9-evaluator", "c9-compute1", "c9-compute2"]);
     const shown = await one.run("roster", "show");
     expect(await other.run("roster", "show")).toBe(shown);
+    expect(await operator().run("roster", "show", join(one.dir, "roster.json"))).toBe(shown);
 
     expect(await other.run("roster", "add", entryOf("c9-garbler"))).toMatch(/c9-garbler gains the key.*\n.*loses/);
     expect(await other.run("roster", "show")).not.toContain(shown.match(/Fingerprint: .{39}/)[0]);

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { EXAMPLE } from "../../../cli/trial.ts";
+import { connect } from "../../../client/connect.ts";
 import { memoryWallet } from "../../../client/wallet.ts";
 import { startNetwork } from "../../../local/network.ts";
 import { range } from "../../../shared/base/counting.ts";
@@ -61,6 +62,10 @@ test("three-party OT is refused with the shares engine", () =>
     code: "bad-usage",
     message: expect.stringContaining("--ot three-party cannot be used with --engine shares"),
   }));
+
+test.for([undefined, "", " \n"])("an API key of %j is called missing", (apiKey) =>
+  expect(connect({ url: network.url, apiKey, model: "model" })).rejects.toThrow("the API key is missing or empty"),
+);
 
 test.skipIf(!hasReference)("Paillier runs iris-mlp", () => {
   const model = corpusModel("iris-mlp");
