@@ -1,17 +1,17 @@
 // The cloud's side of stock with edge masks: the job that has the evaluators prepare a slot, and the endpoints' tallies.
 import { allFinished } from "../../base/concurrency.ts";
-import { range } from "../../base/counting.ts";
 import type { Caller } from "../../wire/caller.ts";
 import { clusterNamed, type Member } from "../../wire/roster.ts";
-import type { Slot } from "../../wire/slot.ts";
+import type { Leg, Slot } from "../../wire/slot.ts";
 import { EDGE_AT_ENDPOINT, EDGE_AT_GARBLER, type Offer } from "../common/edge-routes.ts";
 import { type Cloud, versionOf } from "./cloud.ts";
 
 const garblerOf = ({ roster }: Cloud, cluster: string): Member => clusterNamed(roster, cluster).garbler;
 
 /**
- * It runs beside the engines' stock. Step 0 has each cluster take over from the one before: in order, since a tensor
- * may cross several, and the first cluster last. Step `k + 1` has every cluster prepare its stage `k`.
+ * It runs beside the engines' stock. Step 0 has each later cluster take over from the one before: in order, since a
+ * tensor may cross several. Step `k + 1` has every cluster prepare its stage `k`. No stage waits for the first cluster
+ * to take over the output, so that is part of step 1.
  */
 export async function maskStep(
   cloud: Cloud,
@@ -22,19 +22,21 @@ export async function maskStep(
 ): Promise<number | undefined> {
   const { model } = await versionOf(cloud, slot.model);
   const { id, legs } = slot;
+  const join = ({ cluster }: Leg): Promise<void> =>
+    peers.call(garblerOf(cloud, cluster), EDGE_AT_GARBLER.join, { slot: id });
+  const mask = ({ cluster, from }: Leg): Promise<void> =>
+    peers.call(
+      garblerOf(cloud, cluster),
+      EDGE_AT_GARBLER.mask,
+      { slot: id, stage: from + step - 1 },
+      { he: model.settings.he },
+    );
   if (step === 0) {
     await allFinished(legs.map(({ cluster }) => openAt(cluster)));
-    for (const k of legs.length > 1 ? [...range(1, legs.length), 0] : []) {
-      await peers.call(garblerOf(cloud, legs[k].cluster), EDGE_AT_GARBLER.join, { slot: id });
-    }
+    for (const leg of legs.slice(1)) await join(leg);
   } else {
-    const { he } = model.settings;
-    const busy = legs.filter(({ from, to }) => from + step <= to);
-    await allFinished(
-      busy.map(({ cluster, from }) =>
-        peers.call(garblerOf(cloud, cluster), EDGE_AT_GARBLER.mask, { slot: id, stage: from + step - 1 }, { he }),
-      ),
-    );
+    const masking = legs.filter(({ from, to }) => from + step <= to).map(mask);
+    await allFinished(step === 1 && legs.length > 1 ? [...masking, join(legs[0])] : masking);
   }
   return legs.some(({ from, to }) => from + step < to) ? step + 1 : undefined;
 }

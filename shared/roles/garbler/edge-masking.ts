@@ -95,9 +95,12 @@ export function edgeStocking(
       const { id, program, leg, record } = await slotOf(params.slot);
       const { slot } = record;
       const before = clusterNamed(roster, neighbour(slot, name, -1)?.cluster);
-      await peers.call(evaluator, EDGE_AT_EVALUATOR.join, params);
-      const { seed } = await peers.call(before.garbler, EDGE_AT_GARBLER.cutSeed, params, { slot });
-      const { tensors } = await peers.call(before.evaluator, EDGE_AT_EVALUATOR.cutShare, params, { slot });
+      // Each call waits behind its callee's work on the engine's stock, so all are made at once.
+      const [, { seed }, { tensors }] = await Promise.all([
+        peers.call(evaluator, EDGE_AT_EVALUATOR.join, params),
+        peers.call(before.garbler, EDGE_AT_GARBLER.cutSeed, params, { slot }),
+        peers.call(before.evaluator, EDGE_AT_EVALUATOR.cutShare, params, { slot }),
+      ]);
       const ids = joinedTensors(program, leg.from);
       checkLength(tensors, ids.length, "the list of tensors");
       for (const [k, tensor] of ids.entries()) {

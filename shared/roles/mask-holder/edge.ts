@@ -78,8 +78,10 @@ export function edgeHolder(
     async join({ params, peers }) {
       const { id, slot, leg } = await slotOf(params.slot);
       const { garbler, evaluator } = clusterNamed(roster, neighbour(slot, leg.cluster, -1)?.cluster);
-      const { seed: a } = await peers.call(garbler, EDGE_AT_GARBLER.cutSeed, params, { slot });
-      const { seed: c } = await peers.call(evaluator, EDGE_AT_EVALUATOR.cutSeed, params, { slot });
+      const [{ seed: a }, { seed: c }] = await Promise.all([
+        peers.call(garbler, EDGE_AT_GARBLER.cutSeed, params, { slot }),
+        peers.call(evaluator, EDGE_AT_EVALUATOR.cutSeed, params, { slot }),
+      ]);
       await keepPrepared(slots, id, "joined", { a, c });
     },
 
