@@ -5,10 +5,18 @@ import { discard } from "../shared/base/ring.ts";
 import { parse } from "../shared/base/schema.ts";
 import { decode, encode } from "../shared/wire/codec.ts";
 import type { Handlers } from "../shared/wire/handlers.ts";
-import { type Frame, FrameSchema, IDLE_MS, LIFETIME_MS, MAX_OPEN_CALLS, openLine } from "../shared/wire/line.ts";
+import {
+  type Frame,
+  FrameSchema,
+  IDLE_MS,
+  LIFETIME_MS,
+  MAX_OPEN_BYTES,
+  MAX_OPEN_CALLS,
+  openLine,
+} from "../shared/wire/line.ts";
 import { toProblem } from "../shared/wire/problem.ts";
 import { clusterNamed } from "../shared/wire/roster.ts";
-import { MAX_BODY, maxBodyBytes, type Params, paramsIn, type Route } from "../shared/wire/route.ts";
+import { maxBodyBytes, type Params, paramsIn, type Route } from "../shared/wire/route.ts";
 import { checkUnexpired } from "../shared/wire/slot.ts";
 import type { Budget } from "./budget.ts";
 import { logFailure } from "./log.ts";
@@ -19,7 +27,7 @@ import { listen } from "./socket.ts";
 /** A garbler's object needs one, and another while an old one ends. The rest is for those whose end has not been noticed yet. */
 const MAX_LINES = 16;
 /** The most that the frames which are being answered on all lines may hold. */
-const OPEN_BYTES = 2 * MAX_BODY;
+const OPEN_BYTES = 2 * MAX_OPEN_BYTES;
 /** The garbler's own limits are lower, so this end does not cut off one that keeps to them. */
 const [LONGEST_MS, LONGEST_IDLE_MS] = [2 * LIFETIME_MS, 2 * IDLE_MS];
 
@@ -33,8 +41,8 @@ interface OpenLine {
 
 export interface LineService<Env extends RoleEnv, Table extends Routes> {
   handlers(c: RoleContext<Env>): Handlers<Table>;
-  /** Without one, the handlers must bound their own memory. */
-  budget?: Budget;
+  /** A call for which the handlers ask for no memory skips it. */
+  budget: Budget;
 }
 
 /** Turns a successful `openLine` into a WebSocket. Call it before `serve`, which vets the caller. */
@@ -59,7 +67,7 @@ export function serveLines<Env extends RoleEnv, Table extends Routes>(
 /** Gives the frame that answers one. It rejects only if that is no frame at all. */
 type Answerer = (data: Uint8Array) => Promise<Uint8Array>;
 
-function frameAnswerer(site: Site, routes: Routes, handlers: Handlers<Routes>, budget?: Budget): Answerer {
+function frameAnswerer(site: Site, routes: Routes, handlers: Handlers<Routes>, budget: Budget): Answerer {
   const framed = Object.entries(routes).filter(([, route]) => route.framed && route.callers.includes("garbler"));
   const caller = { kind: "member", member: clusterNamed(site.roster, site.self.cluster).garbler } as const;
   const peers = callerFor(site);
@@ -83,9 +91,8 @@ function frameAnswerer(site: Site, routes: Routes, handlers: Handlers<Routes>, b
       discard(...freshParts(route, reply));
       return message;
     };
-    if (!budget) return answer();
-    const bytes = 2 * length + ((await handlers.memoryFor?.(name, params, caller)) ?? 0);
-    return budget.admit(bytes, route.phase, patienceMs(site, route), answer);
+    const bytes = await handlers.memoryFor?.(name, params, caller);
+    return bytes ? budget.admit(2 * length + bytes, route.phase, patienceMs(site, route), answer) : answer();
   }
 
   return async (data) => {

@@ -46,7 +46,7 @@ export abstract class SlotHolder<Env extends RoleEnv> extends DurableObject<Env>
       c.set("site", site);
       await next();
     });
-    serveLines(app, this.routes, { handlers });
+    serveLines(app, this.routes, { handlers, budget });
     serve(app, this.routes, { handlers, budget });
     return app;
   }

@@ -7,10 +7,12 @@ import { discard } from "../base/ring.ts";
 import { decode } from "./codec.ts";
 import { ProblemSchema } from "./problem.ts";
 import type { Peer } from "./roster.ts";
-import type { Params, Route } from "./route.ts";
+import { MAX_BODY, type Params, type Route } from "./route.ts";
 
 /** The other end hangs up on more calls at once than this. The garbler makes any others as plain requests. */
 export const MAX_OPEN_CALLS = 64;
+/** A frame waits at the garbler while it would bring the unanswered ones to more than this. */
+export const MAX_OPEN_BYTES = MAX_BODY;
 /** The garbler closes a line after this long without a call, since an open one is billed as running time. */
 export const IDLE_MS = 5000;
 /** A line is authenticated once, so it takes no new call after this long, and a key that is withdrawn stops working. */
@@ -54,6 +56,8 @@ export class Line {
   /** One timer for all calls, since setting one costs more than a small frame. */
   readonly #watch: ReturnType<typeof setInterval>;
   #lastUsed = this.#since;
+  readonly #unsent: Uint8Array[] = [];
+  #openBytes = 0;
   #calls = 0;
   #closed = false;
 
@@ -77,14 +81,13 @@ export class Line {
     this.#calls++;
     const answer = Promise.withResolvers<[Frame, number]>();
     this.#waiting.set(path, { ...answer, since: Date.now(), seconds });
-    try {
-      this.#socket.send(frame);
-    } catch {
-      this.end();
-    }
-    discard(frame);
+    const { length } = frame;
+    this.#unsent.push(frame);
+    this.#sendWhatFits();
     return answer.promise.finally(() => {
       this.#waiting.delete(path);
+      this.#openBytes -= length;
+      this.#sendWhatFits();
       this.#lastUsed = Date.now();
     });
   }
@@ -101,7 +104,22 @@ export class Line {
     if (!this.#closed) this.#socket.close();
     this.#closed = true;
     clearInterval(this.#watch);
+    discard(...this.#unsent.splice(0));
     for (const { reject } of this.#waiting.values()) reject(reason);
+  }
+
+  #sendWhatFits(): void {
+    for (const frame of [...this.#unsent]) {
+      if (this.#closed || (this.#openBytes > 0 && this.#openBytes + frame.length > MAX_OPEN_BYTES)) return;
+      this.#unsent.shift();
+      this.#openBytes += frame.length;
+      try {
+        this.#socket.send(frame);
+      } catch {
+        this.end();
+      }
+      discard(frame);
+    }
   }
 
   #look(): void {

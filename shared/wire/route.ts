@@ -29,7 +29,7 @@ export interface Route {
   freshReply?: true;
   /** It is refused while the role could not work, as when its disk is full. */
   checksFitness?: true;
-  /** Its calls travel on the garbler's line, where there is one. At an evaluator they then skip the queue for memory. */
+  /** Its calls travel on the garbler's line, where there is one. They then queue for memory only if `memoryFor` asks for some. */
   framed?: true;
   /** Its reply has the field `ECHO`, so that one to another call of the same size cannot pass for it. */
   echoes?: true;

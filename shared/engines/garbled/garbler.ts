@@ -105,7 +105,10 @@ function garblerHalf(
 
     takesOffset: sender.takesOffset,
 
-    expectRun: own.expectRun,
+    expectRun(peers) {
+      own.expectRun();
+      peers.expect(evaluator, { slot });
+    },
 
     async evaluate(stage, a, peers) {
       // Labels for two values of A would differ by `delta` wherever the values do.

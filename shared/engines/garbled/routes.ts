@@ -77,6 +77,7 @@ export const GARBLED_AT_EVALUATOR = {
     callers: ["garbler"],
     body: v.object({ labels: bytes }),
     reply: v.object({ shares: words }),
+    framed: true,
     maxBytes: LABELS_BODY,
   },
 } as const satisfies Record<string, Route>;
