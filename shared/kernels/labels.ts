@@ -1,4 +1,5 @@
 // Bulk work on 128-bit labels.
+import { asBytes } from "../base/ring.ts";
 import { kernels, workspace } from "./wasm.ts";
 
 export const LABEL_BYTES = 16;
@@ -10,6 +11,20 @@ export function spreadOffset(delta: Uint8Array, bits: Uint8Array, count: number)
   at.heap.set(bits, at.bits);
   kernels.spreadOffset(at.out, at.bits, at.delta, count);
   return at.heap.subarray(at.out, at.out + count * LABEL_BYTES);
+}
+
+/** XORs `delta` into the label of each set bit of `words`. The labels lie as [bit, word], from the lowest bit. */
+export function offsetByWords(labels: Uint8Array, delta: Uint8Array, words: Uint32Array): void {
+  const bytes = LABEL_BYTES * words.length;
+  const at = workspace({ delta: LABEL_BYTES, words: words.byteLength, row: bytes });
+  const row = at.heap.subarray(at.row, at.row + bytes);
+  at.heap.set(delta, at.delta);
+  at.heap.set(asBytes(words), at.words);
+  for (let bit = 0; bit * bytes < labels.length; bit++) {
+    row.set(labels.subarray(bit * bytes, (bit + 1) * bytes));
+    kernels.offsetByBit(at.row, at.words, bit, at.delta, words.length);
+    labels.set(row, bit * bytes);
+  }
 }
 
 /** Valid until the next kernel runs. */

@@ -15,6 +15,7 @@ type KernelName =
   | "evaluateTerm"
   | "evaluateBranchTerm"
   | "spreadOffset"
+  | "offsetByBit"
   | "transposeColumns"
   | "runRoutine"
   | "slicePlanes"

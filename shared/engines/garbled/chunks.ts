@@ -2,8 +2,7 @@
 // batch is garbled gate by gate under AES keys of its own. Labels are ordered [batch, operand, bit, lane], and tables
 // [batch, gate, lane].
 import { range, type Span } from "../../base/counting.ts";
-import { asWords } from "../../base/ring.ts";
-import { LABEL_BYTES } from "../../kernels/labels.ts";
+import { LABEL_BYTES, offsetByWords } from "../../kernels/labels.ts";
 import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
 import { cutIntoBlocks, cutLanes, type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
 import type { Program } from "../../model/program.ts";
@@ -96,20 +95,12 @@ export function offsetLabels(
   delta: Uint8Array,
   words: Uint32Array,
 ): Uint8Array {
-  const [d0, d1, d2, d3] = Int32Array.from(asWords(delta));
-  const quarters = new Int32Array(labels.buffer, labels.byteOffset, labels.length / 4);
   let next = 0;
   for (const { from, to } of batches) {
     for (let start = 0; start < words.length; start += lanes) {
-      for (let shift = 31; shift > 31 - circuit.bits; shift--) {
-        for (let at = start + from; at < start + to; at++, next += 4) {
-          const isSet = (words[at] << shift) >> 31;
-          quarters[next] ^= d0 & isSet;
-          quarters[next + 1] ^= d1 & isSet;
-          quarters[next + 2] ^= d2 & isSet;
-          quarters[next + 3] ^= d3 & isSet;
-        }
-      }
+      const bytes = LABEL_BYTES * circuit.bits * (to - from);
+      offsetByWords(labels.subarray(next, next + bytes), delta, words.subarray(start + from, start + to));
+      next += bytes;
     }
   }
   return labels;

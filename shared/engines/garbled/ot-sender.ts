@@ -2,9 +2,9 @@
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { freshSeed, openStreams } from "../../base/random.ts";
-import { discard, xorInto } from "../../base/ring.ts";
+import { discard } from "../../base/ring.ts";
 import { bytes, checkLength } from "../../base/schema.ts";
-import { spreadOffset } from "../../kernels/labels.ts";
+import { spreadOffset, xorOf } from "../../kernels/labels.ts";
 import { falseLabels, openColumns } from "../../ot/extension.ts";
 import type { GarblerPairing } from "../../ot/pairing.ts";
 import { type LabelPairs, padLabels } from "../../ot/three-party.ts";
@@ -71,7 +71,7 @@ export function openSender({ setup, seeds }: SenderState, { slots, evaluator, sl
         if (setup.mode === "folded") {
           checkLength(corrections, labels.length, "the list of corrections");
           slots.bind(slot, stepOf("corrections", chunk), corrections);
-          xorInto(labels, corrections);
+          labels.set(xorOf(labels, corrections));
         }
         discard(matrix);
         return labels;

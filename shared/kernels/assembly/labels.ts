@@ -7,6 +7,15 @@ export function spreadOffset(out: usize, bits: usize, delta: usize, count: usize
   }
 }
 
+/** XORs `delta` into the label of each word that has `bit` set. */
+export function offsetByBit(labels: usize, words: usize, bit: u32, delta: usize, count: usize): void {
+  const offset = v128.load(delta);
+  for (let i: usize = 0; i < count; i++) {
+    const isSet = i32x4.shr_s(i32x4.splat(load<u32>(words + (i << 2)) << (31 - bit)), 31);
+    v128.store(labels + (i << 4), v128.xor(v128.load(labels + (i << 4)), v128.and(offset, isSet)));
+  }
+}
+
 /** Swaps the off-diagonal `half` x `half` blocks all along the diagonal of a 128x128 bit matrix. */
 function swapBlocks(square: usize, half: u32, pattern: i64): void {
   const mask = i64x2.splat(pattern);
