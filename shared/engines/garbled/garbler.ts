@@ -1,6 +1,6 @@
 // The garbler's half: it garbles at stock time, and online sends the labels of input A.
 import * as v from "valibot";
-import { allFinished, inParallel } from "../../base/concurrency.ts";
+import { inParallel } from "../../base/concurrency.ts";
 import { hasCode } from "../../base/errors.ts";
 import { derive, freshSeed } from "../../base/random.ts";
 import { asBytes, discard, subtractInto } from "../../base/ring.ts";
@@ -19,12 +19,11 @@ import { CHUNKS_IN_FLIGHT, labelMemory } from "./figures.ts";
 import { garble } from "./garble.ts";
 import { openSender, SenderStateSchema, seededLabels, startSender } from "./ot-sender.ts";
 import { type LabelStore, openLabelStore } from "./own-labels.ts";
+import { ITEMS_IN_FLIGHT, pipeline } from "./pipeline.ts";
 import { FOLDED_FEATURE, formatOf, GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER } from "./routes.ts";
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
-const CHUNKS_PER_STEP = 6;
-/** One is garbled while the evaluator stores another. */
-const TABLES_IN_FLIGHT = 2;
+const CHUNKS_PER_STEP = 8;
 
 const FieldsSchema = v.object({ secret: bytes, ot: SenderStateSchema });
 
@@ -58,23 +57,30 @@ function garblerHalf(
   const { secret, ot } = parse(FieldsSchema, record, `slot ${slot}`, "damaged");
   const delta = deltaOf(secret);
   const [labelSeed, rhoSeed, hashSeed] = [derive(secret, "labels"), derive(secret, "rho"), derive(secret, "hash")];
-  const sender = openSender(ot, { slots, evaluator, slot, delta });
+  const sender = openSender(ot, { slots, evaluator, slot, delta, secret });
   const chunks = chunksIn(program, leg, formatOf(ot.setup));
   const own = store.of(slot, chunks, { labelSeed, delta });
   const rhoOf = (chunk: Chunk): Uint32Array => outputMask(rhoSeed, chunk);
 
-  /** The paper's Algorithm 2, for one chunk. Doing it again gives the same table. */
-  async function garbleChunk(chunk: Chunk, peers: Caller): Promise<void> {
-    const b = await sender.falseLabels(chunk, peers);
-    const a = await seededLabels(labelSeed, delta, chunk, false);
-    const table = await garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
-    discard(b);
-    await allFinished([
-      peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table }),
-      own.keep(chunk, a),
-    ]);
-    discard(a, table);
-  }
+  /** The paper's Algorithm 2, for some chunks. Doing it again gives the same tables. */
+  const garbleChunks = (some: Chunk[], peers: Caller): Promise<void> =>
+    pipeline(some, {
+      fetch: (chunk) => sender.falseLabels(chunk, peers),
+      async make(chunk, b) {
+        const a = await seededLabels(labelSeed, delta, chunk, false);
+        const table = await garble({ chunk, a, b, hashSeed }, delta, rhoOf(chunk));
+        discard(b);
+        return { a, table };
+      },
+      async send(chunk, { table }) {
+        await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table });
+        discard(table);
+      },
+      async keep(chunk, { a }) {
+        await own.keep(chunk, a);
+        discard(a);
+      },
+    });
 
   /** The paper's Algorithm 4, for one chunk: the labels of A go out, and `x' + rho - f` comes back. */
   async function evaluateChunk(chunk: Chunk, a: Uint32Array, peers: Caller): Promise<Uint32Array> {
@@ -95,11 +101,11 @@ function garblerHalf(
 
     async stock(position, peers) {
       const next = position + CHUNKS_PER_STEP;
-      await inParallel(chunks.slice(position, next), TABLES_IN_FLIGHT, (chunk) => garbleChunk(chunk, peers));
+      await garbleChunks(chunks.slice(position, next), peers);
       return next < chunks.length ? next : undefined;
     },
 
-    stockMemory: TABLES_IN_FLIGHT * Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + 3 * labelBytes(chunk))),
+    stockMemory: ITEMS_IN_FLIGHT * Math.max(0, ...chunks.map((chunk) => 2 * chunk.tableBytes + 3 * labelBytes(chunk))),
 
     onlineMemory: labelMemory(chunks),
 

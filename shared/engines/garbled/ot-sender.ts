@@ -1,7 +1,8 @@
 // How the garbler hands over the labels of input B, in each mode. ot-receiver.ts is the other side.
+import { concatBytes } from "@noble/hashes/utils.js";
 import * as v from "valibot";
 import { PrivateMdiError } from "../../base/errors.ts";
-import { freshSeed, openStreams } from "../../base/random.ts";
+import { derive, fingerprinter, freshSeed, openStreams } from "../../base/random.ts";
 import { discard } from "../../base/ring.ts";
 import { bytes, checkLength } from "../../base/schema.ts";
 import { spreadOffset, xorOf } from "../../kernels/labels.ts";
@@ -30,6 +31,8 @@ export interface OtSender {
 export interface OtContext extends Omit<GarblerPorts, "blobs"> {
   slot: string;
   delta: Uint8Array;
+  /** The slot's, which the evaluator never sees. */
+  secret: Uint8Array;
 }
 
 export async function startSender(
@@ -55,8 +58,9 @@ export async function seededLabels(
   return streams.xor(chunk.stream, spreadOffset(delta, bits, chunk.wires));
 }
 
-export function openSender({ setup, seeds }: SenderState, { slots, evaluator, slot, delta }: OtContext): OtSender {
+export function openSender({ setup, seeds }: SenderState, { slots, evaluator, slot, delta, secret }: OtContext): OtSender {
   if (setup.mode !== "three-party") {
+    const fingerprint = fingerprinter(derive(secret, "fingerprint"));
     return {
       takesOffset: true,
       async falseLabels(chunk, peers) {
@@ -67,12 +71,11 @@ export function openSender({ setup, seeds }: SenderState, { slots, evaluator, sl
         );
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Another matrix would shift these labels by `delta`, and two tables on such labels would reveal it.
-        slots.bind(slot, stepOf("ot", chunk), matrix);
         if (setup.mode === "folded") {
           checkLength(corrections, labels.length, "the list of corrections");
-          slots.bind(slot, stepOf("corrections", chunk), corrections);
+          slots.bind(slot, stepOf("ot", chunk), concatBytes(await fingerprint(matrix), await fingerprint(corrections)));
           labels.set(xorOf(labels, corrections));
-        }
+        } else slots.bind(slot, stepOf("ot", chunk), matrix);
         discard(matrix);
         return labels;
       },
