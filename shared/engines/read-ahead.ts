@@ -23,6 +23,15 @@ interface Reservation {
   material?: Material;
 }
 
+interface Cursor<Slot> {
+  slot: Slot;
+  /** The index of the first chunk that has not been taken yet. */
+  next: number;
+  filling: boolean;
+  /** The last stage to read, if reading has been asked for since it last began. */
+  wanted?: number;
+}
+
 /**
  * The memory set aside for each chunk. The Durable Objects in an isolate share its memory, so they share this map too.
  * It holds no promises: workerd ties each to the object that made it, and another object could not await it.
@@ -57,8 +66,8 @@ export class ReadAhead<
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #capacity: number;
   readonly #reading = new Map<string, Promise<void>>();
-  /** Prepared or running slots, each with the index of the first chunk that has not been taken yet. */
-  readonly #queue = new Map<string, { slot: Slot; next: number; filling: boolean }>();
+  /** Prepared or running slots. */
+  readonly #queue = new Map<string, Cursor<Slot>>();
 
   constructor(
     bytesOf: (chunk: Chunk) => number,
@@ -107,10 +116,24 @@ export class ReadAhead<
 
   async #fill(id: string, delayMs: number, lastStage = Infinity): Promise<void> {
     const cursor = this.#queue.get(id);
-    if (!cursor || cursor.filling) return;
+    if (!cursor) return;
+    cursor.wanted = lastStage;
+    if (cursor.filling) return;
     cursor.filling = true;
-    // Even with no delay, this lets the reply that is due leave first.
-    await sleep(delayMs);
+    while (cursor.wanted !== undefined) {
+      // Even with no delay, this lets the reply that is due leave first.
+      await sleep(delayMs);
+      await this.#readWanted(cursor);
+    }
+    cursor.filling = false;
+  }
+
+  async #readWanted(cursor: Cursor<Slot>): Promise<void> {
+    const {
+      slot: { id },
+      wanted: lastStage = Infinity,
+    } = cursor;
+    cursor.wanted = undefined;
     let stopped = false;
     await inParallel([...cursor.slot.chunks.entries()].slice(cursor.next), READS_AT_ONCE, async ([index, chunk]) => {
       const key = keyOf(id, chunk);
@@ -133,6 +156,5 @@ export class ReadAhead<
       await reading;
       this.#reading.delete(key);
     });
-    cursor.filling = false;
   }
 }

@@ -24,6 +24,8 @@ import { FOLDED_FEATURE, formatOf, GARBLED_AT_EVALUATOR, type GARBLED_AT_GARBLER
 
 /** Few enough that an online request never waits long for the memory that garbling holds. */
 const CHUNKS_PER_STEP = 8;
+/** How fast workerd writes a request's body, if it has nothing else to do. */
+const SENT_BYTES_PER_MS = 2 ** 18;
 
 const FieldsSchema = v.object({ secret: bytes, ot: SenderStateSchema });
 
@@ -76,6 +78,7 @@ function garblerHalf(
         await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table });
         discard(table);
       },
+      sendingMs: (chunk) => chunk.tableBytes / SENT_BYTES_PER_MS,
       async keep(chunk, { a }) {
         await own.keep(chunk, a);
         discard(a);

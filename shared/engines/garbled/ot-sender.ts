@@ -58,7 +58,10 @@ export async function seededLabels(
   return streams.xor(chunk.stream, spreadOffset(delta, bits, chunk.wires));
 }
 
-export function openSender({ setup, seeds }: SenderState, { slots, evaluator, slot, delta, secret }: OtContext): OtSender {
+export function openSender(
+  { setup, seeds }: SenderState,
+  { slots, evaluator, slot, delta, secret }: OtContext,
+): OtSender {
   if (setup.mode !== "three-party") {
     const fingerprint = fingerprinter(derive(secret, "fingerprint"));
     return {

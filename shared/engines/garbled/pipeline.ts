@@ -8,6 +8,8 @@ export interface Stages<Item, Fetched, Made> {
   make(item: Item, fetched: Fetched): Promise<Made>;
   /** Gives the other party its part to store. */
   send(item: Item, made: Made): Promise<void>;
+  /** About how long that part takes to leave. */
+  sendingMs(item: Item): number;
   /** Stores this party's part. */
   keep(item: Item, made: Made): Promise<void>;
 }
@@ -27,12 +29,11 @@ export async function pipeline<Item, Fetched, Made>(items: Item[], stages: Stage
   const stored: Promise<unknown>[] = [];
   const fetch = (k: number): unknown => k < items.length && fetched.push(later(stages.fetch(items[k])));
 
-  /** Once the next item has arrived, this one has left too. */
-  async function handOver(k: number): Promise<void> {
+  /** Takes item `k` in, asks for the next, and lets that request and the last item leave. */
+  async function handOver(k: number, sendingMs = 0): Promise<void> {
     await fetched[k];
     fetch(k + 1);
-    // A request leaves only once this object pauses.
-    await sleep(PAUSE);
+    if (items.length > 1) await sleep(sendingMs);
   }
 
   try {
@@ -42,7 +43,7 @@ export async function pipeline<Item, Fetched, Made>(items: Item[], stages: Stage
       await stored[k - ITEMS_IN_FLIGHT];
       const made = await stages.make(item, await fetched[k]);
       const sent = stages.send(item, made);
-      const turn = handOver(k + 1);
+      const turn = handOver(k + 1, stages.sendingMs(item));
       stored.push(later(allFinished([sent, turn.then(() => stages.keep(item, made))])));
       await turn;
     }
@@ -51,4 +52,3 @@ export async function pipeline<Item, Fetched, Made>(items: Item[], stages: Stage
     await Promise.allSettled([...fetched, ...stored]);
   }
 }
-const PAUSE = 1;
