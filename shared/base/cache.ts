@@ -39,3 +39,13 @@ export class Cache<T> {
     this.#entries.delete(key);
   }
 }
+
+/** Keeps each result for as long as its argument lives. */
+export function remembered<Key extends object, Value>(compute: (key: Key) => Value): (key: Key) => Value {
+  const known = new WeakMap<Key, Value>();
+  return (key) => {
+    const value = known.get(key) ?? compute(key);
+    known.set(key, value);
+    return value;
+  };
+}

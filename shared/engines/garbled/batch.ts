@@ -20,6 +20,9 @@ export interface ChunkInputs {
 
 type Region = "registers" | "row" | "zero" | "plain" | "hashes" | "shares" | "branches" | "delta";
 
+/** Enough that the cost of a call to AES hardly tells, and few enough to stay in the processor's cache. */
+const BLOCKS_PER_CALL = 8192;
+
 export const eachBatch = (
   inputs: ChunkInputs,
   table: Uint8Array,
@@ -37,6 +40,8 @@ export class Batch {
   /** The size of one register. */
   readonly bytes: number;
   readonly at: Workspace<Region>;
+  /** How many registers can be hashed at once. */
+  readonly #room: number;
   readonly #inputs: ChunkInputs;
   readonly #table: Uint8Array;
   #key?: { index: number; hash: KeyedHash };
@@ -53,10 +58,11 @@ export class Batch {
     this.span = span;
     this.lanes = lanes;
     this.bytes = bytes;
+    this.#room = Math.max(4, 2 * Math.floor(BLOCKS_PER_CALL / (2 * lanes)));
     this.at = workspace({
       zero: LABEL_BYTES,
-      plain: 4 * bytes + SPARE_BYTES,
-      hashes: 4 * bytes,
+      plain: this.#room * bytes + SPARE_BYTES,
+      hashes: this.#room * bytes,
       row: 2 * bytes,
       shares: 4 * lanes,
       branches: 8 * lanes,
@@ -84,9 +90,20 @@ export class Batch {
   /** Loads the inputs that are first read by the gate at `g`, or after the last gate by the outputs. */
   loadFor(g: number): void {
     const { loads } = this.circuit;
-    for (; loads[this.#loaded] === g; this.#loaded += 3) {
+    for (; this.nextLoad === g; this.#loaded += 3) {
       this.at.heap.set(this.labelsOf(loads[this.#loaded + 1]), this.register(loads[this.#loaded + 2]));
     }
+  }
+
+  /** The gate before which the next load is due. */
+  get nextLoad(): number {
+    return this.circuit.loads[this.#loaded] ?? Infinity;
+  }
+
+  /** How many of the next steps can share a call: they must fit, and have one key. */
+  get stepsAtOnce(): number {
+    const { stepsPerKey } = this.#inputs.chunk;
+    return Math.min(this.#room, stepsPerKey - (this.#step % stepsPerKey));
   }
 
   /** The first of some tweaks that this batch has not used. */

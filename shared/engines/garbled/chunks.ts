@@ -1,13 +1,14 @@
 // How the lanes of a stage are cut up. A chunk is one block of masks, one message and one stored table. Within it, a
 // batch is garbled gate by gate under AES keys of its own. Labels are ordered [batch, operand, bit, lane], and tables
-// [batch, gate, lane].
+// [batch, gate, lane]. Clients import this file, so it must not import the kernels.
 import { range, type Span } from "../../base/counting.ts";
-import { LABEL_BYTES, offsetByWords } from "../../kernels/labels.ts";
 import { type Circuit, tableBytes } from "../../model/circuits/builder.ts";
 import { cutIntoBlocks, cutLanes, type MaskBlock, stageBlocks } from "../../model/mask-blocks.ts";
 import type { Program } from "../../model/program.ts";
 import type { Transfers } from "../../ot/transfers.ts";
 import { type Folds, foldsOf, NO_FOLDS } from "./folding.ts";
+import { inLevels } from "./levels.ts";
+import { placementOf } from "./placement.ts";
 
 /** The hash's concrete security is about 127 bits less the logarithm of this. */
 const MAX_TWEAKS_PER_KEY = 2 ** 17;
@@ -16,7 +17,7 @@ const MAX_BATCH_REGISTER_BYTES = 4 * 2 ** 20;
 const MIN_FOLDED_WIRES = 2 ** 14;
 
 /**
- * How a slot is garbled. `first` is the first release's way, and that of three-party OT. `folded` has folded gates,
+ * How a slot is garbled. `first` is the first release's way, and that of three-party OT. `folded` has its gates in levels, folds some,
  * hashes by decryption, and has wider batches, in which the key changes.
  */
 export type TableFormat = "first" | "folded";
@@ -33,7 +34,7 @@ export interface Chunk extends MaskBlock, Transfers {
 }
 
 export const isFolded = (chunk: Chunk): boolean => chunk.folds.size > 0;
-export const labelBytes = (chunk: Chunk): number => LABEL_BYTES * chunk.wires;
+export const labelBytes = (chunk: Chunk): number => 16 * chunk.wires;
 
 /** How many times the evaluator hashes in one lane. */
 export function hashesPerLane({ ands, outputs }: Circuit): number {
@@ -42,20 +43,25 @@ export function hashesPerLane({ ands, outputs }: Circuit): number {
 }
 
 function chunkOf(block: MaskBlock, format: TableFormat): Chunk {
-  const { stage, index, circuit, lanes } = block;
+  const { stage, index, lanes } = block;
+  const circuit = format === "first" ? block.circuit : inLevels(block.circuit);
   const wires = lanes * circuit.arity * circuit.bits;
-  const widest = format === "first" ? Math.min(1024, MAX_TWEAKS_PER_KEY / hashesPerLane(circuit)) : 2048;
-  const batches = cutLanes(block, lanes, Math.min(widest, MAX_BATCH_REGISTER_BYTES / (16 * circuit.registers)));
+  const [widest, { registers }] =
+    format === "first"
+      ? [Math.min(1024, MAX_TWEAKS_PER_KEY / hashesPerLane(circuit)), circuit]
+      : [2048, placementOf(circuit)];
+  const batches = cutLanes(block, lanes, Math.min(widest, MAX_BATCH_REGISTER_BYTES / (16 * registers)));
   const folds = format === "folded" && wires >= MIN_FOLDED_WIRES ? foldsOf(circuit) : NO_FOLDS;
   return {
     ...block,
+    circuit,
     batches,
     format,
     stepsPerKey: format === "first" ? Infinity : 2 * Math.floor(MAX_TWEAKS_PER_KEY / (2 * batches[0].to)),
     folds,
     wires,
     stream: stage * 2 ** 32 + index,
-    tableBytes: lanes * (tableBytes(circuit) - LABEL_BYTES * folds.size),
+    tableBytes: lanes * (tableBytes(circuit) - 16 * folds.size),
   };
 }
 
@@ -86,22 +92,4 @@ export function wireBits({ circuit, batches, lanes, wires }: Chunk, words: Uint3
     }
   }
   return new Uint8Array(packed.buffer);
-}
-
-/** Turns a chunk's labels of false into those of its [operand, lane] words, in place. */
-export function offsetLabels(
-  { circuit, batches, lanes }: Chunk,
-  labels: Uint8Array,
-  delta: Uint8Array,
-  words: Uint32Array,
-): Uint8Array {
-  let next = 0;
-  for (const { from, to } of batches) {
-    for (let start = 0; start < words.length; start += lanes) {
-      const bytes = LABEL_BYTES * circuit.bits * (to - from);
-      offsetByWords(labels.subarray(next, next + bytes), delta, words.subarray(start + from, start + to));
-      next += bytes;
-    }
-  }
-  return labels;
 }

@@ -1,11 +1,12 @@
 // Where the garbler finds the labels of input A again online.
 import * as v from "valibot";
 import { bytes } from "../../base/schema.ts";
+import { LABEL_BYTES, offsetByWords } from "../../kernels/labels.ts";
 import { load, save, slotPrefix } from "../../storage/blobs.ts";
 import type { GarblerPorts } from "../engine.ts";
 import { stepOf } from "../naming.ts";
 import { ReadAhead } from "../read-ahead.ts";
-import { type Chunk, isFolded, labelBytes, offsetLabels, wireBits } from "./chunks.ts";
+import { type Chunk, isFolded, labelBytes, wireBits } from "./chunks.ts";
 import { LABELS_READ_AHEAD } from "./figures.ts";
 import { seededLabels } from "./ot-sender.ts";
 import { storeOnce } from "./store-once.ts";
@@ -56,4 +57,22 @@ export function openLabelStore({ slots, blobs }: GarblerPorts): LabelStore {
     },
     forget: (slot) => ahead.forget(slot),
   };
+}
+
+/** Turns a chunk's labels of false into those of its [operand, lane] words, in place. */
+export function offsetLabels(
+  { circuit, batches, lanes }: Chunk,
+  labels: Uint8Array,
+  delta: Uint8Array,
+  words: Uint32Array,
+): Uint8Array {
+  let next = 0;
+  for (const { from, to } of batches) {
+    for (let start = 0; start < words.length; start += lanes) {
+      const bytes = LABEL_BYTES * circuit.bits * (to - from);
+      offsetByWords(labels.subarray(next, next + bytes), delta, words.subarray(start + from, start + to));
+      next += bytes;
+    }
+  }
+  return labels;
 }

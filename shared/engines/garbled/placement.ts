@@ -1,6 +1,8 @@
 // A circuit starts with all its inputs in registers, which is more than the processor's cache holds. Here each input is
 // loaded when it is first read, into a register that has just been freed. That changes no gate, and no table.
+import { remembered } from "../../base/cache.ts";
 import type { Bit, Circuit } from "../../model/circuits/builder.ts";
+import { withBits } from "./levels.ts";
 import { readersOf } from "./readers.ts";
 
 export interface Placement extends Pick<Circuit, "gates" | "registers" | "outputs"> {
@@ -8,44 +10,34 @@ export interface Placement extends Pick<Circuit, "gates" | "registers" | "output
   loads: Int32Array;
 }
 
-const known = new WeakMap<Circuit, Placement>();
-
-export function placementOf(circuit: Circuit): Placement {
-  const placement = known.get(circuit) ?? place(circuit);
-  known.set(circuit, placement);
-  return placement;
-}
+export const placementOf = remembered(place);
 
 function place(circuit: Circuit): Placement {
-  const { ofInput, ofGate } = readersOf(circuit);
+  const { last } = readersOf(circuit);
+  const inputs = 2 * circuit.arity * circuit.bits;
   const gates = circuit.gates.slice();
   const [loads, free]: number[][] = [[], []];
-  const held = new Map<number, { register: number; lastRead?: number }>();
+  /** By the circuit's own registers: where each one's wire is now, or -1, and which gate is the last to read it. */
+  const [places, lastRead] = [0, 1].map(() => new Int32Array(circuit.registers).fill(-1));
   let registers = 0;
 
-  function hold(old: number, readers: number[] = []): number {
-    const register = free.pop() ?? registers++;
-    held.set(old, { register, lastRead: readers.at(-1) });
-    return register;
+  function hold(register: number, wire: number): number {
+    places[register] = free.pop() ?? registers++;
+    lastRead[register] = last[wire];
+    return places[register];
   }
   function placed(bit: Bit, g: number): Bit {
-    const register = held.get(bit >> 1)?.register ?? hold(bit >> 1, ofInput[bit >> 1]);
-    if (ofInput[bit >> 1].splice(0).length > 0) loads.push(g, bit >> 1, register);
-    return 2 * register + (bit & 1);
+    if (places[bit >> 1] < 0) loads.push(g, bit >> 1, hold(bit >> 1, bit >> 1));
+    return 2 * places[bit >> 1] + (bit & 1);
   }
 
   for (let g = 0; g < gates.length; g += 4) {
-    const [x, y, out] = gates.slice(g + 1, g + 4);
-    gates.set([placed(x, g), placed(y, g)], g + 1);
-    for (const bit of [x, y]) if (held.get(bit >> 1)?.lastRead === g) free.push(held.get(bit >> 1)?.register as number);
-    gates[g + 3] = hold(out, ofGate.get(g));
+    const [x, y] = [gates[g + 1], gates[g + 2]];
+    gates[g + 1] = placed(x, g);
+    gates[g + 2] = placed(y, g);
+    for (const bit of [x, y]) if (lastRead[bit >> 1] === g) free.push(places[bit >> 1]);
+    gates[g + 3] = hold(gates[g + 3], inputs + g / 4);
   }
-  const outputs = circuit.outputs.map(({ constant, sums }) => ({
-    constant,
-    sums: sums.map(({ terms, when }) => ({
-      terms: terms.map(({ bit, weight }) => ({ bit: placed(bit, gates.length), weight })),
-      when: when === undefined ? undefined : placed(when, gates.length),
-    })),
-  }));
+  const outputs = withBits(circuit.outputs, (bit) => placed(bit, gates.length));
   return { gates, registers, outputs, loads: Int32Array.from(loads) };
 }

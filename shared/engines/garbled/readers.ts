@@ -1,21 +1,26 @@
 import type { Circuit } from "../../model/circuits/builder.ts";
 
-/** For each input and each gate's result, the gates that read it, in order. Outputs read at `gates.length`. */
-export function readersOf({ registers, gates, outputs }: Circuit): {
-  ofInput: number[][];
-  ofGate: Map<number, number[]>;
-} {
-  const ofInput = Array.from({ length: registers }, (): number[] => []);
-  const [current, ofGate] = [[...ofInput], new Map<number, number[]>()];
+/**
+ * For each wire, the first and the last gate that reads it, by their places in `gates`, or -1. Outputs read at
+ * `gates.length`. The inputs are numbered as their registers are, and the gates' results follow in order.
+ */
+export function readersOf({ arity, bits, registers, gates, outputs }: Circuit): Record<"first" | "last", Int32Array> {
+  const inputs = 2 * arity * bits;
+  const [first, last] = [0, 1].map(() => new Int32Array(inputs + gates.length / 4).fill(-1));
+  const wireIn = new Int32Array(registers).map((_, register) => register);
+  function read(bit: number, g: number): void {
+    const wire = wireIn[bit >> 1];
+    if (first[wire] < 0) first[wire] = g;
+    last[wire] = g;
+  }
   for (let g = 0; g < gates.length; g += 4) {
-    current[gates[g + 1] >> 1].push(g);
-    current[gates[g + 2] >> 1].push(g);
-    current[gates[g + 3]] = [];
-    ofGate.set(g, current[gates[g + 3]]);
+    read(gates[g + 1], g);
+    read(gates[g + 2], g);
+    wireIn[gates[g + 3]] = inputs + g / 4;
   }
   for (const { terms, when } of outputs.flatMap((word) => word.sums)) {
-    for (const { bit } of terms) current[bit >> 1].push(gates.length);
-    if (when !== undefined) current[when >> 1].push(gates.length);
+    for (const { bit } of terms) read(bit, gates.length);
+    if (when !== undefined) read(when, gates.length);
   }
-  return { ofInput, ofGate };
+  return { first, last };
 }

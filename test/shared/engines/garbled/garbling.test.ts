@@ -2,11 +2,12 @@ import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { derive, expandBytes, expandWords } from "../../../../shared/base/random.ts";
 import { bitAt, subtractInto, xorInto } from "../../../../shared/base/ring.ts";
-import { cutIntoChunks, offsetLabels, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
+import { cutIntoChunks, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../../../../shared/engines/garbled/evaluate.ts";
 import { foldsOf } from "../../../../shared/engines/garbled/folding.ts";
 import { garble } from "../../../../shared/engines/garbled/garble.ts";
 import { decryptingHash, encryptingHash } from "../../../../shared/engines/garbled/hash.ts";
+import { offsetLabels } from "../../../../shared/engines/garbled/own-labels.ts";
 import { spreadOffset, transposeColumns } from "../../../../shared/kernels/labels.ts";
 import { tableBytes } from "../../../../shared/model/circuits/builder.ts";
 import { circuitFor } from "../../../../shared/model/circuits/catalogue.ts";
@@ -108,7 +109,7 @@ test.for([
   [{ kind: "clamp", width: 9 }, 51],
 ])("every gate of an adder is folded: %j", async ([spec, gates]) => {
   const circuit = circuitFor(spec);
-  expect(foldsOf(circuit).size).toBe(gates);
+  expect(cutIntoChunks(circuit, 2 ** 12, 0, "folded")[0].folds.size).toBe(gates);
   const [a, b] = ["a", "b"].map((side) => expandWords(seed(side), 9 * circuit.arity));
   expect(await runGarbled(circuit, a, b, { adjust: smallFolded })).toEqual(runPlain(circuit, a, b));
 });
