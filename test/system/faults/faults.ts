@@ -86,9 +86,9 @@ export const DAMAGE = {
   "table lost": (bucket, key) => bucket.delete(key),
 };
 
-/** Damages a slot's first object in an evaluator's R2: a garbled table, or the stock of a chunk on shares. */
+/** Damages a slot's first object in a member's R2: a garbled table, its labels, or the stock of a chunk on shares. */
 export async function damageTable(network, id, slot, kind, share) {
-  const bucket = await (await network.hostOf(id)).getR2Bucket(RESOURCES.evaluator.bucket, id);
+  const bucket = await (await network.hostOf(id)).getR2Bucket(RESOURCES[roleOf(id)].bucket, id);
   const [{ key }] = (await bucket.list({ prefix: slotPrefix(slot) })).objects;
   await DAMAGE[kind](bucket, key, new Uint8Array(await (await bucket.get(key)).arrayBuffer()), share);
 }
