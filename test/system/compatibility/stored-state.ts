@@ -19,7 +19,7 @@ async function inferExactly({ legacy }, client, name, index) {
   const [, expiry] = client.calls.at(-1).match(/\/slots\/(\d+)-/);
   const { lifetime } = legacy.status.models.find((model) => model.name === name).settings;
   const madeBy = expiry - lifetime <= legacy.stoppedAt ? "the release" : "today's code";
-  return { madeBy, stockBytes: bytes.stock, clusters: clusters.length };
+  return { madeBy, stockBytes: bytes.stock, labelBytes: bytes.online["garbler>evaluator"], clusters: clusters.length };
 }
 
 /** A client whose wallet has the release's HE keys, and none of its tickets. */
@@ -75,7 +75,9 @@ export async function newSlotsAreStocked(scene) {
     expect(fresh).toMatchObject({ madeBy: "today's code", clusters: 2 });
     // The release's ready slot was not its first, so its traffic has no base OTs or shares in it.
     const grown = Object.entries(fresh.stockBytes).filter(([link, bytes]) => {
-      return bytes > (link in old.stockBytes ? old.stockBytes[link] + SLACK_BYTES : 0);
+      // Today's evaluator also sends a correction for each label of B, of which there are as many as of A.
+      const corrections = link === "evaluator>garbler" ? old.labelBytes : 0;
+      return bytes > (link in old.stockBytes ? old.stockBytes[link] + corrections + SLACK_BYTES : 0);
     });
     expect(grown, "base OTs or shares sent again").toEqual([]);
   }
