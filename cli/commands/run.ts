@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { openModel } from "../../client/connect.ts";
+import { SMALLEST_TABLE } from "../../client/table.ts";
 import type { Sample } from "../../inputs/samples.ts";
 import type { LocalDeployment } from "../../local/network.ts";
 import { total } from "../../shared/base/counting.ts";
@@ -9,6 +10,7 @@ import { asPublished } from "../../shared/model/bands.ts";
 import { checkOtMode, type ProtocolChoice } from "../../shared/model/settings.ts";
 import { estimateCost } from "../../shared/plan/cost.ts";
 import { checkFits } from "../../shared/plan/limits.ts";
+import { addTraffic, shareOf, type Traffic } from "../../shared/wire/traffic.ts";
 import { type Costs, costTable, describeAnswer, inTurn, printJson, type Turn } from "../answers.ts";
 import type { Built } from "../build-model.ts";
 import { accepted } from "../check-samples.ts";
@@ -98,6 +100,18 @@ function summary({ roster: { clusters } }: LocalDeployment, all: Costs[]): strin
   const mean = (phase: keyof Costs["ms"]): number => total(all.map(({ ms }) => ms[phase] ?? 0)) / all.length;
   const ms = { stock: mean("stock"), prepare: mean("prepare"), online: mean("online") };
   const roles = `${counted(clusters.length, "cluster")} of a garbler, an evaluator and ${counted(clusters[0].computes.length, "compute Worker")}`;
-  const scope = all.length > 1 ? "Mean times, and the last input's bytes" : "Times include each role's warm-up";
-  return `The same bits as the simulator, from ${roles}.\n${scope}:\n\n${costTable({ ms, bytes: all[all.length - 1].bytes })}`;
+  const meanBytes = (phase: keyof Costs["bytes"]): Traffic =>
+    shareOf(all.map(({ bytes }) => bytes[phase]).reduce(addTraffic, {}), all.length);
+  // The last rows of a table are in its smallest batch, and so cost far more than the others.
+  const [scope, bytes] =
+    all.length >= SMALLEST_TABLE
+      ? [
+          "Means for one input",
+          { stock: meanBytes("stock"), prepare: meanBytes("prepare"), online: meanBytes("online") },
+        ]
+      : [
+          all.length > 1 ? "Mean times, and the last input's bytes" : "Times include each role's warm-up",
+          all[all.length - 1].bytes,
+        ];
+  return `The same bits as the simulator, from ${roles}.\n${scope}:\n\n${costTable({ ms, bytes })}`;
 }
