@@ -19,7 +19,6 @@ const FAILED_MS = 2000;
 export function linesFrom({ self, signer, timeoutSeconds }: Site): Lines {
   const lines = new Map<string, Line>();
   const nextTry = new Map<string, number>();
-  let evaluator: Line | undefined;
 
   /** Gives how long to wait before another try. */
   async function open(peer: Peer, pair: number): Promise<number> {
@@ -46,7 +45,6 @@ export function linesFrom({ self, signer, timeoutSeconds }: Site): Lines {
       peer,
     );
     lines.set(peer.id, opened);
-    if (peer.role === "evaluator") evaluator = opened;
     return 0;
   }
 
@@ -55,8 +53,6 @@ export function linesFrom({ self, signer, timeoutSeconds }: Site): Lines {
       const line = lines.get(peer.id);
       if (line && !line.isOver) return line;
       if (!slot || Date.now() < (nextTry.get(peer.id) ?? 0)) return undefined;
-      // An open line keeps this object running, and billed. So others are opened only beside the evaluator's.
-      if (peer.role !== "evaluator" && (evaluator?.isOver ?? true)) return undefined;
       nextTry.set(peer.id, Date.now() + 1000 * timeoutSeconds);
       void open(peer, pairOf(slot))
         .catch(() => FAILED_MS)
