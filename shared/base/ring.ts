@@ -1,11 +1,18 @@
 // Vectors over Z_2^32. Typed arrays wrap on store, and every supported platform is little-endian.
 
+/** An array that has been freed is empty. Adding it would zero the target, and with it any mask that it holds. */
+function checkCovers(target: Uint32Array, other: Uint32Array | Int32Array): void {
+  if (other.length < target.length) throw new RangeError(`expected ${target.length} words, got ${other.length}`);
+}
+
 export function addInto(target: Uint32Array, other: Uint32Array | Int32Array): Uint32Array {
+  checkCovers(target, other);
   for (let i = 0; i < target.length; i++) target[i] += other[i];
   return target;
 }
 
 export function subtractInto(target: Uint32Array, other: Uint32Array): Uint32Array {
+  checkCovers(target, other);
   for (let i = 0; i < target.length; i++) target[i] -= other[i];
   return target;
 }

@@ -1,7 +1,7 @@
 // ADD.Shr of the paper. The T compute Workers' shares of the weights are seeds, and the garbler's is the remainder.
 // All T + 1 shares of `s` are seeds, fresh for each slot.
 import { range } from "../base/counting.ts";
-import { derive, drawWords, expandWords, openStreams } from "../base/random.ts";
+import { derive, drawWords, openStreams } from "../base/random.ts";
 import { addInto, asWords, discard, subtractInto } from "../base/ring.ts";
 
 /** The garbler is holder 0 and the compute Workers are 1 to T. `secret` belongs to one version of one model. */
@@ -16,8 +16,8 @@ export function holderSeeds(
 export const slotNoiseSeed = (noiseKey: Uint8Array, slot: string): Uint8Array => derive(noiseKey, slot);
 
 /** The blind `z` of edge masks. Only the cloud and the garbler have the garbler's noise seed. */
-export const blindOf = (noiseSeed: Uint8Array, stage: number, size: number): Uint32Array =>
-  expandWords(derive(noiseSeed, "blind", stage), size);
+export const blindOf = (noiseSeed: Uint8Array, stage: number, size: number): Promise<Uint32Array> =>
+  drawWords(derive(noiseSeed, "blind", stage), size);
 
 /** One holder's share of `s`. */
 export const noiseShare = (noiseSeed: Uint8Array, stage: number, size: number): Promise<Uint32Array> =>

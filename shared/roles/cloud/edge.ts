@@ -2,12 +2,14 @@
 import { Cache } from "../../base/cache.ts";
 import { PrivateMdiError } from "../../base/errors.ts";
 import { addInto, discard } from "../../base/ring.ts";
+import { heScheme } from "../../he/schemes.ts";
 import { inputSize, outputSize, weightTiles } from "../../model/conv.ts";
 import { convolveTile } from "../../model/convolve.ts";
 import type { PublishedModel } from "../../model/published.ts";
 import { blindOf, garblerNoiseSeed, type Sharing } from "../../sharing/shares.ts";
 import type { Principal } from "../../wire/credentials.ts";
 import type { Handlers } from "../../wire/handlers.ts";
+import type { Params } from "../../wire/route.ts";
 import type { EDGE_AT_CLOUD } from "../common/edge-routes.ts";
 import { type Cloud, convAt, loadTile } from "./cloud.ts";
 import { collectTallies } from "./edge-stock.ts";
@@ -26,19 +28,36 @@ export function cloudForEdge(cloud: Cloud): Handlers<typeof EDGE_AT_CLOUD> {
   const { ledger } = cloud;
 
   /** `M z`. */
-  function blindProduct(model: PublishedModel, sharing: Sharing, slot: string, stage: number): Promise<Uint32Array> {
-    return recentBlinds.get(`${slot}/${stage}`, async () => {
-      const conv = convAt(model, stage);
-      const z = blindOf(garblerNoiseSeed(sharing, slot), stage, inputSize(conv));
-      const product = new Uint32Array(outputSize(conv));
-      for (const [tile, channels] of weightTiles(conv).entries()) {
-        const weights = await loadTile(cloud, model, stage, tile);
-        convolveTile(conv, channels, weights, z, product);
-        discard(weights);
-      }
-      discard(z);
-      return product;
-    });
+  async function blindProduct(
+    model: PublishedModel,
+    sharing: Sharing,
+    slot: string,
+    stage: number,
+  ): Promise<Uint32Array> {
+    const conv = convAt(model, stage);
+    const z = await blindOf(garblerNoiseSeed(sharing, slot), stage, inputSize(conv));
+    const product = new Uint32Array(outputSize(conv));
+    for (const [tile, channels] of weightTiles(conv).entries()) {
+      const weights = await loadTile(cloud, model, stage, tile);
+      convolveTile(conv, channels, weights, z, product);
+      discard(weights);
+    }
+    discard(z);
+    return product;
+  }
+
+  async function addBlindProduct(
+    addend: Uint32Array,
+    model: PublishedModel,
+    sharing: Sharing,
+    { slot, stage, job }: Pick<Params, "slot" | "stage" | "job">,
+  ): Promise<void> {
+    const key = `${slot}/${stage}`;
+    const product = await recentBlinds.get(key, () => blindProduct(model, sharing, slot, stage));
+    addInto(addend, product);
+    if (job + 1 < heScheme(model.settings.he).jobs(convAt(model, stage)).length) return;
+    recentBlinds.delete(key);
+    discard(product);
   }
 
   return {
@@ -48,8 +67,7 @@ export function cloudForEdge(cloud: Cloud): Handlers<typeof EDGE_AT_CLOUD> {
         ...body,
         slots: [params.slot],
         bind: async (step, digest) => [await ledger.bindAtEdge(clusterOf(caller), params, step, digest)],
-        addTo: async (addend, model, sharing) =>
-          addInto(addend, await blindProduct(model, sharing, params.slot, params.stage)),
+        addTo: (addend, model, sharing) => addBlindProduct(addend, model, sharing, params),
       }),
 
     async restock({ body, caller, peers }) {

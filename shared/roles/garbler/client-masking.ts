@@ -17,7 +17,7 @@ export function clientMasking({ slot: { id, program }, slots }: MaskingPorts): M
       return tensors;
     },
 
-    blind: (_stage, masked) => masked,
+    blind: async (_stage, masked) => masked,
 
     /** Less `h`, that is `x' - r'`. */
     async afterCircuit(stage, output) {

@@ -50,8 +50,8 @@ export function edgeMasking({ slot, cluster, slots, peers }: MaskingPorts): Mask
     },
 
     /** Without `z`, the evaluator and one compute Worker would read `x`. */
-    blind(stage, share) {
-      const masked = blindOf(slot.record.noiseSeed, stage, share.length);
+    async blind(stage, share) {
+      const masked = await blindOf(slot.record.noiseSeed, stage, share.length);
       for (let i = 0; i < masked.length; i++) masked[i] = share[i] - masked[i];
       return masked;
     },

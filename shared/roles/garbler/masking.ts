@@ -28,7 +28,7 @@ export interface Masking {
   /** Gives this garbler's shares of the tensors that enter its cluster. */
   enter(entering: Passing): Promise<Uint32Array[]>;
   /** Gives what the weight shares multiply, for this garbler's share of a linear map's input. */
-  blind(stage: number, share: Uint32Array): Uint32Array;
+  blind(stage: number, share: Uint32Array): Promise<Uint32Array>;
   /** Turns the engine's `x' - f` into this garbler's share, in place. */
   afterCircuit(stage: number, output: Uint32Array): Promise<Uint32Array>;
   leave(shares: Uint32Array[]): Promise<Passing>;

@@ -75,7 +75,7 @@ export async function runLeg(run: Run, entering: Passing): Promise<Passing> {
   for (const l of range(leg.from, leg.to)) {
     const stage = program.stages[l];
     const read = stage.linear && linearInput(stage.linear, m);
-    const masked = read && masking.blind(l, read);
+    const masked = read && (await masking.blind(l, read));
     const g = stage.linear && masked && tiles && (await linearStep(run, l, stage.linear.conv, tiles, masked));
     const operands = stageOperands(stage, m, g);
     const a = await withOffset(run, l, operands);

@@ -105,7 +105,7 @@ async function knowledgeOf(recording, messages, asked) {
         );
         const noise = await Promise.all([...noises.values()].map((each) => noiseShare(each, index, WIDTH)));
         for (const [k, holder] of [...noises.keys()].entries()) learn([holder, "cloud"], noise[k]);
-        learn([garbler, "cloud"], blindOf(noiseSeed, index, WIDTH));
+        learn([garbler, "cloud"], await blindOf(noiseSeed, index, WIDTH));
         product = plus(times(linearInput(stage.linear, (tensor) => x[tensor])), model.weights[index].bias);
         g = noise.reduce(minus, times(multiplying.sent.masked));
       }

@@ -24,6 +24,7 @@ const ALLOWED = {
 };
 
 const ZERO = "it.map(() => 0)";
+const ZERO_LATER = "it.then((words) => words.fill(0))";
 const MASKING = "shared/roles/garbler/edge-masking.ts";
 const HOLDER = "shared/roles/mask-holder/edge.ts";
 
@@ -31,7 +32,7 @@ const HOLDER = "shared/roles/mask-holder/edge.ts";
 const MUTANTS = [
   {
     name: "the blind is dropped",
-    edits: [["shared/sharing/shares.ts", 'expandWords(derive(noiseSeed, "blind", stage), size)', ZERO]],
+    edits: [["shared/sharing/shares.ts", 'drawWords(derive(noiseSeed, "blind", stage), size)', ZERO_LATER]],
     by: ["c2-evaluator", "c2-compute1"],
   },
   {
