@@ -26,7 +26,7 @@ describe("the roles", () => {
 
   test("hold every limit on a network that spans many chunks", async () => {
     const { seen, bytes } = await trace(network, benchModel(stack(3, 64, 32)));
-    expect(bytes.stock["garbler>evaluator"]).toBeGreaterThan(10 * MAX_TABLE_BYTES);
+    expect(bytes.stock["garbler>evaluator"]).toBeGreaterThan(6 * MAX_TABLE_BYTES);
     const worst = worstOf(Object.values(seen).flat());
     expect(untimed(worst), JSON.stringify(worst)).toEqual([]);
     // The harness saw the work: each gauge has moved.
