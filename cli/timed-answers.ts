@@ -30,7 +30,7 @@ export async function* timedAnswers(
   for (const size of sizes) {
     const start = performance.now();
     const rows = await batches.answer(inputs.slice(answered, answered + size), batchCall);
-    if (!rows) break;
+    if (typeof rows === "string") break;
     const each = (performance.now() - start) / size;
     for (const result of rows) {
       if ("refusal" in result) throw new PrivateMdiError("bad-input", result.refusal);

@@ -26,11 +26,17 @@ export const oneInput =
 /** A row's result, or the message of its `CoveredRefusal`. */
 export type Row = Result | { refusal: string };
 
+export interface BatchPlan {
+  /** Of the batches for the first inputs. The rest go singly. */
+  sizes: number[];
+  /** How many batches may be under way at once. */
+  inFlight: number;
+}
+
 export interface Batches {
-  /** The sizes of the batches for the first of `count` inputs. The rest go singly. */
-  plan(count: number, call: CallOptions): Promise<number[]>;
-  /** Gives nothing, and has spent nothing, if the cloud will not give a slot for so many rows. */
-  answer(rows: ArrayLike<number>[], call: CallOptions): Promise<Row[] | undefined>;
+  plan(count: number, call: CallOptions): Promise<BatchPlan>;
+  /** With nothing spent, gives `refused` if the cloud has no slot for so many rows, or `held-up` if it cannot make one. */
+  answer(rows: ArrayLike<number>[], call: CallOptions): Promise<Row[] | "refused" | "held-up">;
 }
 
 /** The rows lie as in shared/model/widen.ts. `connected` is the version whose inputs they are. */

@@ -52,7 +52,7 @@ async function ticketSupply(pipeline: Pipeline<never, unknown>, ahead: number, m
 }
 
 /** A role's failure ends the stream, and with it every inference that is under way. */
-export function withLosses(error: unknown, lost: number): unknown {
+function withLosses(error: unknown, lost: number): unknown {
   if (!(error instanceof PrivateMdiError && error.role && lost > 0)) return error;
   const message = `${error.message}; ${counted(lost, "ticket")} ${lost === 1 ? "was" : "were"} lost`;
   return new PrivateMdiError(error.code, message, error);

@@ -2,7 +2,7 @@
 
 import type { PublishedModel } from "../shared/model/published.ts";
 import type { CallOptions } from "./calls.ts";
-import type { Row } from "./cargo.ts";
+import type { Batches } from "./cargo.ts";
 import type { Input } from "./input.ts";
 import type { ConnectOptions, ModelInfo } from "./model.ts";
 import type { Result } from "./online.ts";
@@ -19,8 +19,8 @@ export type ThreadHandlers = {
   prepare(count: number | undefined, call: CallOptions): Promise<void>;
   tickets(nothing: undefined): Promise<number>;
   infer(input: Input, call: CallOptions): Promise<Result>;
-  planBatches(count: number, call: CallOptions): Promise<number[]>;
-  answerBatch(rows: ArrayLike<number>[], call: CallOptions): Promise<Row[] | undefined>;
+  planBatches(count: number, call: CallOptions): ReturnType<Batches["plan"]>;
+  answerBatch(rows: ArrayLike<number>[], call: CallOptions): ReturnType<Batches["answer"]>;
 };
 
 /** The caller's own wallet and `fetch`, which stay with the page. */

@@ -47,7 +47,7 @@ async function infer(name: string, paths: string[], flags: ClientFlags & AnswerF
   checkSamples(described, samples, keepGoing);
   const inputs = accepted(samples).map(({ values }) => values);
   if (published) {
-    const single = inputs.length - total(await batches.plan(inputs.length, {}));
+    const single = inputs.length - total((await batches.plan(inputs.length, {})).sizes);
     forecastPrepare(published.program, published.settings, single - (await model.tickets()));
   }
   const results = model.inferAll(inputs, { onProgress: showProgress });

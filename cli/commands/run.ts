@@ -73,7 +73,7 @@ async function answerAll(network: LocalDeployment, built: Built, given: Sample[]
     onProgress: showProgress,
   });
   const connection = await openModel({ url: network.url, apiKey: network.apiKey, model: "model" });
-  const sizes = await connection.batches.plan(samples.length, {});
+  const { sizes } = await connection.batches.plan(samples.length, {});
   forecastPrepare(program, flags, samples.length - total(sizes));
   const all: Costs[] = [];
   // With edge masks the next slot is begun as soon as an answer has come, and this work would hide some of its time.

@@ -73,7 +73,7 @@ export class Demand {
     const [{ model, problem }, line] = [versions.current(kind), this.#lineOf(kind)];
     const shelf = this.#shelf(model);
     // Others who wait may take only finished slots, and would never get one.
-    if (shelf.ready > 0 || problem || !line.isAlone(client)) return [];
+    if (shelf.ready > 0 || problem || !line.isAlone(client) || !headStarts.mayHave(client)) return [];
     const { slots } = line.ask(
       { client, request: keys[0], slots: wanted },
       { ...shelf, ready: stock.coming(model).length },

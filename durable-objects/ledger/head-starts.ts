@@ -1,5 +1,6 @@
 // head_starts: slots that were issued while still being made, so that a waiting client's HE runs beside their OT. The
 //              client gets a slot's grant only once it is finished. Until then it can be taken back, and its quota returned.
+// lost_starts: those that were taken back today, by client.
 import { rowsOf } from "../../shared/model/descriptor.ts";
 import type { PublishedModel } from "../../shared/model/published.ts";
 import type { Issued } from "../../shared/roles/cloud/ledger.ts";
@@ -8,6 +9,8 @@ import { type Clients, today } from "./clients.ts";
 import type { Stock } from "./stock.ts";
 
 const MAX_HELD = 512;
+/** A lost slot may have answered HE that no quota counts. After so many in a day, a client waits for finished slots. */
+const MAX_LOST = 8;
 
 export class HeadStarts {
   readonly #db: Database;
@@ -22,6 +25,12 @@ export class HeadStarts {
     db.run(
       "CREATE TABLE IF NOT EXISTS head_starts (slot TEXT PRIMARY KEY, request TEXT, rows INTEGER, day INTEGER) WITHOUT ROWID",
     );
+    db.run("CREATE TABLE IF NOT EXISTS lost_starts (client TEXT, day INTEGER)");
+  }
+
+  mayHave(client: string): boolean {
+    this.#db.run("DELETE FROM lost_starts WHERE day < ?", today());
+    return this.#db.all("SELECT 1 FROM lost_starts WHERE client = ?", client).length < MAX_LOST;
   }
 
   give(client: string, model: PublishedModel, keys: string[]): Issued[] {
@@ -44,6 +53,7 @@ export class HeadStarts {
     if (starts.length > 0) this.#db.run(`DELETE FROM ${own}`, ids);
     for (const { slot, rows, day } of isLost ? starts : []) {
       this.#stock.takeBack(slot);
+      this.#db.run("INSERT INTO lost_starts VALUES (?, ?)", client, today());
       if (day === today()) this.#clients.charge(client, -rows);
     }
     return isLost ? "lost" : "finished";

@@ -73,17 +73,16 @@ export class Stock {
 
   /** How the making of an issued slot goes. */
   progressOf(id: string): "made" | "coming" | "stuck" {
-    const { clusters, versions } = this.#tables;
     const [entry] = this.#where("id = ? AND state = 'issued'", id);
     if (!entry) return "stuck";
     if (!this.#db.first("SELECT 1 FROM needs WHERE slot = ?", id)) return "made";
-    const isUp = entry.slot.legs.every(({ cluster }) => clusters.stateOf(cluster) === "up");
-    return isUp && !versions.hasProblem(entry.slot.model) ? "coming" : "stuck";
+    return this.#isUp(entry.slot) && !this.#tables.versions.hasProblem(entry.slot.model) ? "coming" : "stuck";
   }
 
   /** How many slots are issued and still being made. */
   unfinished(model: PublishedModel): number {
-    return this.#where("model = ? AND state = 'issued' AND id IN (SELECT slot FROM needs)", model.id).length;
+    const all = this.#where("model = ? AND state = 'issued' AND id IN (SELECT slot FROM needs)", model.id);
+    return all.filter(({ slot }) => this.#isUp(slot)).length;
   }
 
   /** For a slot whose grant has never been given. */
@@ -204,12 +203,14 @@ export class Stock {
     return late || legs.some(({ cluster, sharing }) => clusters.sharingOf(model, cluster) !== sharing);
   }
 
+  #isUp({ legs }: Slot): boolean {
+    return legs.every(({ cluster }) => this.#tables.clusters.stateOf(cluster) === "up");
+  }
+
   /** A slot on a cluster that is down is kept, but not counted: it may serve once the cluster is back. */
   #usable(model: PublishedModel, ...states: State[]): Entry[] {
-    const up = ({ legs }: Slot): boolean =>
-      legs.every(({ cluster }) => this.#tables.clusters.stateOf(cluster) === "up");
     return this.#unissued(model).filter(
-      ({ slot, state }) => states.includes(state) && up(slot) && !this.#isStale(model, slot),
+      ({ slot, state }) => states.includes(state) && this.#isUp(slot) && !this.#isStale(model, slot),
     );
   }
 

@@ -68,6 +68,9 @@ export class Versions {
   inState(...states: State[]): Version[] {
     type Row = { id: string; state: State; created: number; plan: string | null; problem: string | null };
     const rows = this.#db.all<Row>("SELECT id, state, created, plan, problem FROM versions ORDER BY name");
+    // A version for batches may have been added by a call that then failed, and was undone.
+    const ids = new Set(rows.map(({ id }) => id));
+    for (const id of this.#models.keys()) if (!ids.has(id)) this.#models.delete(id);
     return rows
       .filter(({ state }) => states.includes(state))
       .map(({ id, plan, problem, ...rest }) => ({

@@ -14,9 +14,12 @@ export const MAX_WAITING = 64;
 export const MAX_WAIT_SECONDS = 10;
 export const waitSeconds = v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_WAIT_SECONDS));
 
+const HELD_UP = "stocking is held up";
+export const saysHeldUp = (reason: string): boolean => reason.includes(HELD_UP);
+
 /** What a client is told while it waits for a slot. */
 export function whyWaiting(name: string, rows: number, problem?: string): string {
-  if (problem) return `${name} is out of stock, and stocking is held up: ${problem}`;
+  if (problem) return `${name} is out of stock, and ${HELD_UP}: ${problem}`;
   return rows > 1 ? `slots for many rows of ${name} are being made` : `${name} is out of stock, and more is being made`;
 }
 

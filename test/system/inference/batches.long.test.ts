@@ -92,7 +92,7 @@ describe.each([
   });
 });
 
-test("rows go singly if the owner takes batches away after the client has planned them", async () => {
+test("a batch that the cloud refuses is cut into narrower ones", async () => {
   await owner.publish("changing", model, { stock: 0, engine: "shares" });
   let isFirst = true;
   const fetch = async (url, init) => {
@@ -103,11 +103,17 @@ test("rows go singly if the owner takes batches away after the client has planne
     return globalThis.fetch(url, init);
   };
   const [client, seen] = await counted("changing", 100, { fetch });
-  const stream = client.inferAll(tableOf(64), { ahead: 0 });
-  expect((await stream.next()).value).toMatchObject(exact(tableOf(64))[0]);
-  await stream.return();
-  expect(seen.requests).toBeGreaterThan(0);
-  expect(await usedBy("changing")).toBeLessThan(16);
+  expect(await Array.fromAsync(client.inferAll(tableOf(64)))).toMatchObject(exact(tableOf(64)));
+  expect([seen.requests, await usedBy("changing")]).toEqual([4, 64]);
+});
+
+test("where a pass has set half the quota aside, no row is paid for and then dropped", async () => {
+  await owner.publish("passes", model, { stock: 0, masks: "edge", engine: "shares" });
+  await owner.publish("halved", model, { stock: 0, engine: "shares" });
+  const apiKey = await owner.issueKey("halved", 96);
+  await clientOf(network, "passes", { apiKey });
+  const { results, error } = await untilError((await clientOf(network, "halved", { apiKey })).inferAll(tableOf(100)));
+  expect([results.length, error.code, await usedBy("halved")]).toEqual([48, "quota-exceeded", 48]);
 });
 
 test("the gateway answers a batch from one slot, and the metrics count its rows", async () => {

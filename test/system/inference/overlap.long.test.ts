@@ -1,5 +1,7 @@
 // HE and OT of one slot overlap. Each test holds one back until the other has been answered, so it ends only if they do.
 import { afterAll, afterEach, expect, test, vi } from "vitest";
+import { sleep } from "../../../shared/base/concurrency.ts";
+import { answer } from "../../compiler/helpers.ts";
 import { expectExact, smallModel } from "../../support/models.ts";
 import { clientOf } from "../../support/rig.ts";
 import { startBench, succeeded } from "../faults/bench.ts";
@@ -61,4 +63,53 @@ test("a head start on a slot that fails costs no quota, and the client gets anot
   expect(answered("multiply")).toHaveLength(2 * JOBS);
   expect(answered("prepare").map(({ params }) => params.slot)).not.toContain(doomed);
   expect(await usedBy("unlucky")).toBe(1);
+});
+
+/** No slot of any version but these can be made. */
+function stockOnly(...versions) {
+  bench.interfere = async (call) => {
+    if (call.name !== "open" || versions.some((id) => call.body.includes(id))) return bench.deliver(call);
+    // The client is to have its head start before the slot fails.
+    await sleep(500);
+  };
+}
+
+test("a table goes singly while slots for batches cannot be made", async () => {
+  const version = await network.owner.publish("narrow", model, { stock: 0, engine: "shares" });
+  const client = await clientOf(network, "narrow", { apiKey: await network.owner.issueKey("narrow", 100) });
+  await client.prepare();
+  stockOnly(version);
+  const stream = client.inferAll(Array(64).fill(model.inputs[0]), { ahead: 0 });
+  expect((await stream.next()).value).toMatchObject(answer(model, model.inputs[0]));
+  await stream.return();
+  expect(await usedBy("narrow")).toBeLessThan(16);
+  await network.owner.withdraw("narrow");
+});
+
+test("a client gets no more head starts in a day than eight that were lost", async () => {
+  const apiKey = await network.owner.issueKey("losing", 100);
+  stockOnly();
+  const slots = [];
+  for (let round = 0; round < 3; round++) {
+    await network.owner.publish("losing", model, { stock: 0 });
+    const client = await clientOf(network, "losing", { apiKey });
+    const [stop, before] = [new AbortController(), answered("headStart").length];
+    const onProgress = ({ reason }) => reason?.includes("held up") && stop.abort();
+    await client.prepare({ count: 4, signal: stop.signal, onProgress }).catch(() => undefined);
+    slots.push(JSON.parse(answered("headStart")[before].reply.body).slots.length);
+  }
+  expect([slots, await usedBy("losing")]).toEqual([[4, 4, 0], 0]);
+  await network.owner.withdraw("losing");
+});
+
+test("a head start that was abandoned on a cluster that is down keeps no other slot from being made", async () => {
+  await network.owner.publish("abandoned", model, { stock: 0, split: "fixed" });
+  const [client, stop] = [await clientOf(network, "abandoned"), new AbortController()];
+  bench.interfere = async (call) => {
+    if (call.name === "garble") await until("multiply", 1).then(() => stop.abort());
+    if (!(stop.signal.aborted && call.to.startsWith("c2"))) return bench.deliver(call);
+  };
+  await client.prepare({ signal: stop.signal }).catch(() => undefined);
+  await network.tick();
+  expect((await expectExact(client, model)).clusters.map(({ name }) => name)).toEqual(["c1"]);
 });
