@@ -1,12 +1,14 @@
 // What an inference would cost on the Workers Paid plan: measured usage at list prices, with no monthly allowance.
 import { total } from "../../shared/base/counting.ts";
 import { grouped, rounded } from "../../shared/base/format.ts";
+import { estimateCost } from "../../shared/plan/cost.ts";
 import { CLOUD_FOR_OWNER } from "../../shared/roles/cloud/routes.ts";
 import { PHASES } from "../../shared/wire/traffic.ts";
+import { modelOf } from "../models.ts";
 import type { NetworkName } from "../networks.ts";
 import type { Section } from "../section.ts";
 import { covered } from "../statistics.ts";
-import { traceOf, trafficOf } from "../trace.ts";
+import { traceOf } from "../trace.ts";
 
 /** US dollars for a million. */
 const PRICES = {
@@ -29,7 +31,7 @@ const OBJECT_GB = 0.128;
 const OPERATIONS_PER_MESSAGE = 3;
 
 async function measure(name: NetworkName): Promise<Usage> {
-  const { seen, bytes } = await traceOf(name);
+  const { seen } = await traceOf(name);
   // The benchmark's own polling is no part of an inference.
   const polling = `${CLOUD_FOR_OWNER.status.method} ${CLOUD_FOR_OWNER.status.path}`;
   const isolates = PHASES.flatMap((phase) => seen[phase]).map((isolate) => ({
@@ -48,7 +50,8 @@ async function measure(name: NetworkName): Promise<Usage> {
     "SQLite rows written": total(all.map(({ rowsWritten }) => rowsWritten)),
     "R2 writes and lists": calls("R2Bucket.put", "R2Bucket.list"),
     "R2 reads": calls("R2Bucket.get", "R2Bucket.head"),
-    "R2 storage for a day, MB": trafficOf(bytes.stock, (link) => link === "garbler>evaluator") / 1e6,
+    "R2 storage for a day, MB":
+      estimateCost(modelOf(name).program, { he: "bfv", ot: "extension" }, 1).storedBytes / 1e6,
     "KV reads": calls("KvNamespace.get"),
     "Queue operations": OPERATIONS_PER_MESSAGE * total(all.map(({ queueMessages }) => queueMessages)),
   };
