@@ -38,7 +38,7 @@ interface Cursor<Slot> {
  */
 const reservations = new Map<string, Reservation>();
 
-const keyOf = (slot: string, chunk: NamedChunk): string => `${slot}/${chunk.stage}/${chunk.index}`;
+let readers = 0;
 
 function evict(key: string): void {
   const material = reservations.get(key)?.material;
@@ -62,6 +62,8 @@ export class ReadAhead<
   Chunk extends NamedChunk,
   Slot extends { id: string; chunks: Chunk[] } = { id: string; chunks: Chunk[] },
 > {
+  /** Two readers may hold different material under one slot and chunk. */
+  readonly #id = readers++;
   readonly #bytesOf: (chunk: Chunk) => number;
   readonly #read: (slot: Slot, chunk: Chunk) => Promise<Material>;
   readonly #capacity: number;
@@ -93,7 +95,7 @@ export class ReadAhead<
     cursor.next = Math.max(cursor.next, slot.chunks.indexOf(chunk) + 1);
     for (const reservation of reservations.values()) reservation.running ||= reservation.slot === slot.id;
 
-    const key = keyOf(slot.id, chunk);
+    const key = this.#keyOf(slot.id, chunk);
     await this.#reading.get(key);
     const held = reservations.get(key)?.material;
     reservations.delete(key);
@@ -112,6 +114,10 @@ export class ReadAhead<
   forget(slot: string): void {
     this.#queue.delete(slot);
     for (const [key, reservation] of reservations) if (reservation.slot === slot) evict(key);
+  }
+
+  #keyOf(slot: string, { stage, index }: NamedChunk): string {
+    return `${this.#id}/${slot}/${stage}/${index}`;
   }
 
   async #fill(id: string, delayMs: number, lastStage = Infinity): Promise<void> {
@@ -136,7 +142,7 @@ export class ReadAhead<
     cursor.wanted = undefined;
     let stopped = false;
     await inParallel([...cursor.slot.chunks.entries()].slice(cursor.next), READS_AT_ONCE, async ([index, chunk]) => {
-      const key = keyOf(id, chunk);
+      const key = this.#keyOf(id, chunk);
       if (stopped || chunk.stage > lastStage || index < cursor.next || reservations.has(key) || !this.#queue.has(id))
         return;
       const bytes = this.#bytesOf(chunk);

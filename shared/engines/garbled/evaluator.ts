@@ -31,11 +31,8 @@ const materialBytes = (chunk: Chunk): number => chunk.tableBytes + labelBytes(ch
 
 export function garbledEvaluator(ports: EvaluatorPorts, pairing: EvaluatorPairing): EvaluatorEngine {
   const ahead = new ReadAhead<Chunk, GarbledSlot>(materialBytes, async ({ id, receiver }, chunk) => {
-    const [{ table }, b] = await Promise.all([
-      load(ports.blobs, tableKey(id, chunk), GARBLED_AT_EVALUATOR.putTable.body),
-      receiver.labels(chunk),
-    ]);
-    return [table, b];
+    const { table, shift } = await load(ports.blobs, tableKey(id, chunk), GARBLED_AT_EVALUATOR.putTable.body);
+    return [table, await receiver.labels(chunk, shift)];
   });
 
   return {

@@ -75,7 +75,8 @@ function garblerHalf(
         return { a, table };
       },
       async send(chunk, { table }) {
-        await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table });
+        const shift = sender.shiftOf(chunk);
+        await peers.call(evaluator, GARBLED_AT_EVALUATOR.putTable, paramsOf(slot, chunk), { table, shift });
         discard(table);
       },
       sendingMs: (chunk) => chunk.tableBytes / SENT_BYTES_PER_MS,

@@ -30,8 +30,8 @@ export interface OtReceiver {
   extend(chunk: Chunk): Promise<{ matrix: Uint8Array; corrections?: Uint8Array }>;
   /** Prepare: takes labels that the client carried. */
   receive(chunk: Chunk, padded: Uint8Array): Promise<void>;
-  /** Online. */
-  labels(chunk: Chunk): Promise<Uint8Array>;
+  /** Online. `shift` came with the chunk's table. */
+  labels(chunk: Chunk, shift?: Uint8Array): Promise<Uint8Array>;
 }
 
 export async function startReceiver(pairing: EvaluatorPairing, slot: string, setup: OtSetup): Promise<ReceiverState> {
@@ -72,7 +72,13 @@ export async function openReceiver(
         return { matrix: await matrixOf(chunk), corrections };
       },
       receive: otherMode,
-      labels: (chunk) => own.xor(chunk.stream, zeros(labelBytes(chunk))),
+      async labels(chunk, shift) {
+        if (!shift) throw new PrivateMdiError("malformed", "the table came without the shift of its labels");
+        const unshifted = await own.xor(chunk.stream, zeros(labelBytes(chunk)));
+        const labels = await (await openStreams(shift)).xor(0, unshifted);
+        discard(unshifted);
+        return labels;
+      },
     };
   }
   const keyOf = (chunk: Chunk): string => slotPrefix(slot) + stepOf("labels", chunk);

@@ -24,6 +24,8 @@ export interface OtSender {
   readonly takesOffset: boolean;
   /** Stock. */
   falseLabels(chunk: Chunk, peers: Caller): Promise<Uint8Array>;
+  /** Stock: what the evaluator needs beside its OTs to know its labels. It must leave only after `falseLabels`. */
+  shiftOf(chunk: Chunk): Uint8Array | undefined;
   /** Prepare: both labels of each wire, of which the client can pass on one and read neither. */
   transfer(chunk: Chunk, choices: Uint8Array): Promise<LabelPairs>;
 }
@@ -64,8 +66,10 @@ export function openSender(
 ): OtSender {
   if (setup.mode !== "three-party") {
     const fingerprint = fingerprinter(derive(secret, "fingerprint"));
+    const shiftOf = (chunk: Chunk): Uint8Array => derive(secret, "shift", chunk.stream);
     return {
       takesOffset: true,
+      shiftOf: (chunk) => (setup.mode === "folded" ? shiftOf(chunk) : undefined),
       async falseLabels(chunk, peers) {
         const { matrix, corrections = new Uint8Array(0) } = await peers.call(
           evaluator,
@@ -74,13 +78,18 @@ export function openSender(
         );
         const labels = await falseLabels(chunk, await openColumns(seeds), delta, matrix);
         // Another matrix would shift these labels by `delta`, and two tables on such labels would reveal it.
-        if (setup.mode === "folded") {
-          checkLength(corrections, labels.length, "the list of corrections");
-          slots.bind(slot, stepOf("ot", chunk), concatBytes(await fingerprint(matrix), await fingerprint(corrections)));
-          labels.set(xorOf(labels, corrections));
-        } else slots.bind(slot, stepOf("ot", chunk), matrix);
-        discard(matrix);
-        return labels;
+        if (setup.mode !== "folded") {
+          slots.bind(slot, stepOf("ot", chunk), matrix);
+          discard(matrix);
+          return labels;
+        }
+        checkLength(corrections, labels.length, "the list of corrections");
+        slots.bind(slot, stepOf("ot", chunk), concatBytes(await fingerprint(matrix), await fingerprint(corrections)));
+        // An evaluator that could pick its labels could cancel the tweaks, and read `delta` from the equal hashes.
+        const shift = await openStreams(shiftOf(chunk));
+        const shifted = await shift.xor(0, xorOf(labels, corrections));
+        discard(matrix, labels);
+        return shifted;
       },
       transfer() {
         throw new PrivateMdiError("forbidden", "this slot uses extension OT");
@@ -90,6 +99,7 @@ export function openSender(
   const labelsOf = (chunk: Chunk, bit: boolean): Promise<Uint8Array> => seededLabels(seeds, delta, chunk, bit);
   return {
     takesOffset: false,
+    shiftOf: () => undefined,
     falseLabels: (chunk) => labelsOf(chunk, false),
     async transfer(chunk, choices) {
       const labels = { ofFalse: await labelsOf(chunk, false), ofTrue: await labelsOf(chunk, true) };

@@ -12,7 +12,7 @@ export const FOLDED_FEATURE = "folded tables";
 
 /**
  * What the garbler gives the evaluator for one slot's oblivious transfers. `folded` is `extension` with
- * folded gates, and with labels of B from one seed. It is a mode, and no flag, so that the first release refuses it.
+ * folded gates, and with labels of B from seeds. It is a mode, and no flag, so that the first release refuses it.
  */
 export const OtSetupSchema = v.variant("mode", [
   v.object({ mode: v.picklist(["extension", "folded"]), ...StretchSchema.entries }),
@@ -54,10 +54,10 @@ export const GARBLED_AT_EVALUATOR = {
   putTable: {
     method: "PUT",
     path: "/v1/slots/:slot/tables/:stage/:chunk",
-    summary: "Stores one chunk's garbled table",
+    summary: "Stores one chunk's garbled table and, on a folded slot, the seed that shifts the labels of e",
     phase: "stock",
     callers: ["garbler"],
-    body: v.object({ table: bytes }),
+    body: v.object({ table: bytes, shift: v.optional(SeedSchema) }),
     maxBytes: MAX_BODY,
   },
   putLabels: {

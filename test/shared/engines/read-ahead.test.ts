@@ -15,3 +15,13 @@ test("after a stage whose chunks were taken without a pause, the next is read as
   expect(await ahead.take(slot, chunks[3])).toEqual([Uint8Array.of(4)]);
   ahead.forget(slot.id);
 });
+
+test("two readers of one slot never get each other's material", async () => {
+  const slot = { id: "shared", chunks: chunks.slice(0, 1) };
+  const reads = [1, 2].map((byte) => vi.fn(async () => [Uint8Array.of(byte)]));
+  const [one, other] = reads.map((read) => new ReadAhead(() => 1, read));
+  other.expect(slot);
+  await vi.waitFor(() => expect(reads[1]).toHaveResolved());
+  expect(await one.take(slot, chunks[0])).toEqual([Uint8Array.of(1)]);
+  expect(await other.take(slot, chunks[0])).toEqual([Uint8Array.of(2)]);
+});

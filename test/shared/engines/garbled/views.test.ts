@@ -1,7 +1,7 @@
 // What the two parties of a folded slot could work out beyond the messages, which test/system/views/ audits.
 import { describe, expect, test } from "vitest";
 import { range } from "../../../../shared/base/counting.ts";
-import { expandBytes, expandWords } from "../../../../shared/base/random.ts";
+import { expandBytes, expandWords, xorStream } from "../../../../shared/base/random.ts";
 import { bitAt, xorInto } from "../../../../shared/base/ring.ts";
 import { cutIntoChunks, wireBits } from "../../../../shared/engines/garbled/chunks.ts";
 import { evaluate } from "../../../../shared/engines/garbled/evaluate.ts";
@@ -61,18 +61,19 @@ describe("the garbler's labels of B", () => {
   const start = () => startReceiver({ stretch: async () => both }, "slot", setup);
 
   /** Every slot here has the same base OTs and the same seed of `e`, so labels that followed from those would repeat. */
-  async function stock(state, chunk, alter = (reply) => reply) {
+  async function stock(state, chunk, alter = (reply) => reply, secret = seed("secret")) {
     const [receiver, bound] = [await openReceiver(state, "slot", choiceSeed), []];
     const slots = { bind: (_slot, _step, request) => bound.push(String(request)) };
-    const sender = openSender({ setup, seeds }, { slots, slot: "slot", delta, secret: seed("secret") });
+    const sender = openSender({ setup, seeds }, { slots, slot: "slot", delta, secret });
     const ofFalse = await sender.falseLabels(chunk, { call: async () => alter(await receiver.extend(chunk)) });
-    return { ofFalse, chosen: await receiver.labels(chunk), bound };
+    const shift = sender.shiftOf(chunk);
+    return { ofFalse, unshifted: xorStream(shift, ofFalse), chosen: await receiver.labels(chunk, shift), bound };
   }
   async function flaws(states, some) {
     const made = await Promise.all(states.flatMap((state) => some.map((chunk) => stock(state, chunk))));
     return flawsOf(
       "B's",
-      made.map(({ ofFalse }) => ["labels", ofFalse]),
+      made.map(({ unshifted }) => ["labels", unshifted]),
     );
   }
 
@@ -93,6 +94,27 @@ describe("the garbler's labels of B", () => {
     expect(await flaws([state], [chunks[0], { ...chunks[1], stream: chunks[0].stream }])).toContain(
       "B's labels repeats",
     );
+  });
+
+  test("cannot be picked by an evaluator, whose corrections here would make them all zero", async () => {
+    const state = await start();
+    const receiver = await openReceiver(state, "slot", choiceSeed);
+    const picked = async (chunk, secret) => {
+      const own = xorStream(seed("any"), await receiver.labels(chunk, seed("any")));
+      const toZero = (reply) => ({ ...reply, corrections: xorInto(reply.corrections, own) });
+      const { ofFalse, unshifted } = await stock(state, chunk, toZero, secret);
+      const offsets = spreadOffset(delta, wireBits(chunk, choiceMask(choiceSeed, chunk)), chunk.wires);
+      expect(xorInto(unshifted, offsets).some(Boolean)).toBe(false);
+      return ["labels", xorInto(ofFalse, offsets)];
+    };
+    const held = [];
+    for (const secret of ["one", "two"]) for (const chunk of chunks) held.push(await picked(chunk, seed(secret)));
+    expect(flawsOf("the evaluator's", held)).toEqual([]);
+  });
+
+  test("are refused without their shift", async () => {
+    const receiver = await openReceiver(await start(), "slot", choiceSeed);
+    await expect(receiver.labels(chunks[0])).rejects.toMatchObject({ code: "malformed" });
   });
 
   test.for(["matrix", "corrections"])("are bound to the %s", async (field) => {
