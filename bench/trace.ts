@@ -50,11 +50,11 @@ export function traceOf(name: NetworkName): Promise<Trace> {
 
 export type Call = Observation["invocations"][number] & Match & Pick<Observation, "role">;
 
-/** The requests that crossed a link, in the order in which they came. */
+/** The requests and frames that crossed a link, in the order in which they came. */
 export function callsIn(observations: Observation[]): Call[] {
   const calls = observations.flatMap(({ role, invocations }) =>
     invocations.flatMap((each) => {
-      const match = each.inObject ? undefined : routeOf(role, each.what);
+      const match = each.inObject && !each.framed ? undefined : routeOf(role, each.what);
       return match ? [{ ...each, ...match, role }] : [];
     }),
   );

@@ -53,17 +53,27 @@ function chained(input: RequestInfo, init?: RequestInit): Request {
   return request;
 }
 
+const begun = (call: Pick<Invocation, "what" | "root" | "depth" | "inObject">, requestBytes: number): Invocation => ({
+  ...call,
+  ...{ start: Date.now(), end: 0, subrequests: {}, queueMessages: 0, rowsWritten: 0, writesPerSecond: 0 },
+  largest: { requestBytes },
+});
+
+function finish(invocation: Invocation): void {
+  invocation.end = Date.now();
+  ended.push(invocation);
+}
+
 async function invoke(what: string, inObject: boolean, args: unknown[], run: Method): Promise<unknown> {
   const [first] = args;
   const request = first instanceof Request ? first : undefined;
   const rpc = (first as Record<string, Chain> | undefined)?.[CHAIN];
   const caller: Chain | null = rpc ?? JSON.parse(request?.headers.get(CHAIN) ?? "null");
   const name = request ? `${request.method} ${new URL(request.url).pathname}` : what;
-  const invocation: Invocation = {
-    ...{ what: name, root: caller?.root ?? name, depth: (caller?.depth ?? 0) + 1, inObject },
-    ...{ start: Date.now(), end: 0, subrequests: {}, queueMessages: 0, rowsWritten: 0, writesPerSecond: 0 },
-    largest: { requestBytes: Number(request?.headers.get("content-length") ?? 0) },
-  };
+  const invocation = begun(
+    { what: name, root: caller?.root ?? name, depth: (caller?.depth ?? 0) + 1, inObject },
+    Number(request?.headers.get("content-length") ?? 0),
+  );
   try {
     const result = await current.run(invocation, () => run(...args.slice(rpc ? 1 : 0)));
     if (rpc) invocation.largest.rpcBytes = Math.max(sizeOf(args), sizeOf(result));
@@ -72,8 +82,7 @@ async function invoke(what: string, inObject: boolean, args: unknown[], run: Met
     }
     return result;
   } finally {
-    invocation.end = Date.now();
-    ended.push(invocation);
+    finish(invocation);
   }
 }
 
@@ -126,6 +135,32 @@ globalThis.fetch = (input, init) => {
   noteCall("fetch");
   return platformFetch(chained(input as RequestInfo, init));
 };
+
+// A frame counts as an invocation, from its arrival at the answering end of a line until that end next sends from it.
+const { addEventListener, send } = WebSocket.prototype as unknown as Methods;
+Object.assign(WebSocket.prototype, {
+  addEventListener(type: string, listener: Method) {
+    const opening = current.getStore();
+    if (type !== "message" || !opening?.what.endsWith("/line")) return addEventListener.call(this, type, listener);
+    addEventListener.call(this, type, (event: { data: ArrayBuffer }) => {
+      const what = `POST ${pathIn(event.data)}`;
+      const invocation = begun(
+        { what, root: what, depth: opening.depth, inObject: opening.inObject },
+        event.data.byteLength,
+      );
+      current.run({ ...invocation, framed: true }, listener, event);
+    });
+  },
+  send(data: Uint8Array) {
+    note((invocation) => invocation.framed && finish(invocation));
+    send.call(this, data);
+  },
+});
+
+function pathIn(frame: ArrayBuffer): string {
+  const [, , headerBytes] = new Uint32Array(frame, 0, 4);
+  return JSON.parse(new TextDecoder().decode(new Uint8Array(frame, 16, headerBytes))).path;
+}
 
 // The inspector's figures leave out Wasm memory.
 WebAssembly.Instance = new Proxy(WebAssembly.Instance, {

@@ -12,6 +12,8 @@ export interface Invocation {
   /** How many invocations that chain has, down to this one. */
   depth: number;
   inObject: boolean;
+  /** It is a call on a line, and no request of its own. */
+  framed?: true;
   /** Unix milliseconds. */
   start: number;
   end: number;

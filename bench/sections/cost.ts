@@ -27,6 +27,8 @@ type Item = keyof typeof PRICES;
 type Usage = { usage: Record<Item, number> };
 
 const OBJECT_GB = 0.128;
+/** An object is billed one request for twenty frames, and a Worker none. */
+const FRAME_REQUESTS = 1 / 20;
 /** A write, a read and a delete. */
 const OPERATIONS_PER_MESSAGE = 3;
 
@@ -43,9 +45,9 @@ async function measure(name: NetworkName): Promise<Usage> {
     total(all.flatMap(({ subrequests }) => kinds.map((kind) => subrequests[kind] ?? 0)));
   const objectMs = total(isolates.map(({ invocations }) => covered(invocations.filter(({ inObject }) => inObject))));
   const usage = {
-    "Worker requests": all.filter(({ inObject }) => !inObject).length,
+    "Worker requests": all.filter(({ inObject, framed }) => !inObject && !framed).length,
     "Worker CPU, ms": total(isolates.map(({ role, cpuMs }) => (role === "cloud" || role === "compute" ? cpuMs : 0))),
-    "Object requests": all.filter(({ inObject }) => inObject).length,
+    "Object requests": total(all.map(({ inObject, framed }) => (inObject ? (framed ? FRAME_REQUESTS : 1) : 0))),
     "Object time, GB-s": (OBJECT_GB * objectMs) / 1000,
     "SQLite rows written": total(all.map(({ rowsWritten }) => rowsWritten)),
     "R2 writes and lists": calls("R2Bucket.put", "R2Bucket.list"),

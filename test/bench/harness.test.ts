@@ -32,6 +32,11 @@ describe("the roles", () => {
     // The harness saw the work: each gauge has moved.
     expect(Object.keys(worst).filter((name) => !(worst[name].value > 0))).toEqual([]);
     await network.owner.withdraw("bench");
+
+    const onLine = callsIn(seen.online).filter(({ framed }) => framed);
+    expect(new Set(onLine.map(({ name }) => name))).toEqual(new Set(["evaluate", "multiply"]));
+    const chunks = callsIn(seen.stock).filter(({ name }) => name === "putTable");
+    expect(callsIn(seen.online).filter(({ name }) => name === "evaluate")).toHaveLength(chunks.length);
   });
 
   test("refuse to publish a model that cannot fit", async () => {

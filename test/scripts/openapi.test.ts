@@ -28,7 +28,7 @@ describe.for(ROLES)("the %s's description", (role) => {
   test("has exactly the routes of its Worker", async () => {
     await import(`../../workers/${role}.ts`);
     const served = apps[role].routes
-      .filter(({ path }) => !["/*", "/healthz", "/metrics"].includes(path))
+      .filter(({ method, path }) => method !== "ALL" && !["/healthz", "/metrics"].includes(path))
       .map(({ method, path }) => `${method} ${path}`);
     const described = Object.entries(description(role).paths).flatMap(([path, { parameters: _, ...operations }]) =>
       Object.keys(operations).map((method) => `${method.toUpperCase()} ${path.replace(/\{(\w+)\}/g, ":$1")}`),
