@@ -1,7 +1,9 @@
 // A ticket is a slot that this client has prepared. All its masks and its signing key come from one secret.
+
 import { concatBytes } from "@noble/hashes/utils.js";
 import { base64urlnopad } from "@scure/base";
 import * as v from "valibot";
+import { Cache } from "../shared/base/cache.ts";
 import { derive } from "../shared/base/random.ts";
 import { bytes } from "../shared/base/schema.ts";
 import { ModelSchema } from "../shared/model/published.ts";
@@ -22,6 +24,10 @@ export const TicketSchema = v.object({
 });
 export type Ticket = v.InferOutput<typeof TicketSchema>;
 
+/** Importing a key takes a millisecond, so a ticket that is spent where it was prepared finds its own here. */
+const recentSigners = new Cache<Signer>(16);
+
 export function ticketSigner(secret: Uint8Array): Promise<Signer> {
-  return openSigner(base64urlnopad.encode(concatBytes(derive(secret, "key", 0), derive(secret, "key", 1))));
+  const key = base64urlnopad.encode(concatBytes(derive(secret, "key", 0), derive(secret, "key", 1)));
+  return recentSigners.get(key, () => openSigner(key));
 }
