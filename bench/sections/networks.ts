@@ -29,10 +29,10 @@ interface Figures {
   storedBytes: number;
 }
 
-/** How many inferences are timed alone, and how many in a stream. */
+/** How many inferences are timed alone, and how many in a stream. A short one varies twofold, and needs many. */
 const COUNTS: Record<NetworkName, [alone: number, streamed: number]> = {
-  "minionn-mnist": [11, 8],
-  "minionn-mnist-max": [7, 4],
+  "minionn-mnist": [39, 8],
+  "minionn-mnist-max": [19, 4],
   "minionn-cifar": [3, 2],
   resnet32: [3, 2],
   alexnet: [2, 2],
