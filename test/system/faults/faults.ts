@@ -1,10 +1,14 @@
 // The faults that a bench can inject. All come from outside the roles.
+
 import { RESOURCES } from "../../../deploy/resources.ts";
 import { sleep } from "../../../shared/base/concurrency.ts";
 import { slotPrefix } from "../../../shared/storage/blobs.ts";
 import { MESSAGE_TYPE } from "../../../shared/wire/codec.ts";
+import { openLine } from "../../../shared/wire/line.ts";
+import { pathOf } from "../../../shared/wire/route.ts";
 import { pairOf } from "../../../shared/wire/slot.ts";
-import { roleOf } from "./bench.ts";
+import { claimsOf, roleOf } from "./bench.ts";
+import { breakLines } from "./lines.ts";
 
 export const TIMEOUT_SECONDS = 1;
 
@@ -76,6 +80,8 @@ export const MESSAGE_FAULTS = {
 
 /** Drops the memory of the object that holds a slot, or of the ledger, once the requests in it have ended. */
 export async function evict(network, id, slot) {
+  // An open line is a request that does not end.
+  breakLines(({ path, headers }) => claimsOf(headers).from === id && path === pathOf(openLine, { pair: pairOf(slot) }));
   const name = id === "cloud" ? "ledger" : `pair-${pairOf(slot)}`;
   await (await network.hostOf(id)).unsafeEvictDurableObject(id, RESOURCES[roleOf(id)].object.className, { name });
 }

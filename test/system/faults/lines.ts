@@ -5,6 +5,7 @@ import { WebSocket, WebSocketServer } from "ws";
 import { decode, MESSAGE_TYPE } from "../../../shared/wire/codec.ts";
 
 const server = new WebSocketServer({ noServer: true });
+const openings = new WeakMap();
 const fieldsOf = (frame) => decode(v.unknown(), new Uint8Array(frame), "a frame");
 
 /** Opens a line as the garbler did with its request `opening`. */
@@ -31,6 +32,7 @@ export async function relayLine(replyTo, incoming, socket, head) {
   const line = { method: incoming.method, url: incoming.url, path: incoming.url, headers };
   if ((await replyTo(line, Buffer.alloc(0)))?.status !== 204) return socket.destroy();
   server.handleUpgrade(incoming, socket, head, (garbler) => {
+    openings.set(garbler, line);
     garbler.on("error", () => undefined);
     garbler.on("message", async (frame) => {
       const request = {
@@ -47,3 +49,8 @@ export async function relayLine(replyTo, incoming, socket, head) {
 
 /** How many lines the garblers hold open. */
 export const openLines = () => server.clients.size;
+
+/** Breaks each open line whose opening request passes `isChosen`. */
+export function breakLines(isChosen) {
+  for (const garbler of server.clients) if (isChosen(openings.get(garbler))) garbler.terminate();
+}

@@ -12,7 +12,7 @@ import { MEMBERS, perceptron, roleOf, slotIn, startBench, succeeded } from "./be
 import { DAMAGE, MESSAGE_FAULTS, TIMEOUT_SECONDS } from "./faults.ts";
 import { reusedSteps, rivalOf } from "./single-use.ts";
 import { CRAMPED, SPELLS } from "./spells.ts";
-import { KILLS, startStorm, tickUntil } from "./storm.ts";
+import { EVICTIONS, KILLS, startStorm, tickUntil } from "./storm.ts";
 
 const SEED = Number(process.env.PRIVATEMDI_FAULT_SEED ?? 1);
 const FAULTS = Number(process.env.PRIVATEMDI_FAULTS ?? 500);
@@ -78,12 +78,11 @@ const tally = (names) =>
 
 test("500 faults or more have struck, of every kind", async ({ annotate }) => {
   const { injected } = storm;
-  const evictions = ["cloud", "garbler", "evaluator"].map((role) => `${role} evicted`);
   const kills = KILLS.map(([id, phase]) => `${id} killed in ${phase}`);
   const spells = SPELLS.filter((name) => disk || name !== "disk filled");
   expect(injected.length).toBeGreaterThanOrEqual(500);
   expect(new Set(injected)).toEqual(
-    new Set([MESSAGE_FAULTS, DAMAGE].flatMap(Object.keys).concat(evictions, kills, spells)),
+    new Set([MESSAGE_FAULTS, DAMAGE].flatMap(Object.keys).concat(EVICTIONS, kills, spells)),
   );
   // Delaying KV restarts a compute Worker too.
   expect(children.filter(({ signalCode }) => signalCode === "SIGKILL").length).toBeGreaterThan(KILLS.length);

@@ -26,6 +26,8 @@ export const KILLS = [
   ["c2-garbler", "stock"],
 ];
 
+export const EVICTIONS = ["cloud", "garbler", "evaluator"].map((role) => `${role} evicted`);
+
 const LOTTERY = Object.entries(MESSAGE_FAULTS).flatMap(([kind, { weight }]) => Array(weight).fill(kind));
 
 /** Fires the cron job again and again. `running` waits for a member that is being restarted. */
@@ -139,7 +141,8 @@ export function startStorm(bench, seed, disk, toKill = KILLS) {
   return {
     injected,
     damaged,
-    hasTriedAll: () => kills.length + damages.length + spells.length === 0,
+    hasTriedAll: () =>
+      kills.length + damages.length + spells.length === 0 && EVICTIONS.every((name) => injected.includes(name)),
     /** Waits for a member's process, if it is being restarted. */
     running: (id) => restarts.get(id),
     async end() {
