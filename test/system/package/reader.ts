@@ -6,6 +6,8 @@ import { startJob } from "../../deploy/processes.ts";
 import { CHECKOUT, commitCheckout, shellIn, USER_ENV } from "./installed.ts";
 
 const SERVER = /(privatemdi|cli --) (dev|serve)\b/;
+/** With a socket for its input, bash would read ~/.bashrc, which may put another Python first. */
+const BASH = ["--norc", "-ec"];
 const END_OF_OUTPUT = "\0\0";
 
 export const readPage = (path) => readFileSync(join(CHECKOUT, path), "utf8");
@@ -26,7 +28,7 @@ function terminal(env) {
     async type(script) {
       // A failure before `&&` would not stop the shell.
       const lines = `${script.replaceAll(" && ", "\n")}\nprintf '\\0\\0'; env -0`;
-      const [output, variables] = (await shellIn(this.env.PWD, this.env)("bash", "-ec", lines)).split(END_OF_OUTPUT);
+      const [output, variables] = (await shellIn(this.env.PWD, this.env)("bash", ...BASH, lines)).split(END_OF_OUTPUT);
       this.env = Object.fromEntries(variables.split("\0").flatMap((pair) => (pair ? [pair.split(/=(.*)/s, 2)] : [])));
       return output;
     },
@@ -52,7 +54,7 @@ export async function follow(page, folder, env = {}) {
       writeFileSync(join(cwd, name), code);
     } else if (SERVER.test(code)) {
       for (const line of code.trim().split("\n")) {
-        servers.push(startJob("bash", ["-c", line], { cwd, env: { ...USER_ENV, ...env } }));
+        servers.push(startJob("bash", [...BASH, line], { cwd, env: { ...USER_ENV, ...env } }));
         await servers.at(-1).printed(/Ctrl-C stops/);
       }
     } else {
