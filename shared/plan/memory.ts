@@ -4,7 +4,11 @@ import type { HeScheme, JobCost } from "../he/scheme.ts";
 import { heScheme } from "../he/schemes.ts";
 import { type Conv, inputSize, outputSize, TILE_WEIGHTS, weightCount } from "../model/conv.ts";
 import { liveWords, type Program, stageSizes } from "../model/program.ts";
-import { shareProductMemory } from "../sharing/product.ts";
+import { shareProductMemory, TILES_READ_AHEAD } from "../sharing/product.ts";
+
+/** The weights that are read ahead, but for the first `counted` tiles. */
+const tileWords = (conv: Conv, counted: number): number =>
+  Math.max(0, Math.min(TILES_READ_AHEAD * TILE_WEIGHTS, weightCount(conv)) - counted * TILE_WEIGHTS);
 
 /** The most bytes that a garbler holds at once while it runs some stages, if its engine holds up to `engineMemory`. */
 export function runMemory(program: Program, stages: Span, computes: number, engineMemory: number): number {
@@ -12,9 +16,11 @@ export function runMemory(program: Program, stages: Span, computes: number, engi
     const { linear } = program.stages[index];
     const { operands, outputs } = stageSizes(program)[index];
     const live = liveWords(program, index);
-    const multiplying = linear ? shareProductMemory(linear.conv) + 4 * computes * (live + operands) : 0;
+    const multiplying = linear
+      ? shareProductMemory(linear.conv) + 4 * (tileWords(linear.conv, 1) + computes * (live + operands))
+      : 0;
     const next = program.stages[index + 1]?.linear;
-    const readAhead = next ? Math.min(TILE_WEIGHTS, weightCount(next.conv)) : 0;
+    const readAhead = next ? tileWords(next.conv, 0) : 0;
     return 4 * live + Math.max(multiplying, 4 * (3 * operands + outputs + readAhead) + engineMemory);
   });
   return Math.max(...perStage);

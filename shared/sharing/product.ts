@@ -4,6 +4,9 @@ import { type Conv, fanIn, inputSize, outputSize, TILE_WEIGHTS, weightCount, wei
 import { convolveTile } from "../model/convolve.ts";
 import { noiseShare } from "./shares.ts";
 
+/** How many stored tiles a garbler has under way, beside the one that it multiplies. */
+export const TILES_READ_AHEAD = 3;
+
 export interface Share {
   noiseSeed: Uint8Array;
   tile(index: number, size: number): Promise<Uint32Array>;

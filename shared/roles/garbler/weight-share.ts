@@ -1,8 +1,8 @@
 // The garbler's share of the weights: the one share that is not a seed, and so is stored tile by tile.
 import { Cache } from "../../base/cache.ts";
 import { discard } from "../../base/ring.ts";
-import { type Conv, weightCount } from "../../model/conv.ts";
-import type { Share } from "../../sharing/product.ts";
+import { type Conv, weightCount, weightTiles } from "../../model/conv.ts";
+import { type Share, TILES_READ_AHEAD } from "../../sharing/product.ts";
 import { type Blobs, load, WordsSchema } from "../../storage/blobs.ts";
 
 const MAX_CACHED_WEIGHTS = 2 ** 17;
@@ -16,19 +16,27 @@ export const tileKey = (sharing: string, stage: number, tile: number): string =>
 
 export type StoredTiles = Pick<Share, "tile" | "done">;
 
-/** Starts to read the first tile at once, so that a caller can hide that wait behind other work. */
+/** Starts to read at once and stays some tiles ahead, so that a caller can hide those waits behind other work. */
 export function storedTiles(blobs: Blobs, sharing: string, stage: number, conv: Conv): StoredTiles {
   const cached = weightCount(conv) <= MAX_CACHED_WEIGHTS;
-  function tileAt(index: number): Promise<Uint32Array> {
-    const key = tileKey(sharing, stage, index);
-    const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
-    return cached ? recentTiles.get(key, read) : read();
+  const count = weightTiles(conv).length;
+  const reads: Promise<Uint32Array>[] = [];
+  function readUpTo(end: number): void {
+    while (reads.length < Math.min(end, count)) {
+      const key = tileKey(sharing, stage, reads.length);
+      const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
+      const tile = cached ? recentTiles.get(key, read) : read();
+      // A failure is reported when the tile is asked for.
+      tile.catch(() => undefined);
+      reads.push(tile);
+    }
   }
-  const first = tileAt(0);
-  // A failure is reported when the tile is asked for.
-  first.catch(() => undefined);
+  readUpTo(TILES_READ_AHEAD);
   return {
-    tile: (index) => (index === 0 ? first : tileAt(index)),
+    tile(index) {
+      readUpTo(index + TILES_READ_AHEAD);
+      return reads[index];
+    },
     done: (tile) => (cached ? undefined : discard(tile)),
   };
 }
