@@ -35,11 +35,11 @@ const COUNTS: Record<NetworkName, [alone: number, streamed: number]> = {
   "minionn-mnist-max": [19, 4],
   "minionn-cifar": [3, 2],
   resnet32: [3, 2],
-  alexnet: [2, 2],
-  vgg16: [2, 2],
+  alexnet: [3, 2],
+  vgg16: [3, 2],
 };
 
-const EXTRA_RUNS: Record<EngineName, number> = { garbled: 0, shares: 2 };
+const EXTRA_RUNS: Record<EngineName, number> = { garbled: 0, shares: 4 };
 
 /** Times are in yardsticks. `offline` is stock and prepare together. */
 type Goals = Partial<Record<"online" | "offline" | "stock" | "clientBytes", number>> & {
