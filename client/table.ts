@@ -1,5 +1,6 @@
 // A long array of inputs goes in batches, each in one slot. No batch is padded, so a row costs one of the quota as ever.
 
+import { awaitedLater } from "../shared/base/concurrency.ts";
 import { total } from "../shared/base/counting.ts";
 import { hasCode, PrivateMdiError } from "../shared/base/errors.ts";
 import { saysHeldUp } from "../shared/roles/common/client-routes.ts";
@@ -153,8 +154,7 @@ async function* tableRows(pipeline: TablePipeline, all: Input[], options: Stream
     const running: { from: number; size: number; answered: Promise<Row[] | undefined> }[] = [];
     while (waiting.length + running.length > 0) {
       for (const size of waiting.splice(0, inFlight - running.length)) {
-        const answered = answer(values.slice(next, next + size));
-        answered.catch(() => undefined);
+        const answered = awaitedLater(answer(values.slice(next, next + size)));
         running.push({ from: next, size, answered });
         next += size;
       }

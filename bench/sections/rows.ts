@@ -1,4 +1,5 @@
 // A table through a small model, from publishing to the last answer, on roles that have just started.
+
 import { connect } from "../../client/connect.ts";
 import type { Result } from "../../client/online.ts";
 import { startNetwork } from "../../local/network.ts";
@@ -9,6 +10,7 @@ import { type BenchModel, benchModel } from "../models.ts";
 import { atMost, columns, type Section, yardsticks } from "../section.ts";
 import { perceptron } from "../shapes.ts";
 import { timed } from "../statistics.ts";
+import { trafficOf } from "../trace.ts";
 import { withNetwork } from "../trial.ts";
 
 const ROWS = 1000;
@@ -41,8 +43,8 @@ function measureTable(model: BenchModel, choice: Choice): Promise<Row> {
       if (cases.some(({ expected }, row) => String(results[row].output) !== String(expected))) {
         throw new Error("a private answer is not the simulator's");
       }
-      const links = results.flatMap(({ bytes }) => [bytes.prepare, bytes.online].flatMap(Object.entries));
-      return total(links.map(([link, bytes]) => (link.includes("client") ? bytes : 0)));
+      const phases = results.flatMap(({ bytes }) => [bytes.prepare, bytes.online]);
+      return total(phases.map((traffic) => trafficOf(traffic, (link) => link.includes("client"))));
     }
     let clientBytes = 0;
     const ms = await timed(async () => (clientBytes = (await answer("table", model.cases)) / ROWS));

@@ -13,6 +13,12 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+/** For work that starts ahead of its use: a failure is not unhandled meanwhile, and shows when it is awaited. */
+export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => undefined);
+  return promise;
+}
+
 /** Like `Promise.all`, but waits for the rest after a failure, so that no work outlives its request. */
 export async function allFinished<T>(promises: Promise<T>[]): Promise<T[]> {
   return (await Promise.allSettled(promises)).map((outcome) => {

@@ -1,6 +1,6 @@
 // Stocking alternates between the two parties, and a large message moves only while neither is computing. Left to
 // themselves, chunks that are made side by side fall into step, and then each party waits for the other half the time.
-import { allFinished, sleep } from "../../base/concurrency.ts";
+import { allFinished, awaitedLater, sleep } from "../../base/concurrency.ts";
 
 export interface Stages<Item, Fetched, Made> {
   /** Has the other party work on an item. */
@@ -17,17 +17,11 @@ export interface Stages<Item, Fetched, Made> {
 /** At most this many items are between `make` and the end of `send` and `keep`. */
 export const ITEMS_IN_FLIGHT = 2;
 
-/** Marks a failure as handled until the promise is awaited. */
-function later<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => undefined);
-  return promise;
-}
-
 /** Each party gets its next work in one pause, and does it while the other does its own. No work outlives the call. */
 export async function pipeline<Item, Fetched, Made>(items: Item[], stages: Stages<Item, Fetched, Made>): Promise<void> {
   const fetched: Promise<Fetched>[] = [];
   const stored: Promise<unknown>[] = [];
-  const fetch = (k: number): unknown => k < items.length && fetched.push(later(stages.fetch(items[k])));
+  const fetch = (k: number): unknown => k < items.length && fetched.push(awaitedLater(stages.fetch(items[k])));
 
   /** Takes item `k` in, asks for the next, and lets that request and the last item leave. */
   async function handOver(k: number, sendingMs = 0): Promise<void> {
@@ -44,7 +38,7 @@ export async function pipeline<Item, Fetched, Made>(items: Item[], stages: Stage
       const made = await stages.make(item, await fetched[k]);
       const sent = stages.send(item, made);
       const turn = handOver(k + 1, stages.sendingMs(item));
-      stored.push(later(allFinished([sent, turn.then(() => stages.keep(item, made))])));
+      stored.push(awaitedLater(allFinished([sent, turn.then(() => stages.keep(item, made))])));
       await turn;
     }
     await allFinished(stored);

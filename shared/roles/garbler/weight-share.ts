@@ -1,5 +1,7 @@
 // The garbler's share of the weights: the one share that is not a seed, and so is stored tile by tile.
+
 import { Cache } from "../../base/cache.ts";
+import { awaitedLater } from "../../base/concurrency.ts";
 import { discard } from "../../base/ring.ts";
 import { type Conv, weightCount, weightTiles } from "../../model/conv.ts";
 import { type Share, TILES_READ_AHEAD } from "../../sharing/product.ts";
@@ -25,10 +27,7 @@ export function storedTiles(blobs: Blobs, sharing: string, stage: number, conv: 
     while (reads.length < Math.min(end, count)) {
       const key = tileKey(sharing, stage, reads.length);
       const read = async (): Promise<Uint32Array> => (await load(blobs, key, WordsSchema)).words;
-      const tile = cached ? recentTiles.get(key, read) : read();
-      // A failure is reported when the tile is asked for.
-      tile.catch(() => undefined);
-      reads.push(tile);
+      reads.push(awaitedLater(cached ? recentTiles.get(key, read) : read()));
     }
   }
   readUpTo(TILES_READ_AHEAD);

@@ -1,5 +1,5 @@
 // The client as the holder of masks, as in the paper: it turns slots that the cloud has granted it into tickets.
-import { allFinished } from "../../base/concurrency.ts";
+import { allFinished, awaitedLater } from "../../base/concurrency.ts";
 import { spans } from "../../base/counting.ts";
 import { hasCode } from "../../base/errors.ts";
 import { subtractInto } from "../../base/ring.ts";
@@ -89,8 +89,7 @@ export async function prepareTickets(order: TicketOrder, claimed: Claimed[]): Pr
 function holdMasks(order: TicketOrder, claimed: Claimed): MaskHolder {
   const { program, settings } = order.model;
   const { secret, slot } = claimed;
-  const handings = allFinished(slot.legs.map(({ cluster }) => exchangeSeeds(order, claimed, cluster)));
-  handings.catch(() => undefined);
+  const handings = awaitedLater(allFinished(slot.legs.map(({ cluster }) => exchangeSeeds(order, claimed, cluster))));
   const masks = ticketMasks(secret, program, slot);
   return {
     masks,
