@@ -1,5 +1,5 @@
 // How far the HE and the OT of one slot run at the same time, for a client that finds the stock empty.
-import { duration, rounded } from "../../shared/base/format.ts";
+import { duration, percent } from "../../shared/base/format.ts";
 import { MASKS_NAMES, type MasksName } from "../../shared/model/settings.ts";
 import { startWatched } from "../harness/watch.ts";
 import { modelOf } from "../models.ts";
@@ -13,8 +13,6 @@ interface Row {
   /** Each of `he` and `ot` runs from its first call to the end of its last. */
   ms: Record<"he" | "ot" | "both" | "answer", number>;
 }
-
-const percent = (share: number): string => `${rounded(100 * share)}%`;
 
 export const overlap: Section<{ rows: Row[] }> = {
   summary: "how far the HE and the OT of one slot overlap, on shares",
